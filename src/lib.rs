@@ -1,0 +1,1 @@
+//! Kalman filters under model mismatch.
