@@ -1,0 +1,338 @@
+//! A real scalar expression graph that simplifies as it is built.
+
+use std::cell::Cell;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::sync::Arc;
+
+use super::operation::{Binary, Number, Unary};
+
+/// What a variable stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    /// The number of the measurement, `k`.
+    Step,
+    /// The distance of a parameter from its value: what Taylor series are taken in.
+    Offset,
+    /// A unit random number, drawn once a run.
+    Draw,
+    /// The state that a formula is evaluated at.
+    State,
+    /// The state one step earlier.
+    PreviousState,
+    /// The nominal mean state.
+    Mean,
+    PreviousMean,
+    /// The normalised square of the unconstrained innovation.
+    Nis,
+    /// A row of a tape's memory.
+    Slot,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Var {
+    pub kind: Kind,
+    pub index: usize,
+}
+
+#[derive(Clone, Debug)]
+pub enum Expr {
+    Constant(f64),
+    Node(Arc<Node>),
+}
+
+#[derive(Debug)]
+pub struct Node {
+    pub(super) form: Form<Expr>,
+    /// One bit for each [`Kind`] of variable below this node.
+    kinds: u16,
+}
+
+/// One operation, on operands of any representation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Form<A> {
+    Var(Var),
+    Unary(Unary, A),
+    Binary(Binary, [A; 2]),
+    Select([A; 3]),
+}
+
+impl<A> Form<A> {
+    pub fn operands(&self) -> &[A] {
+        match self {
+            Form::Var(_) => &[],
+            Form::Unary(_, a) => std::slice::from_ref(a),
+            Form::Binary(_, both) => both,
+            Form::Select(all) => all,
+        }
+    }
+
+    pub fn map<B>(&self, mut convert: impl FnMut(&A) -> B) -> Form<B> {
+        match self {
+            Form::Var(var) => Form::Var(*var),
+            Form::Unary(operation, a) => Form::Unary(*operation, convert(a)),
+            Form::Binary(operation, both) => Form::Binary(*operation, both.each_ref().map(convert)),
+            Form::Select(all) => Form::Select(all.each_ref().map(convert)),
+        }
+    }
+}
+
+thread_local! {
+    static NODES_BUILT: Cell<u64> = const { Cell::new(0) };
+}
+
+impl Expr {
+    pub const ZERO: Expr = Expr::Constant(0.0);
+    pub const ONE: Expr = Expr::Constant(1.0);
+
+    pub fn var(kind: Kind, index: usize) -> Self {
+        Self::node(Form::Var(Var { kind, index }))
+    }
+
+    pub(super) fn nodes_built() -> u64 {
+        NODES_BUILT.get()
+    }
+
+    fn node(form: Form<Expr>) -> Self {
+        NODES_BUILT.set(NODES_BUILT.get() + 1);
+        let kinds = match &form {
+            Form::Var(var) => 1 << var.kind as u16,
+            _ => form.operands().iter().fold(0, |kinds, operand| kinds | operand.kinds()),
+        };
+        Self::Node(Arc::new(Node { form, kinds }))
+    }
+
+    fn kinds(&self) -> u16 {
+        match self {
+            Self::Constant(_) => 0,
+            Self::Node(node) => node.kinds,
+        }
+    }
+
+    pub fn uses(&self, kind: Kind) -> bool {
+        self.kinds() & (1 << kind as u16) != 0
+    }
+
+    pub fn uses_only(&self, allowed: &[Kind]) -> bool {
+        allowed.iter().fold(self.kinds(), |rest, &kind| rest & !(1 << kind as u16)) == 0
+    }
+
+    pub fn value(&self) -> Option<f64> {
+        match self {
+            Self::Constant(value) => Some(*value),
+            Self::Node(_) => None,
+        }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.value() == Some(0.0)
+    }
+
+    fn is(&self, other: &Expr) -> bool {
+        match (self, other) {
+            (Self::Constant(a), Self::Constant(b)) => a == b,
+            (Self::Node(a), Self::Node(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
+    fn negated(&self) -> Option<&Expr> {
+        match self {
+            Self::Node(node) => match &node.form {
+                Form::Unary(Unary::Neg, inner) => Some(inner),
+                _ => None,
+            },
+            Self::Constant(_) => None,
+        }
+    }
+
+    pub fn apply(&self, operation: Unary) -> Expr {
+        Self::unary(operation, self)
+    }
+
+    pub fn less(&self, other: &Expr) -> Expr {
+        Self::binary(Binary::Less, self, other)
+    }
+
+    pub fn equal(&self, other: &Expr) -> Expr {
+        Self::binary(Binary::Equal, self, other)
+    }
+
+    /// `yes` where this is not zero.
+    pub fn choose(&self, yes: &Expr, no: &Expr) -> Expr {
+        Self::select(self, yes, no)
+    }
+
+    /// The same angle, between -pi and pi.
+    pub fn wrapped(&self) -> Expr {
+        use std::f64::consts::TAU;
+        self - (self * (1.0 / TAU) + 0.5).apply(Unary::Floor) * TAU
+    }
+
+    /// Small whole powers become products, which are exact at 0 and quick on a tape.
+    pub(super) fn small_power(exponent: f64) -> Option<i32> {
+        (exponent.fract() == 0.0 && exponent.abs() <= 64.0).then_some(exponent as i32)
+    }
+
+    fn power(&self, exponent: i32) -> Expr {
+        match exponent {
+            ..0 => Expr::ONE / self.power(-exponent),
+            0 => Expr::ONE,
+            _ => {
+                let half = self.power(exponent / 2);
+                if exponent % 2 == 1 { &half * &half * self } else { &half * &half }
+            }
+        }
+    }
+}
+
+impl Number for Expr {
+    fn constant(value: f64) -> Self {
+        Self::Constant(value)
+    }
+
+    fn unary(operation: Unary, a: &Self) -> Self {
+        match (operation, a.value(), a.negated()) {
+            (_, Some(value), _) => Self::Constant(f64::unary(operation, &value)),
+            (Unary::Neg, _, Some(inner)) => inner.clone(),
+            _ => Self::node(Form::Unary(operation, a.clone())),
+        }
+    }
+
+    fn binary(operation: Binary, a: &Self, b: &Self) -> Self {
+        use Binary::{Add, Div, Mul, Pow, Sub};
+        match (operation, a.value(), b.value()) {
+            (_, Some(a), Some(b)) => return Self::Constant(f64::binary(operation, &a, &b)),
+            (Add, Some(0.0), _) | (Mul, Some(1.0), _) => return b.clone(),
+            (Add | Sub, _, Some(0.0)) | (Mul | Div, _, Some(1.0)) => return a.clone(),
+            (Mul | Div, Some(0.0), _) | (Mul, _, Some(0.0)) => return Self::ZERO,
+            (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => return -b,
+            (Mul | Div, _, Some(-1.0)) => return -a,
+            (Sub, ..) if a.is(b) => return Self::ZERO,
+            (Pow, _, Some(0.5)) => return a.apply(Unary::Sqrt),
+            (Pow, _, Some(exponent)) => {
+                if let Some(whole) = Self::small_power(exponent) {
+                    return a.power(whole);
+                }
+            }
+            _ => {}
+        }
+        // Signs move outwards, until a sum absorbs them.
+        match (operation, a.negated(), b.negated()) {
+            (Add, _, Some(b)) => a - b,
+            (Sub, _, Some(b)) => a + b,
+            (Add, Some(a), _) => b - a,
+            (Mul | Div, Some(a), _) => -Self::binary(operation, a, b),
+            (Mul | Div, _, Some(b)) => -Self::binary(operation, a, b),
+            _ => Self::node(Form::Binary(operation, [a.clone(), b.clone()])),
+        }
+    }
+
+    fn select(condition: &Self, yes: &Self, no: &Self) -> Self {
+        match condition.value() {
+            Some(0.0) => no.clone(),
+            Some(_) => yes.clone(),
+            None if yes.is(no) => yes.clone(),
+            None => Self::node(Form::Select([condition.clone(), yes.clone(), no.clone()])),
+        }
+    }
+}
+
+/// Lets a builder stop before its graph fills the memory.
+#[derive(Clone, Copy, Default)]
+pub struct Allowance {
+    ceiling: u64,
+}
+
+impl Allowance {
+    pub fn new() -> Self {
+        Self { ceiling: Expr::nodes_built() + crate::limits::STEP_OPERATIONS }
+    }
+
+    /// `None` once this thread has built too much since [`Allowance::new`].
+    pub fn remains(self) -> Option<()> {
+        (Expr::nodes_built() <= self.ceiling).then_some(())
+    }
+}
+
+/// Frees long chains in a loop, where the derived drop would overflow the stack.
+impl Drop for Node {
+    fn drop(&mut self) {
+        fn detach(node: &mut Node, orphans: &mut Vec<Arc<Node>>) {
+            let form = std::mem::replace(&mut node.form, Form::Unary(Unary::Neg, Expr::ZERO));
+            for operand in form.operands() {
+                if let Expr::Node(child) = operand {
+                    orphans.push(child.clone());
+                }
+            }
+        }
+        let mut orphans = Vec::new();
+        detach(self, &mut orphans);
+        while let Some(orphan) = orphans.pop() {
+            if let Some(mut node) = Arc::into_inner(orphan) {
+                detach(&mut node, &mut orphans);
+            }
+        }
+    }
+}
+
+/// Derives an operator for owned and borrowed operands from its form on two references.
+macro_rules! operator {
+    ($Type:ty, $Trait:ident, $method:ident, $on_references:expr) => {
+        impl<B: std::borrow::Borrow<$Type>> $Trait<B> for &$Type {
+            type Output = $Type;
+            fn $method(self, other: B) -> $Type {
+                let operate: fn(&$Type, &$Type) -> $Type = $on_references;
+                operate(self, other.borrow())
+            }
+        }
+        impl<B: std::borrow::Borrow<$Type>> $Trait<B> for $Type {
+            type Output = $Type;
+            fn $method(self, other: B) -> $Type {
+                (&self).$method(other)
+            }
+        }
+    };
+}
+pub(super) use operator;
+
+macro_rules! real_operator {
+    ($Trait:ident, $method:ident) => {
+        operator!(Expr, $Trait, $method, |a, b| Expr::binary(Binary::$Trait, a, b));
+        impl $Trait<f64> for &Expr {
+            type Output = Expr;
+            fn $method(self, other: f64) -> Expr {
+                self.$method(Expr::Constant(other))
+            }
+        }
+        impl $Trait<f64> for Expr {
+            type Output = Expr;
+            fn $method(self, other: f64) -> Expr {
+                self.$method(Expr::Constant(other))
+            }
+        }
+    };
+}
+real_operator!(Add, add);
+real_operator!(Sub, sub);
+real_operator!(Mul, mul);
+real_operator!(Div, div);
+
+impl Neg for &Expr {
+    type Output = Expr;
+    fn neg(self) -> Expr {
+        self.apply(Unary::Neg)
+    }
+}
+
+impl Neg for Expr {
+    type Output = Expr;
+    fn neg(self) -> Expr {
+        -&self
+    }
+}
+
+impl std::iter::Sum for Expr {
+    fn sum<I: Iterator<Item = Expr>>(terms: I) -> Expr {
+        terms.fold(Expr::ZERO, |sum, term| sum + term)
+    }
+}

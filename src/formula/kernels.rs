@@ -1,0 +1,206 @@
+//! Arithmetic on one value of each run of a batch. A lane's result never depends on its neighbours.
+
+use std::f64::consts::{FRAC_1_PI, PI};
+
+use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
+
+use super::operation::{Binary, Number, Unary};
+
+/// Runs in a batch: enough to hide the cost of dispatch, few enough for a step to stay in cache.
+pub const LANES: usize = 32;
+const WIDTH: usize = 8;
+
+/// One value for each run of a batch.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub struct Lane(pub [f64; LANES]);
+
+/// A lane held in vector registers.
+pub(super) type Vectors<S> = [f64x8<S>; LANES / WIDTH];
+
+/// Fills `Vectors` without a closure, which would not inherit the instruction set.
+macro_rules! each {
+    ($i:ident => $value:expr) => {
+        [
+            {
+                let $i = 0;
+                $value
+            },
+            {
+                let $i = 1;
+                $value
+            },
+            {
+                let $i = 2;
+                $value
+            },
+            {
+                let $i = 3;
+                $value
+            },
+        ]
+    };
+}
+pub(super) use each;
+
+impl Lane {
+    pub const ZERO: Lane = Lane([0.0; LANES]);
+
+    #[inline(always)]
+    pub(super) fn part<S: Simd>(&self, simd: S, i: usize) -> f64x8<S> {
+        f64x8::from_slice(simd, &self.0[i * WIDTH..][..WIDTH])
+    }
+
+    #[inline(always)]
+    pub(super) fn store<S: Simd>(&mut self, vectors: Vectors<S>) {
+        for (vector, part) in vectors.iter().zip(self.0.chunks_exact_mut(WIDTH)) {
+            vector.store_slice(part);
+        }
+    }
+
+    #[inline(always)]
+    pub fn sum_of_squares<'a>(lanes: impl IntoIterator<Item = &'a Lane>) -> Lane {
+        let mut sum = Lane::ZERO;
+        for lane in lanes {
+            sum.0.iter_mut().zip(&lane.0).for_each(|(sum, value)| *sum += value * value);
+        }
+        sum
+    }
+
+    /// The sum over the runs, in an order that is fixed and vectorises.
+    #[inline(always)]
+    pub fn total(&self) -> f64 {
+        let mut sums = [0.0; 4];
+        for part in self.0.chunks_exact(4) {
+            for (sum, value) in sums.iter_mut().zip(part) {
+                *sum += value;
+            }
+        }
+        (sums[0] + sums[2]) + (sums[1] + sums[3])
+    }
+}
+
+#[inline(always)]
+pub(super) fn unary<S: Simd>(simd: S, operation: Unary, a: &Lane) -> Vectors<S> {
+    let (fast, reach) = match operation {
+        Unary::Neg => return each!(i => -a.part(simd, i)),
+        Unary::Abs => return each!(i => a.part(simd, i).abs()),
+        Unary::Floor => return each!(i => a.part(simd, i).floor()),
+        Unary::Sqrt => return each!(i => a.part(simd, i).sqrt()),
+        Unary::Sin => (sine(simd, a, 0.0), SINE_REACH),
+        Unary::Cos => (sine(simd, a, 0.5), SINE_REACH),
+        Unary::Tan => {
+            let (sin, cos) = (sine(simd, a, 0.0), sine(simd, a, 0.5));
+            (each!(i => sin[i] / cos[i]), SINE_REACH)
+        }
+        Unary::Sinc(0) => (polynomial(simd, &SINC, each!(i => a.part(simd, i))), PI / 2.0),
+        Unary::Sinc(1) => {
+            let slope = polynomial(simd, &SINC_SLOPE, each!(i => a.part(simd, i)));
+            (each!(i => slope[i] * a.part(simd, i)), PI / 2.0)
+        }
+        _ => (each!(_i => f64x8::splat(simd, 0.0)), -1.0),
+    };
+    let size = each!(i => a.part(simd, i).abs());
+    if size[0].max_precise(size[1]).max_precise(size[2].max_precise(size[3])).simd_le(reach).all_true() {
+        return fast;
+    }
+    let mut result = Lane::ZERO;
+    result.store(fast);
+    for (result, x) in result.0.iter_mut().zip(&a.0) {
+        if x.abs() > reach || x.is_nan() {
+            *result = f64::unary(operation, x);
+        }
+    }
+    each!(i => result.part(simd, i))
+}
+
+#[inline(always)]
+pub(super) fn binary<S: Simd>(simd: S, operation: Binary, a: &Lane, b: &Lane) -> Vectors<S> {
+    let (one, zero) = (f64x8::splat(simd, 1.0), f64x8::splat(simd, 0.0));
+    match operation {
+        Binary::Div => each!(i => a.part(simd, i) / b.part(simd, i)),
+        Binary::Less => each!(i => a.part(simd, i).simd_lt(b.part(simd, i)).select(one, zero)),
+        Binary::Equal => each!(i => a.part(simd, i).simd_eq(b.part(simd, i)).select(one, zero)),
+        _ => {
+            let result = Lane(std::array::from_fn(|run| f64::binary(operation, &a.0[run], &b.0[run])));
+            each!(i => result.part(simd, i))
+        }
+    }
+}
+
+/// Up to here, multiples of the two leading pieces of pi are exact.
+const SINE_REACH: f64 = 1e6;
+const PI_PIECES: [f64; 3] =
+    [2.0 * 1.570_796_326_734_125_6, 2.0 * 6.077_100_506_303_966e-11, 2.0 * 2.022_266_248_795_950_6e-21];
+
+/// sin(x)/x and its derivative over x, in powers of x^2: accurate to rounding up to pi/2.
+const SINC: [f64; 11] = sinc_series(false);
+const SINC_SLOPE: [f64; 11] = sinc_series(true);
+
+const fn sinc_series(slope: bool) -> [f64; 11] {
+    let (mut coefficients, mut term, mut m) = ([0.0; 11], 1.0, 0);
+    while m < coefficients.len() {
+        let power = (2 * m + 2) as f64;
+        let next = -term / (power * (power + 1.0));
+        coefficients[m] = if slope { next * power } else { term };
+        (term, m) = (next, m + 1);
+    }
+    coefficients
+}
+
+#[inline(always)]
+fn polynomial<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors<S> {
+    let square = each!(i => x[i] * x[i]);
+    let mut sum = each!(_i => f64x8::splat(simd, 0.0));
+    for &coefficient in coefficients.iter().rev() {
+        sum = each!(i => sum[i].mul_add(square[i], coefficient));
+    }
+    sum
+}
+
+/// sin(x + phase pi) = (-1)^n sin(x - (n - phase) pi), for the n that brings it nearest to 0.
+#[inline(always)]
+fn sine<S: Simd>(simd: S, x: &Lane, phase: f64) -> Vectors<S> {
+    let turns = each!(i => x.part(simd, i).mul_add(FRAC_1_PI, phase).round_ties_even());
+    let mut rest = each!(i => x.part(simd, i));
+    for piece in PI_PIECES {
+        rest = each!(i => (turns[i] - phase).mul_add(-piece, rest[i]));
+    }
+    let sinc = polynomial(simd, &SINC, rest);
+    let sign = each!(i => (turns[i] * 0.5).floor().mul_add(4.0, turns[i].mul_add(-2.0, 1.0)));
+    each!(i => sinc[i] * rest[i] * sign[i])
+}
+
+/// A dense real matrix with an offset, applied to rows of a batch's memory.
+#[derive(Clone, Debug, Default)]
+pub struct LinearMap {
+    pub inputs: Vec<u32>,
+    /// For each output, its offset and then one factor an input.
+    pub coefficients: Vec<f64>,
+}
+
+impl LinearMap {
+    pub fn outputs(&self) -> usize {
+        self.coefficients.len() / (self.inputs.len() + 1)
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&self.inputs[..]) + size_of_val(&self.coefficients[..])
+    }
+
+    pub fn apply(&self, level: Level, memory: &[Lane], outputs: &mut [Lane]) {
+        dispatch!(level, simd => self.apply_with(simd, memory, outputs));
+    }
+
+    #[inline(always)]
+    fn apply_with<S: Simd>(&self, simd: S, memory: &[Lane], outputs: &mut [Lane]) {
+        for (row, output) in self.coefficients.chunks_exact(self.inputs.len() + 1).zip(outputs) {
+            let mut sum = each!(_i => f64x8::splat(simd, row[0]));
+            for (&factor, &input) in row[1..].iter().zip(&self.inputs) {
+                let input = &memory[input as usize];
+                sum = each!(i => input.part(simd, i).mul_add(factor, sum[i]));
+            }
+            output.store(sum);
+        }
+    }
+}

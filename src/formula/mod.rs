@@ -1,0 +1,42 @@
+//! Formulas, from text to numbers.
+//!
+//! ```text
+//! text --syntax--> tree --evaluate--> matrices of Term (a pair of real Expr)
+//!                                        |
+//!                                     Program --> f64, Precise, Series (derivatives), Expr (substitution)
+//!                                        |
+//!                                      Tape ----> a batch of runs at once
+//! ```
+//!
+//! The graph is real and scalar, and simplifies as it is built. Complex arithmetic and
+//! structural zeros therefore cost the evaluators nothing.
+
+mod builtin;
+mod evaluate;
+mod expr;
+mod kernels;
+mod ldl;
+mod lexer;
+mod matrix;
+mod operation;
+mod precise;
+mod program;
+mod series;
+mod syntax;
+mod tape;
+mod term;
+#[cfg(test)]
+mod tests;
+
+pub use evaluate::{Budget, Names, evaluate};
+pub use expr::{Allowance, Expr, Kind, Var};
+pub use kernels::{LANES, Lane, LinearMap};
+pub use ldl::Ldl;
+pub use lexer::is_name;
+pub use matrix::Matrix;
+pub use operation::{Binary, Number, Unary};
+pub use precise::Precise;
+pub use program::Program;
+pub use syntax::{Shape, Tree, parse};
+pub use tape::{Scalars, Tape};
+pub use term::Term;

@@ -1,0 +1,108 @@
+//! The real scalar operations that every formula reduces to, and their meaning in `f64`.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Neg,
+    Abs,
+    Floor,
+    Sqrt,
+    Exp,
+    Log,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    /// That derivative of sin(x)/x. A quotient would lose all its digits near 0.
+    Sinc(u16),
+}
+
+/// Comparisons give 1 or 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Atan2,
+    Less,
+    Equal,
+}
+
+/// Something a [`Program`](super::Program) can be evaluated in.
+pub trait Number: Clone {
+    fn constant(value: f64) -> Self;
+    fn unary(operation: Unary, a: &Self) -> Self;
+    fn binary(operation: Binary, a: &Self, b: &Self) -> Self;
+    /// `yes` where the condition is not zero. The other branch may be NaN without harm.
+    fn select(condition: &Self, yes: &Self, no: &Self) -> Self;
+}
+
+impl Number for f64 {
+    fn constant(value: f64) -> Self {
+        value
+    }
+
+    #[inline]
+    fn unary(operation: Unary, &a: &f64) -> f64 {
+        match operation {
+            Unary::Neg => -a,
+            Unary::Abs => a.abs(),
+            Unary::Floor => a.floor(),
+            Unary::Sqrt => a.sqrt(),
+            Unary::Exp => a.exp(),
+            Unary::Log => a.ln(),
+            Unary::Sin => a.sin(),
+            Unary::Cos => a.cos(),
+            Unary::Tan => a.tan(),
+            Unary::Asin => a.asin(),
+            Unary::Acos => a.acos(),
+            Unary::Atan => a.atan(),
+            Unary::Sinh => a.sinh(),
+            Unary::Cosh => a.cosh(),
+            Unary::Tanh => a.tanh(),
+            Unary::Sinc(order) => sinc_derivative(order, &a, a.abs(), 64),
+        }
+    }
+
+    #[inline]
+    fn binary(operation: Binary, &a: &f64, &b: &f64) -> f64 {
+        match operation {
+            Binary::Add => a + b,
+            Binary::Sub => a - b,
+            Binary::Mul => a * b,
+            Binary::Div => a / b,
+            Binary::Pow => a.powf(b),
+            Binary::Atan2 => a.atan2(b),
+            Binary::Less => f64::from(a < b),
+            Binary::Equal => f64::from(a == b),
+        }
+    }
+
+    #[inline]
+    fn select(condition: &f64, yes: &f64, no: &f64) -> f64 {
+        if *condition != 0.0 { *yes } else { *no }
+    }
+}
+
+/// From x f_m + m f_(m-1) = sin(x + m pi/2), run in the direction in which it damps errors.
+pub(super) fn sinc_derivative<T: Number>(order: u16, x: &T, magnitude: f64, bits: usize) -> T {
+    let order = usize::from(order);
+    let (sin, cos) = (T::unary(Unary::Sin, x), T::unary(Unary::Cos, x));
+    let shifted_sine = [sin.clone(), cos.clone(), T::unary(Unary::Neg, &sin), T::unary(Unary::Neg, &cos)];
+    let solve = |m: usize, factor: &T, known: &T, divisor: &T| {
+        let rest = T::binary(Binary::Sub, &shifted_sine[m % 4], &T::binary(Binary::Mul, factor, known));
+        T::binary(Binary::Div, &rest, divisor)
+    };
+    let whole = |m: usize| T::constant(m as f64);
+    if magnitude > order as f64 {
+        (0..=order).fold(whole(0), |lower, m| solve(m, &whole(m), &lower, x))
+    } else {
+        (order + 1..=2 * order + bits).rev().fold(whole(0), |higher, m| solve(m, x, &higher, &whole(m)))
+    }
+}
