@@ -1,0 +1,233 @@
+//! The plain filter: one run, one step at a time.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::update::{error_and_noise, solve};
+use crate::linalg::{Scalar, beside, factor, joint_factor, product};
+
+/// Why a filter could not start or take a step. The filter is left as it was.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FilterError {
+    /// A matrix has the wrong number of rows or columns.
+    #[error("{name} is {}x{}, but must be {}x{}", found.0, found.1, expected.0, expected.1)]
+    Shape { name: &'static str, found: (usize, usize), expected: (usize, usize) },
+    /// An input or a result holds an infinity or a NaN.
+    #[error("{0} is not finite")]
+    NotFinite(&'static str),
+    /// A covariance is not Hermitian and positive semi-definite.
+    #[error("{0} is not Hermitian and positive semi-definite")]
+    NotCovariance(&'static str),
+    /// No gain meets this column, counted from 0 in the order given, together with those before it.
+    #[error("column {0} of the constraints contradicts those before it")]
+    Contradiction(usize),
+    /// A Fisher start needs `L H = I`, which H and the constraints do not allow.
+    #[error("one measurement does not determine the state; start from a prior")]
+    Undetermined,
+}
+
+/// The model of one step, `x_k = F x_(k-1) + u + w` and `y_k = H x_k + c + v`, with its constraints.
+#[derive(Clone, Debug)]
+pub struct Step<T: Scalar> {
+    transition: DMatrix<T>,
+    process_noise: DMatrix<T>,
+    observation: DMatrix<T>,
+    measurement_noise: DMatrix<T>,
+    cross_noise: DMatrix<T>,
+    process_input: DVector<T>,
+    measurement_input: DVector<T>,
+    /// A basis alone stands for an unknown input.
+    constraints: Vec<(Option<DMatrix<T>>, DMatrix<T>)>,
+}
+
+impl<T: Scalar> Step<T> {
+    /// From F, Q, H and R. The covariances may be semi-definite.
+    pub fn new(
+        transition: DMatrix<T>,
+        process_noise: DMatrix<T>,
+        observation: DMatrix<T>,
+        measurement_noise: DMatrix<T>,
+    ) -> Self {
+        let (n, outputs) = (transition.nrows(), observation.nrows());
+        Self {
+            transition,
+            process_noise,
+            observation,
+            measurement_noise,
+            cross_noise: DMatrix::zeros(n, outputs),
+            process_input: DVector::zeros(n),
+            measurement_input: DVector::zeros(outputs),
+            constraints: Vec::new(),
+        }
+    }
+
+    /// Sets the known inputs u and c.
+    pub fn inputs(self, process_input: DVector<T>, measurement_input: DVector<T>) -> Self {
+        Self { process_input, measurement_input, ..self }
+    }
+
+    /// Sets `M = E[w v^H]`.
+    pub fn cross_noise(self, cross_noise: DMatrix<T>) -> Self {
+        Self { cross_noise, ..self }
+    }
+
+    /// Adds the constraint `L delta = target`.
+    pub fn constrain(mut self, delta: DMatrix<T>, target: DMatrix<T>) -> Self {
+        self.constraints.push((Some(delta), target));
+        self
+    }
+
+    /// Adds `L basis = 0`: the estimate ignores whatever the measurement holds along `basis`.
+    pub fn null(self, basis: DMatrix<T>) -> Self {
+        let target = DMatrix::zeros(self.transition.nrows(), basis.ncols());
+        self.constrain(basis, target)
+    }
+
+    /// Adds `(I - L H) basis = 0`: the estimate follows an unknown input along `basis`.
+    pub fn unknown_input(mut self, basis: DMatrix<T>) -> Self {
+        self.constraints.push((None, basis));
+        self
+    }
+
+    /// Delta and T with orthonormal columns in Delta, and without those that are redundant.
+    fn independent_constraints(&self, fisher: bool) -> Result<(DMatrix<T>, DMatrix<T>), FilterError> {
+        let (outputs, n) = self.observation.shape();
+        let start = fisher.then(|| (None, DMatrix::identity(n, n)));
+        let (mut deltas, mut targets) = (DMatrix::<T>::zeros(outputs, 0), DMatrix::<T>::zeros(n, 0));
+        let mut number = 0;
+        for (block, (delta, target)) in self.constraints.iter().chain(&start).enumerate() {
+            require("a constraint's target or basis", target.as_slice(), target.shape(), (n, target.ncols()))?;
+            let delta = delta.clone().unwrap_or_else(|| product(&self.observation, target));
+            require("a constraint's delta", delta.as_slice(), delta.shape(), (outputs, target.ncols()))?;
+            for j in 0..delta.ncols() {
+                let (mut column, mut wanted) = (delta.columns(j, 1).into_owned(), target.columns(j, 1).into_owned());
+                let (size, target_size) = (column.norm(), wanted.norm());
+                for _ in 0..2 {
+                    let along = deltas.ad_mul(&column);
+                    column -= &deltas * &along;
+                    wanted -= &targets * &along;
+                }
+                if column.norm() > 1e-11 * size {
+                    targets = beside(&[&targets, &wanted.unscale(column.norm())]);
+                    deltas = beside(&[&deltas, &column.normalize()]);
+                } else if wanted.norm() > 1e-8 * (target_size + size * targets.norm()) {
+                    return Err(if block == self.constraints.len() {
+                        FilterError::Undetermined
+                    } else {
+                        FilterError::Contradiction(number)
+                    });
+                }
+                number += 1;
+            }
+        }
+        Ok((deltas, targets))
+    }
+}
+
+fn require<T: Scalar>(
+    name: &'static str,
+    entries: &[T],
+    found: (usize, usize),
+    expected: (usize, usize),
+) -> Result<(), FilterError> {
+    if found != expected {
+        return Err(FilterError::Shape { name, found, expected });
+    }
+    if entries.iter().all(T::is_finite) { Ok(()) } else { Err(FilterError::NotFinite(name)) }
+}
+
+/// What one step did.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Update<T: Scalar> {
+    /// The measurement less its prediction.
+    pub innovation: DVector<T>,
+    /// S. At a Fisher start, which predicts nothing, it is R.
+    pub innovation_covariance: DMatrix<T>,
+    /// L.
+    pub gain: DMatrix<T>,
+    /// How many combinations of the outputs were predicted exactly, and so got no weight.
+    /// It is 0 unless S is singular.
+    pub degenerate_outputs: usize,
+}
+
+/// The linearly constrained Kalman filter, Vila-Valls (13). Without constraints it is the Kalman filter.
+#[derive(Clone, Debug)]
+pub struct KalmanFilter<T: Scalar> {
+    /// The estimate and a factor of its covariance.
+    belief: Option<(DVector<T>, DMatrix<T>)>,
+}
+
+impl<T: Scalar> KalmanFilter<T> {
+    /// Starts from the mean and the covariance of the state before the first step.
+    pub fn with_prior(mean: DVector<T>, covariance: &DMatrix<T>) -> Result<Self, FilterError> {
+        require("the prior mean", mean.as_slice(), mean.shape(), mean.shape())?;
+        require("the prior covariance", covariance.as_slice(), covariance.shape(), (mean.len(), mean.len()))?;
+        let root = factor(covariance).map_err(|_| FilterError::NotCovariance("the prior covariance"))?;
+        Ok(Self { belief: Some((mean, root)) })
+    }
+
+    /// Starts from the first measurement alone, with `L H = I`: the LMVDRF, or with constraints the LCMVF.
+    pub fn fisher() -> Self {
+        Self { belief: None }
+    }
+
+    /// The estimate, which a Fisher start has only after its first step.
+    pub fn estimate(&self) -> Option<&DVector<T>> {
+        self.belief.as_ref().map(|(estimate, _)| estimate)
+    }
+
+    /// The covariance that the filter claims for its error.
+    pub fn covariance(&self) -> Option<DMatrix<T>> {
+        self.belief.as_ref().map(|(_, root)| product(root, &root.adjoint()))
+    }
+
+    /// Predicts, and then updates with the measurement.
+    pub fn step(&mut self, step: &Step<T>, measurement: &DVector<T>) -> Result<Update<T>, FilterError> {
+        let (n, outputs) = (self.estimate().map_or(step.transition.nrows(), DVector::len), step.observation.nrows());
+        for (name, matrix, shape) in [
+            ("F", &step.transition, (n, n)),
+            ("Q", &step.process_noise, (n, n)),
+            ("H", &step.observation, (outputs, n)),
+            ("R", &step.measurement_noise, (outputs, outputs)),
+            ("M", &step.cross_noise, (n, outputs)),
+        ] {
+            require(name, matrix.as_slice(), matrix.shape(), shape)?;
+        }
+        for (name, vector, rows) in [
+            ("u", &step.process_input, n),
+            ("c", &step.measurement_input, outputs),
+            ("the measurement", measurement, outputs),
+        ] {
+            require(name, vector.as_slice(), vector.shape(), (rows, 1))?;
+        }
+        let joint_root = joint_factor(&step.process_noise, &step.measurement_noise, &step.cross_noise)
+            .map_err(|_| FilterError::NotCovariance("the noise covariance [Q, M; M^H, R]"))?;
+        let (delta, target) = step.independent_constraints(self.belief.is_none())?;
+
+        let (predicted, moved_root) = match &self.belief {
+            Some((estimate, root)) => {
+                (&step.transition * estimate + &step.process_input, product(&step.transition, root))
+            }
+            None => (DVector::zeros(n), DMatrix::zeros(n, 0)),
+        };
+        let (mut error, noise) = error_and_noise(&moved_root, &joint_root);
+        if self.belief.is_none() {
+            error.fill(T::zero());
+        }
+        let solution = solve(&error, &step.observation, &noise, &delta, &target);
+        let innovation = measurement - &step.observation * &predicted - &step.measurement_input;
+        let estimate = predicted + &solution.gain * &innovation;
+        if !estimate.iter().all(T::is_finite) || !solution.root.norm_squared().is_finite() {
+            return Err(FilterError::NotFinite("the estimate or its covariance"));
+        }
+        self.belief = Some((estimate, solution.root));
+        let innovation_root = product(&step.observation, &error) + noise;
+        Ok(Update {
+            innovation,
+            innovation_covariance: product(&innovation_root, &innovation_root.adjoint()),
+            gain: solution.gain,
+            degenerate_outputs: solution.degenerate_outputs,
+        })
+    }
+}

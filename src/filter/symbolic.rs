@@ -1,0 +1,243 @@
+//! The constrained Kalman update on expressions, for a tape to evaluate with runs as lanes.
+//!
+//! Outputs are decorrelated and taken one at a time, so that the cost is linear in their number
+//! and structural zeros fold away. The same pass turns the columns of Delta into K Delta and
+//! S^(-1/2) Delta, from which Vila-Valls (13) follows without forming Psi.
+
+use crate::formula::{Allowance, Expr, Ldl, Matrix, Term};
+
+/// A squared remainder under this share of its column is round-off.
+const REDUNDANT: f64 = 1e-22;
+/// A variance under this share of what went into it is round-off.
+const EXHAUSTED: f64 = 1e-14;
+
+/// One column of `L Delta = T`.
+#[derive(Clone)]
+pub struct Column {
+    pub delta: Vec<Term>,
+    pub target: Vec<Term>,
+}
+
+/// One scalar output's part in the update.
+struct Scalar {
+    observation: Vec<Term>,
+    gain: Vec<Term>,
+    /// The reciprocal of the innovation variance.
+    weight: Expr,
+}
+
+pub struct SymbolicUpdate {
+    noise: Option<Ldl>,
+    scalars: Vec<Scalar>,
+    /// Constraint columns so far: as typed but orthogonal, then whitened and orthogonal, each
+    /// with the reciprocal of its squared norm.
+    typed: Vec<(Column, Expr)>,
+    whitened: Vec<(Column, Expr)>,
+    /// The decorrelated innovation, less what constraints have used of it.
+    innovation: Vec<Term>,
+    allowance: Allowance,
+    /// To be added to the predicted state.
+    pub correction: Vec<Term>,
+    pub covariance: Matrix,
+    /// Not zero where the update broke down, or the constraints contradict each other.
+    pub indefinite: Expr,
+    pub contradiction: Expr,
+}
+
+/// Builds the lower triangle and mirrors it.
+pub fn hermitian(size: usize, entry: impl Fn(usize, usize) -> Term) -> Matrix {
+    let mut matrix = Matrix::zeros(size, size);
+    for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        matrix[(i, j)] = if i == j { entry(i, j).re.into() } else { entry(i, j) };
+        matrix[(j, i)] = matrix[(i, j)].conj();
+    }
+    matrix
+}
+
+/// F P F^H + Q.
+pub fn predicted_covariance(transition: &Matrix, covariance: &Matrix, noise: &Matrix) -> Matrix {
+    let moved = transition.times(covariance);
+    hermitian(covariance.rows(), |i, j| {
+        moved.row(i).zip(transition.row(j)).fold(noise[(i, j)].clone(), |sum, (a, b)| sum.plus_product(a, &b.conj()))
+    })
+}
+
+fn conjugates(vector: &[Term]) -> Vec<Term> {
+    vector.iter().map(Term::conj).collect()
+}
+
+fn less_multiple(vector: &[Term], factor: &Term, direction: &[Term]) -> Vec<Term> {
+    vector.iter().zip(direction).map(|(entry, along)| entry.minus_product(factor, along)).collect()
+}
+
+fn squared_norm(vector: &[Term]) -> Expr {
+    vector.iter().map(Term::norm_squared).sum()
+}
+
+impl Column {
+    fn less_multiple(&self, factor: &Term, other: &Column) -> Column {
+        Column {
+            delta: less_multiple(&self.delta, factor, &other.delta),
+            target: less_multiple(&self.target, factor, &other.target),
+        }
+    }
+}
+
+impl SymbolicUpdate {
+    /// The unconstrained update. `None` when it takes too many operations.
+    pub fn new(
+        prior: &Matrix,
+        observation: &Matrix,
+        noise: &Matrix,
+        cross: Option<&Matrix>,
+        innovation: &[Term],
+        allowance: Allowance,
+    ) -> Option<Self> {
+        let (n, outputs) = (prior.rows(), observation.rows());
+        // Noise that is correlated with the prediction error joins the state for this one update.
+        let (mut covariance, observation, noise) = match cross {
+            Some(cross) => {
+                let (top, bottom) =
+                    (Matrix::beside(n, [prior, cross]), Matrix::beside(outputs, [&cross.adjoint(), noise]));
+                (
+                    Matrix::stacked(n + outputs, [&top, &bottom]),
+                    Matrix::beside(outputs, [observation, &Matrix::identity(outputs)]),
+                    None,
+                )
+            }
+            None => {
+                let noise = Ldl::new(noise, allowance)?;
+                let columns = (0..n)
+                    .map(|j| allowance.remains().map(|()| Matrix::vector(noise.decorrelate(observation.column(j)))));
+                (prior.clone(), Matrix::beside(outputs, &columns.collect::<Option<Vec<_>>>()?), Some(noise))
+            }
+        };
+        let start = covariance.clone();
+        let mut indefinite = noise.as_ref().map_or(Expr::ZERO, |noise| noise.indefinite.clone());
+        let mut scalars = Vec::new();
+        for i in 0..outputs {
+            allowance.remains()?;
+            let row: Vec<Term> = observation.row(i).cloned().collect();
+            let variance = noise.as_ref().map_or(Expr::ZERO, |noise| noise.pivots[i].clone());
+            scalars.push(absorb(&mut covariance, &start, row, &variance, &mut indefinite));
+        }
+        let mut update = Self {
+            noise,
+            scalars,
+            typed: Vec::new(),
+            whitened: Vec::new(),
+            innovation: Vec::new(),
+            allowance,
+            correction: Vec::new(),
+            covariance: covariance.block(0..n, 0..n),
+            indefinite,
+            contradiction: Expr::ZERO,
+        };
+        (update.innovation, update.correction) = update.pass(innovation);
+        Some(update)
+    }
+
+    /// The decorrelated form of a vector of outputs, and K times it.
+    fn pass(&self, vector: &[Term]) -> (Vec<Term>, Vec<Term>) {
+        let vector = self.noise.as_ref().map_or_else(|| vector.to_vec(), |noise| noise.decorrelate(vector));
+        let mut estimate = vec![Term::ZERO; self.scalars[0].gain.len()];
+        let mut decorrelated = Vec::new();
+        for (scalar, entry) in self.scalars.iter().zip(vector) {
+            let fresh = scalar.observation.iter().zip(&estimate).fold(entry, |rest, (h, x)| rest.minus_product(h, x));
+            estimate = less_multiple(&estimate, &-&fresh, &scalar.gain);
+            decorrelated.push(fresh);
+        }
+        estimate.truncate(self.covariance.rows());
+        (decorrelated, estimate)
+    }
+
+    /// a^H S^-1 b, for decorrelated vectors.
+    fn inner(&self, a: &[Term], b: &[Term]) -> Term {
+        let weighted: Vec<Term> =
+            a.iter().zip(&self.scalars).map(|(entry, scalar)| entry.conj().scale(&scalar.weight)).collect();
+        Term::dot(&weighted, b)
+    }
+
+    /// The normalised square of the innovation that the constraints so far have left.
+    pub fn nis(&self) -> Expr {
+        self.inner(&self.innovation, &self.innovation).re
+    }
+
+    /// Imposes one more column. In the runs where it vanishes or repeats earlier ones, nothing changes.
+    pub fn constrain(&mut self, column: &Column) -> Option<()> {
+        self.allowance.remains()?;
+        let mut rest = column.clone();
+        let mut target_scale = squared_norm(&column.target);
+        let size = squared_norm(&column.delta);
+        for (earlier, reciprocal) in &self.typed {
+            rest = rest.less_multiple(&Term::dot(&conjugates(&earlier.delta), &rest.delta).scale(reciprocal), earlier);
+            target_scale = target_scale + squared_norm(&earlier.target) * reciprocal * &size;
+        }
+        let remainder = squared_norm(&rest.delta);
+        let counts = (size * REDUNDANT + f64::MIN_POSITIVE.sqrt()).less(&remainder);
+        let disagrees = (target_scale * 1e-16 + f64::MIN_POSITIVE.sqrt() * 1e40).less(&squared_norm(&rest.target));
+        self.contradiction = &self.contradiction + counts.choose(&Expr::ZERO, &disagrees);
+        let reciprocal = |value: Expr| counts.choose(&(Expr::ONE / value), &Expr::ZERO);
+
+        // Gamma = T - K Delta, (13a).
+        let (delta, already_met) = self.pass(&rest.delta);
+        let mut white = Column { delta, target: less_multiple(&rest.target, &Term::ONE, &already_met) };
+        self.typed.push((rest, reciprocal(remainder)));
+        for (earlier, reciprocal) in &self.whitened {
+            white = white.less_multiple(&self.inner(&earlier.delta, &white.delta).scale(reciprocal), earlier);
+        }
+        let reciprocal = reciprocal(self.inner(&white.delta, &white.delta).re);
+        // (13b) and (13c), with Psi diagonal.
+        let amount = self.inner(&white.delta, &self.innovation).scale(&reciprocal);
+        self.correction = less_multiple(&self.correction, &-&amount, &white.target);
+        self.innovation = less_multiple(&self.innovation, &amount, &white.delta);
+        let scaled: Vec<Term> = white.target.iter().map(|entry| entry.scale(&reciprocal)).collect();
+        self.covariance =
+            hermitian(scaled.len(), |i, j| self.covariance[(i, j)].plus_product(&scaled[i], &white.target[j].conj()));
+        self.whitened.push((white, reciprocal));
+        Some(())
+    }
+}
+
+/// Updates the covariance with one scalar output, in Joseph's form.
+fn absorb(
+    covariance: &mut Matrix,
+    start: &Matrix,
+    observation: Vec<Term>,
+    variance: &Expr,
+    indefinite: &mut Expr,
+) -> Scalar {
+    let size = covariance.rows();
+    let adjoint = conjugates(&observation);
+    let seen = |matrix: &Matrix| (0..size).map(|i| Term::dot(matrix.row(i), &adjoint)).collect::<Vec<Term>>();
+    let cross = seen(covariance);
+    let total = variance + Term::dot(&observation, &cross).re;
+    let is_noisy = variance.value().is_some_and(|variance| variance > 0.0);
+    let (share, weight) = if is_noisy {
+        *indefinite = &*indefinite + total.less(&Expr::ZERO);
+        (Expr::ONE / &total, Expr::ONE / &total)
+    } else {
+        // An output that is predicted exactly gets no gain, and costs a constraint nothing to use.
+        let reach: Expr = observation.iter().enumerate().map(|(i, h)| h.norm_squared() * &start[(i, i)].re).sum();
+        let floor = Expr::ZERO.less(variance).choose(&Expr::ZERO, &(reach * EXHAUSTED + 1e-60));
+        let informative = floor.less(&total);
+        let weight = Expr::ONE / informative.choose(&total, &floor);
+        (informative.choose(&weight, &Expr::ZERO), weight)
+    };
+    let gain: Vec<Term> = cross.iter().map(|entry| entry.scale(&share)).collect();
+    // Joseph's form is P - k a^H plus terms in b = P h^H - r k, which is zero but for round-off.
+    let plain = hermitian(size, |i, j| covariance[(i, j)].minus_product(&gain[i], &cross[j].conj()));
+    let residual = less_multiple(&seen(&plain), &variance.clone().into(), &gain);
+    let residual = less_multiple(&residual, &(Term::dot(&observation, &residual).re * 0.5).into(), &gain);
+    *covariance = hermitian(size, |i, j| {
+        plain[(i, j)].minus_product(&residual[i], &gain[j].conj()).minus_product(&gain[i], &residual[j].conj())
+    });
+    if !is_noisy {
+        let noisy = Expr::ZERO.less(variance);
+        let left: Vec<Expr> = (0..size)
+            .map(|i| noisy.choose(&Expr::ONE, &(&start[(i, i)].re * EXHAUSTED).less(&covariance[(i, i)].re)))
+            .collect();
+        *covariance = hermitian(size, |i, j| covariance[(i, j)].scale(&(&left[i] * &left[j])));
+    }
+    Scalar { observation, gain, weight }
+}

@@ -1,0 +1,105 @@
+//! Factorisations and subspaces, for real and complex matrices alike.
+
+mod factor;
+
+use nalgebra::{Complex, ComplexField, DMatrix};
+
+pub use factor::{Cholesky, NotCovariance, factor, joint_factor};
+
+mod sealed {
+    pub trait Sealed {
+        const COMPLEX: bool;
+        fn from_parts(re: f64, im: f64) -> Self;
+    }
+}
+
+/// The entries of a model: `f64` or `Complex<f64>`.
+pub trait Scalar: ComplexField<RealField = f64> + Copy + sealed::Sealed {}
+
+impl Scalar for f64 {}
+impl Scalar for Complex<f64> {}
+
+impl sealed::Sealed for f64 {
+    const COMPLEX: bool = false;
+    fn from_parts(re: f64, _: f64) -> Self {
+        re
+    }
+}
+
+impl sealed::Sealed for Complex<f64> {
+    const COMPLEX: bool = true;
+    fn from_parts(re: f64, im: f64) -> Self {
+        Self::new(re, im)
+    }
+}
+
+/// `target += factor source`.
+#[inline]
+pub fn add_multiple<T: Scalar>(target: &mut [T], factor: T, source: &[T]) {
+    if !factor.is_zero() {
+        target.iter_mut().zip(source).for_each(|(target, &source)| *target += factor * source);
+    }
+}
+
+/// `a^H b`.
+#[inline]
+pub fn inner<T: Scalar>(a: &[T], b: &[T]) -> T {
+    a.iter().zip(b).fold(T::zero(), |sum, (a, &b)| sum + a.conjugate() * b)
+}
+
+pub fn norm<T: Scalar>(vector: &[T]) -> f64 {
+    vector.iter().map(|entry| entry.modulus_squared()).sum::<f64>().sqrt()
+}
+
+/// `a b`. Zeros of `b` are skipped, which is quick and keeps an unused infinity in `a` harmless.
+pub fn product<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
+    assert_eq!(a.ncols(), b.nrows(), "the factors of a product must fit");
+    let rows = a.nrows();
+    let mut result = DMatrix::zeros(rows, b.ncols());
+    if rows > 0 && a.ncols() > 0 {
+        for (target, factors) in result.as_mut_slice().chunks_exact_mut(rows).zip(b.as_slice().chunks_exact(a.ncols()))
+        {
+            for (&factor, source) in factors.iter().zip(a.as_slice().chunks_exact(rows)) {
+                add_multiple(target, factor, source);
+            }
+        }
+    }
+    result
+}
+
+/// Blocks of equal height, side by side.
+pub fn beside<T: Scalar>(blocks: &[&DMatrix<T>]) -> DMatrix<T> {
+    let entries = blocks.iter().map(|block| block.as_slice()).collect::<Vec<_>>().concat();
+    DMatrix::from_vec(blocks[0].nrows(), blocks.iter().map(|block| block.ncols()).sum(), entries)
+}
+
+/// Blocks of equal width, one under the other.
+pub fn stacked<T: Scalar>(top: &DMatrix<T>, bottom: &DMatrix<T>) -> DMatrix<T> {
+    let split = top.nrows();
+    DMatrix::from_fn(
+        split + bottom.nrows(),
+        top.ncols(),
+        |i, j| if i < split { top[(i, j)] } else { bottom[(i - split, j)] },
+    )
+}
+
+/// Orthonormal columns that span the given ones, whatever their scale. The first `leading`
+/// columns are projected out of the others and left out.
+pub fn orthonormal_basis<T: Scalar>(columns: &DMatrix<T>, leading: usize) -> DMatrix<T> {
+    let rows = columns.nrows();
+    let (mut basis, mut left_out): (Vec<T>, usize) = (Vec::new(), 0);
+    for (j, column) in columns.as_slice().chunks_exact(rows.max(1)).enumerate() {
+        let mut rest = column.to_vec();
+        // The second pass restores the orthogonality that cancellation takes from the first.
+        for earlier in basis.chunks_exact(rows).chain(basis.chunks_exact(rows)) {
+            let along = inner(earlier, &rest);
+            add_multiple(&mut rest, -along, earlier);
+        }
+        let size = norm(&rest);
+        if size > 1e-14 * norm(column) && basis.len() < rows * rows {
+            basis.extend(rest.iter().map(|entry| entry.unscale(size)));
+            left_out += usize::from(j < leading);
+        }
+    }
+    DMatrix::from_column_slice(rows, basis.len() / rows.max(1) - left_out, &basis[left_out * rows..])
+}
