@@ -1,0 +1,198 @@
+//! TOML tables and values that remember their place in the file.
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::diagnostic::{Diagnostic, Origin, Result, Span};
+use crate::formula::{Shape, Tree, parse};
+use crate::limits;
+
+pub fn parse_toml(text: &str) -> Result<Spanned<DeTable<'_>>> {
+    DeTable::parse(text).map_err(|error| {
+        let (message, help) = match error.message() {
+            deep if deep.contains("recurs") => {
+                ("the value is nested deeper than the limit of 80 levels".into(), "a matrix needs two levels")
+            }
+            twice if twice.contains("duplicate") => (
+                format!("this is not valid TOML: {twice}"),
+                "give each key and table once; filters take double brackets, `[[filter]]`",
+            ),
+            other => (
+                format!("this is not valid TOML: {other}"),
+                "formulas and names go in straight double quotes, and decimals are written as in `0.5`",
+            ),
+        };
+        Diagnostic::at(Span::new(0, error.span().unwrap_or(0..0)), message).help(help)
+    })
+}
+
+#[derive(Clone, Copy)]
+pub struct Table<'a> {
+    pub span: Span,
+    entries: &'a DeTable<'a>,
+    text: &'a str,
+}
+
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    pub key: &'a str,
+    pub key_span: Span,
+    value: &'a Spanned<DeValue<'a>>,
+    text: &'a str,
+}
+
+impl<'a> Table<'a> {
+    pub fn root(entries: &'a DeTable<'a>, text: &'a str) -> Self {
+        Self { span: Span::default(), entries, text }
+    }
+
+    pub fn entries(self) -> impl Iterator<Item = Entry<'a>> {
+        let text = self.text;
+        self.entries.iter().map(move |(key, value)| Entry {
+            key: key.get_ref(),
+            key_span: Span::new(0, key.span()),
+            value,
+            text,
+        })
+    }
+
+    /// Refuses every other key.
+    pub fn only(self, keys: &[&str]) -> Result<Self> {
+        match self.entries().find(|entry| !keys.contains(&entry.key)) {
+            Some(entry) => Err(Diagnostic::unknown("key", entry.key, keys.iter().copied()).also(entry.key_span, "")),
+            None => Ok(self),
+        }
+    }
+
+    pub fn get(self, key: &str) -> Option<Entry<'a>> {
+        self.entries().find(|entry| entry.key == key)
+    }
+
+    pub fn require(self, key: &str, example: &str) -> Result<Entry<'a>> {
+        self.get(key).ok_or_else(|| {
+            Diagnostic::at(self.span, format!("`{key}` is missing here"))
+                .help(format!("add it, as in `{key} = {example}`"))
+        })
+    }
+
+    pub fn table(self, key: &str) -> Result<Option<Table<'a>>> {
+        self.get(key).map(Entry::table).transpose()
+    }
+
+    /// The tables of an array of them; none when the key is absent.
+    pub fn tables(self, key: &str) -> Result<Vec<Table<'a>>> {
+        self.get(key).map_or(Ok(Vec::new()), |entry| entry.items().into_iter().map(Entry::table).collect())
+    }
+}
+
+impl<'a> Entry<'a> {
+    pub fn span(self) -> Span {
+        Span::new(0, self.value.span())
+    }
+
+    pub fn origin(self) -> Origin {
+        Origin { name: format!("`{}`", self.key), span: self.span() }
+    }
+
+    fn wrong_type(self, expected: &str, example: &str) -> Diagnostic {
+        let found = self.value.get_ref().type_str();
+        Diagnostic::at(self.span(), format!("`{}` must be {expected}, not this {found}", self.key))
+            .help(format!("write it as {example}"))
+    }
+
+    pub fn is_table(self) -> bool {
+        self.value.get_ref().is_table()
+    }
+
+    pub fn table(self) -> Result<Table<'a>> {
+        match self.value.get_ref() {
+            DeValue::Table(entries) => Ok(Table { span: self.span(), entries, text: self.text }),
+            _ => Err(self.wrong_type("a table", "`{ key = value }`")),
+        }
+    }
+
+    /// The items of an array. Any other value stands for an array of one.
+    pub fn items(self) -> Vec<Entry<'a>> {
+        match self.value.get_ref() {
+            DeValue::Array(items) => items.iter().map(|value| Entry { value, ..self }).collect(),
+            _ => vec![self],
+        }
+    }
+
+    pub fn text(self) -> Result<&'a str> {
+        self.value.get_ref().as_str().ok_or_else(|| self.wrong_type("a string", "`\"text\"`"))
+    }
+
+    /// Which of the options its text names.
+    pub fn choice<T: Copy>(self, options: &[(&str, T)]) -> Result<T> {
+        let text = self.text()?;
+        let chosen = options.iter().find(|option| option.0 == text).map(|option| option.1);
+        chosen.ok_or_else(|| {
+            Diagnostic::unknown(&format!("`{}` value", self.key), text, options.iter().map(|option| option.0))
+                .also(self.span(), "")
+        })
+    }
+
+    /// A TOML integer, exactly, which a formula's `f64` could not hold.
+    pub fn integer(self) -> Option<u64> {
+        let integer = self.value.get_ref().as_integer()?;
+        u64::from_str_radix(integer.as_str(), integer.radix()).ok()
+    }
+
+    /// A number, a formula, or an array of them: flat for a column, nested for rows.
+    pub fn tree(self) -> Result<Tree> {
+        let span = self.span();
+        let number = |value: Option<f64>| {
+            value
+                .filter(|value| value.is_finite())
+                .map(Shape::Number)
+                .ok_or_else(|| Diagnostic::at(span, "this value is not finite").help("write a finite number"))
+        };
+        let shape = match self.value.get_ref() {
+            DeValue::Integer(digits) if digits.radix() == 10 => number(digits.as_str().parse().ok())?,
+            DeValue::Integer(_) => number(self.integer().map(|integer| integer as f64))?,
+            DeValue::Float(digits) => number(digits.as_str().parse().ok())?,
+            DeValue::Boolean(value) => Shape::Number(f64::from(*value)),
+            DeValue::String(formula) => {
+                // With escapes in it, the formula's own offsets are not the file's.
+                let written =
+                    self.text[span.start..span.end].find(formula.as_ref()).map(|offset| span.start + offset.max(1));
+                return parse(formula, &|start, end| written.map_or(span, |at| Span::new(0, at + start..at + end)));
+            }
+            DeValue::Array(_) => {
+                let row = |row: Entry<'a>| row.items().into_iter().map(Entry::tree).collect();
+                Shape::Blocks(self.items().into_iter().map(row).collect::<Result<_>>()?)
+            }
+            DeValue::Table(_) | DeValue::Datetime(_) => {
+                return Err(self.wrong_type("a number, an array or a formula", "`1.5`, `[1, 2]` or `\"2 * pi\"`"));
+            }
+        };
+        Ok(Tree { shape, span })
+    }
+}
+
+/// Names that become columns and file names: short, visible, and distinct in any letter case.
+pub fn require_distinct_names<'a>(kind: &str, names: impl IntoIterator<Item = (&'a str, Span)>) -> Result<()> {
+    let mut seen = std::collections::HashMap::new();
+    for (name, span) in names {
+        if name.trim().is_empty() || name.contains(char::is_control) {
+            return Err(Diagnostic::at(span, format!("this {kind} name is empty or holds a control character"))
+                .help("use a plain name"));
+        }
+        if name.len() > limits::NAME_BYTES {
+            return Err(Diagnostic::at(
+                span,
+                format!("this {kind} name is longer than the limit of {} bytes", limits::NAME_BYTES),
+            )
+            .help("shorten it"));
+        }
+        // States and outputs name no files, so `v` and `V` may both be one.
+        let key = if matches!(kind, "state" | "output") { name.to_owned() } else { name.to_lowercase() };
+        if let Some(first) = seen.insert(key, span) {
+            return Err(Diagnostic::at(span, format!("duplicate {kind} name `{name}`"))
+                .also(first, "first used here")
+                .help(format!("give each {kind} its own name")));
+        }
+    }
+    Ok(())
+}

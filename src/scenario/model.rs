@@ -1,0 +1,192 @@
+//! The keys of `[nominal]`, `[assumed]` and `override` to a model, and the true model's disturbances.
+
+use super::document::{Entry, Table};
+use super::scope::{Scope, real_scalar};
+use super::shapes::{self, Size};
+use crate::diagnostic::{Diagnostic, Origin, Result, Span};
+use crate::formula::{Expr, Kind, Matrix, Term};
+use crate::model::{Disturbance, Enters, Equation, Model, Quantity};
+
+pub const MODEL_KEYS: [&str; 15] =
+    ["states", "outputs", "field", "F", "f", "H", "h", "u", "c", "Q", "R", "M", "x0", "P0", "angles"];
+
+/// The keys of one of the two equations.
+#[derive(Clone, Copy)]
+pub struct Half {
+    pub matrix: &'static str,
+    pub function: &'static str,
+    pub input: &'static str,
+    pub enters: Enters,
+}
+
+pub const PROCESS: Half = Half { matrix: "F", function: "f", input: "u", enters: Enters::Process };
+pub const MEASUREMENT: Half = Half { matrix: "H", function: "h", input: "c", enters: Enters::Measurement };
+
+/// The names and sizes that all the models of a scenario share.
+pub struct Frame {
+    pub states: Vec<String>,
+    pub outputs: Vec<String>,
+    /// Of `[nominal]`, where missing keys belong.
+    pub span: Span,
+}
+
+impl Frame {
+    pub fn states(&self) -> Size {
+        Size(self.states.len(), "state")
+    }
+
+    pub fn outputs(&self) -> Size {
+        Size(self.outputs.len(), "output")
+    }
+
+    pub fn rows(&self, enters: Enters) -> Size {
+        if enters == Enters::Process { self.states() } else { self.outputs() }
+    }
+}
+
+fn missing(keys: &str, span: Span, help: &str) -> Diagnostic {
+    Diagnostic::at(span, format!("the model has no {keys}")).help(help)
+}
+
+impl Half {
+    pub fn entry<'a>(self, scope: &Scope<'a>, span: Span) -> Result<Entry<'a>> {
+        let Self { matrix, function, .. } = self;
+        scope.entry(&[matrix, function]).ok_or_else(|| {
+            missing(
+                &format!("`{matrix}` or `{function}`"),
+                span,
+                &format!("add the matrix `{matrix}`, or `{function}` as formulas of the states"),
+            )
+        })
+    }
+
+    /// How many rows the scope gives this equation.
+    pub fn rows(self, scope: &Scope, span: Span) -> Result<(usize, Span)> {
+        let entry = self.entry(scope, span)?;
+        let value = scope.quantity(entry)?.value;
+        Ok((if entry.key == self.matrix { value.rows() } else { value.entries().len() }, entry.span()))
+    }
+
+    /// The equation, and whether it was written as a matrix.
+    pub fn read(self, scope: &Scope, frame: &Frame) -> Result<(Equation, bool)> {
+        let (entry, rows, complex) = (self.entry(scope, frame.span)?, frame.rows(self.enters), scope.world.complex);
+        let input = shapes::vector(optional(scope, scope.entry(&[self.input]), 0.0)?, rows)?;
+        let main = scope.quantity(entry)?;
+        let function = if entry.key == self.matrix {
+            let matrix = shapes::matrix(main, rows, frame.states())?;
+            let is_linear = !matrix.value.uses(Kind::State) && !input.value.uses(Kind::State);
+            let equation = Equation::linear(matrix, input, complex);
+            if is_linear {
+                return Ok((equation, true));
+            }
+            equation.value
+        } else {
+            let function = shapes::column(main, rows)?;
+            Quantity { value: function.value.plus(&input.value), ..function }
+        };
+        Ok((Equation::from_function(function, frame.states.len(), complex)?, false))
+    }
+}
+
+fn optional(scope: &Scope, entry: Option<Entry>, default: f64) -> Result<Quantity> {
+    entry.map_or(Ok(Quantity { value: Term::from(default).into(), origin: Origin::default() }), |entry| {
+        scope.quantity(entry)
+    })
+}
+
+/// `x0` and `P0` describe step 0.
+fn initial(scope: &Scope, key: &str) -> Result<Quantity> {
+    let Quantity { value, origin } = optional(scope, scope.entry(&[key]), 0.0)?;
+    if value.uses(Kind::State) {
+        return Err(Diagnostic::at(origin.span, format!("`{key}` cannot depend on the states"))
+            .help("use numbers and parameters"));
+    }
+    Ok(Quantity { value: value.substitute(|var| (var.kind == Kind::Step).then_some(Expr::ZERO)), origin })
+}
+
+pub fn read_model(scope: &Scope, frame: &Frame) -> Result<Model> {
+    let (states, outputs) = (frame.states(), frame.outputs());
+    let (process, measurement) = (PROCESS.read(scope, frame)?.0, MEASUREMENT.read(scope, frame)?.0);
+    let noise = |key: &str, size| {
+        let entry = scope.entry(&[key]).ok_or_else(|| {
+            missing(
+                &format!("`{key}`"),
+                frame.span,
+                &format!("add the noise covariance, as in `{key} = 1`; 0 is allowed"),
+            )
+        })?;
+        shapes::covariance(scope.quantity(entry)?, size)
+    };
+    let (process_noise, measurement_noise) = (noise("Q", states)?, noise("R", outputs)?);
+    let cross_noise = match optional(scope, scope.entry(&["M"]), 0.0)? {
+        cross if states.0 == outputs.0 => shapes::covariance(cross, states)?,
+        cross => shapes::matrix_or_zero(cross, states, outputs)?,
+    };
+    let cross_noise = Some(cross_noise).filter(|cross| !cross.value.is_zero());
+    if let Some(cross) = &cross_noise
+        && [cross, &process_noise, &measurement_noise].iter().any(|noise| noise.value.uses(Kind::State))
+    {
+        return Err(Diagnostic::at(cross.origin.span, "correlated noise cannot depend on the states")
+            .help("remove `M`, or take the states out of `Q`, `R` and `M`"));
+    }
+    let (angle_states, angle_outputs) = angles(scope, frame)?;
+    Ok(Model {
+        process,
+        measurement,
+        process_noise,
+        measurement_noise,
+        cross_noise,
+        initial_mean: shapes::vector(initial(scope, "x0")?, states)?,
+        initial_covariance: shapes::covariance(initial(scope, "P0")?, states)?,
+        angle_states,
+        angle_outputs,
+    })
+}
+
+fn angles(scope: &Scope, frame: &Frame) -> Result<(Vec<usize>, Vec<usize>)> {
+    let (mut states, mut outputs) = (Vec::new(), Vec::new());
+    for item in scope.entry(&["angles"]).map_or(Vec::new(), Entry::items) {
+        let name = item.text()?;
+        let [state, output] = [&frame.states, &frame.outputs].map(|names| names.iter().position(|known| known == name));
+        if state.or(output).is_none() {
+            let known = frame.states.iter().chain(&frame.outputs).map(String::as_str);
+            return Err(Diagnostic::unknown("state or output", name, known).also(item.span(), ""));
+        }
+        if scope.world.complex {
+            return Err(Diagnostic::at(item.span(), "a complex model cannot have angles")
+                .help("write the real and imaginary parts as real outputs"));
+        }
+        states.extend(state);
+        outputs.extend(output);
+    }
+    Ok((states, outputs))
+}
+
+/// Where a disturbance enters, and its basis with the scope's own parameters.
+pub fn disturbance_basis(table: Table, scope: &Scope, frame: &Frame) -> Result<(Enters, Quantity)> {
+    let enters = table
+        .require("enters", "\"measurement\"")?
+        .choice(&[("measurement", Enters::Measurement), ("process", Enters::Process)])?;
+    Ok((enters, shapes::basis(scope.quantity(table.require("basis", "[1, 0]")?)?, frame.rows(enters))?))
+}
+
+pub fn read_disturbance(table: Table, scope: &Scope, frame: &Frame) -> Result<Disturbance> {
+    let (enters, basis) = disturbance_basis(table, scope, frame)?;
+    if table.get("mean").is_none() {
+        table.require("covariance", "1")?;
+    }
+    let amplitudes = Size(basis.value.columns(), "column of the basis");
+    let scalar = |key| {
+        let quantity = optional(scope, table.get(key), 1.0)?;
+        Ok(Quantity { value: Matrix::from(real_scalar(&quantity)?), ..quantity })
+    };
+    Ok(Disturbance {
+        name: table.require("name", "\"jammer\"")?.text()?.to_owned(),
+        enters,
+        basis,
+        mean: shapes::vector(optional(scope, table.get("mean"), 0.0)?, amplitudes)?,
+        covariance: shapes::covariance(optional(scope, table.get("covariance"), 0.0)?, amplitudes)?,
+        when: scalar("when")?,
+        probability: scalar("probability")?,
+    })
+}

@@ -1,0 +1,127 @@
+//! Checks the values of the models at every step, before any simulation.
+
+use std::sync::Arc;
+
+use nalgebra::{Complex, DMatrix};
+
+use crate::diagnostic::{Diagnostic, Result};
+use crate::formula::{Expr, Kind, Term, Var};
+use crate::model::{Equation, Experiment, Model, Point, Quantity, Varying};
+
+type Numbers = DMatrix<Complex<f64>>;
+
+/// Returns warnings.
+pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
+    let mut models: Vec<&Arc<Model>> = vec![&experiment.nominal];
+    let mut warnings = Vec::new();
+    for filter in &experiment.filters {
+        if !models.iter().any(|known| Arc::ptr_eq(known, &filter.model)) {
+            models.push(&filter.model);
+        }
+        for constraint in filter.constraints.iter().filter(|constraint| constraint.blocks.is_empty()) {
+            warnings.push(
+                Diagnostic::at(
+                    constraint.origin.span,
+                    format!("filter `{}`: {} has no effect", filter.name, constraint.origin.name),
+                )
+                .help("its columns are zero: a parameter must appear in F, f, u, H, h or c of the filter's model"),
+            );
+        }
+    }
+    let mut check = Checker { steps: experiment.steps, done: Vec::new() };
+    for model in &models {
+        check.model(model)?;
+    }
+    for disturbance in &experiment.disturbances {
+        disturbance.quantities().into_iter().try_for_each(|quantity| check.each_step(quantity, |_, _| Ok(())))?;
+        check.covariance(&disturbance.covariance)?;
+        check.each_step(&disturbance.probability, |value, step| {
+            if (0.0..=1.0).contains(&value[0].re) {
+                return Ok(());
+            }
+            let when = step.map_or(String::new(), |step| format!(" at step {step}"));
+            Err(Diagnostic::at(
+                disturbance.probability.origin.span,
+                format!("the probability is {}{when}", value[0].re),
+            )
+            .help("keep it between 0 and 1"))
+        })?;
+    }
+    let nominal = &experiment.nominal;
+    for equation in [&nominal.process, &nominal.measurement]
+        .into_iter()
+        .filter(|equation| experiment.complex && !is_holomorphic(equation))
+    {
+        warnings.push(Diagnostic::at(equation.value.origin.span, format!("{} is not holomorphic in the complex states", equation.value.origin.name))
+            .help("the filters linearise it in x and ignore conj(x); for a full linearisation, write a real model of the real and imaginary parts"));
+    }
+    Ok(warnings)
+}
+
+/// Tries the Cauchy-Riemann equations at one point.
+fn is_holomorphic(equation: &Equation) -> bool {
+    let slope = |part: usize| {
+        let direction = |var: Var| {
+            Expr::Constant(if var.kind == Kind::State && var.index % 2 == part {
+                Point::typical(var.index / 2)
+            } else {
+                0.0
+            })
+        };
+        let value = equation
+            .value
+            .value
+            .taylor(1, direction)?
+            .swap_remove(1)
+            .map(|slope| if part == 1 { slope / Term::J } else { slope.clone() });
+        Varying::<Complex<f64>>::new(&Quantity { value, ..equation.value.clone() }).at(&Point::at_step(1)).ok()
+    };
+    equation.offset.is_some() || slope(0).zip(slope(1)).is_none_or(|(a, b)| (&*a - &*b).norm() <= 1e-8 * a.norm())
+}
+
+struct Checker {
+    steps: usize,
+    /// Covariances that have passed; models share most of theirs.
+    done: Vec<Quantity>,
+}
+
+impl Checker {
+    fn model(&mut self, model: &Model) -> Result<()> {
+        model
+            .coefficients()
+            .chain([&model.initial_mean])
+            .try_for_each(|quantity| self.each_step(quantity, |_, _| Ok(())))?;
+        let joint = model.joint_noise();
+        [&model.process_noise, &model.measurement_noise, &model.initial_covariance]
+            .into_iter()
+            .chain(&joint)
+            .try_for_each(|noise| self.covariance(noise))
+    }
+
+    fn covariance(&mut self, quantity: &Quantity) -> Result<()> {
+        if !self.done.iter().any(|done| done.value.is_same_as(&quantity.value)) {
+            self.each_step(quantity, |value, step| quantity.factor(value, step).map(drop))?;
+            self.done.push(quantity.clone());
+        }
+        Ok(())
+    }
+
+    /// Requires finite values, and tests each new one. Random parameters take one typical value;
+    /// what depends on the states is left to the runs, which report their own failures.
+    fn each_step(&self, quantity: &Quantity, test: impl Fn(&Numbers, Option<usize>) -> Result<()>) -> Result<()> {
+        if quantity.value.uses(Kind::State) {
+            return Ok(());
+        }
+        let varies = quantity.value.uses(Kind::Step);
+        let mut varying = Varying::new(quantity);
+        let mut previous = None;
+        for step in 1..=if varies { self.steps } else { 1 } {
+            let value = varying.at(&Point::at_step(step))?;
+            if previous.as_ref().is_none_or(|previous| !Arc::ptr_eq(previous, &value)) {
+                test(&value, varies.then_some(step))?;
+            }
+            previous = Some(value);
+        }
+        Ok(())
+    }
+}
