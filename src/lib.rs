@@ -1,1 +1,20 @@
 //! Kalman filters under model mismatch.
+//!
+//! [`filter`] holds the recursions, for use with plain nalgebra matrices. The `lckf` program
+//! runs them in Monte Carlo studies that a TOML file describes.
+
+mod analysis;
+mod cli;
+mod diagnostic;
+pub mod filter;
+mod formula;
+mod limits;
+mod linalg;
+mod model;
+mod montecarlo;
+mod outcome;
+mod report;
+mod scenario;
+
+#[doc(hidden)]
+pub use cli::main as run_command_line;

@@ -1,0 +1,8 @@
+//! What is known of a linear filter without simulation: its gains, its claims and its real error.
+
+mod exact;
+mod review;
+mod schedule;
+
+pub use review::{Review, review_lanes};
+pub use schedule::{Schedule, ScheduledStep, Signal};

@@ -1,0 +1,273 @@
+//! A filter with shared gains, as one affine map for each step.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::exact::ExactError;
+use super::review::Review;
+use crate::diagnostic::Result;
+use crate::filter::recursion::{GainRecursion, StepMatrices};
+use crate::formula::{Kind, Matrix};
+use crate::linalg::{Cholesky, Scalar, beside, product};
+use crate::model::{ConstraintSet, Enters, Equation, Experiment, Filter, NominalMean, Point, Quantity, Start, Varying};
+
+/// A vector that each run has at each step.
+#[derive(Clone, Copy)]
+pub enum Signal {
+    /// What the filter carried from the step before.
+    Own,
+    Measurement,
+    PreviousState,
+    State,
+    /// The true state less the nominal one.
+    Shift,
+    /// The unit noises behind w, and the further ones behind v.
+    ProcessNoise,
+    MeasurementNoise,
+    /// Of the disturbance with that index.
+    Amplitude(usize),
+}
+
+pub struct Affine<T> {
+    pub terms: Vec<(Signal, DMatrix<T>)>,
+    pub offset: DMatrix<T>,
+}
+
+pub struct ScheduledStep<T> {
+    /// Gives the error itself when the truth is linear, which spares forming the measurement and
+    /// keeps the digits when the state is large. Otherwise it gives the estimate.
+    pub map: Affine<T>,
+    pub covariance: DMatrix<T>,
+    /// For each group.
+    pub groups: Vec<GroupStep<T>>,
+}
+
+pub struct GroupStep<T> {
+    pub claimed_mse: f64,
+    /// Makes the group's error white, if the claim is right. It has a row for each unit of rank.
+    pub whitener: DMatrix<T>,
+    /// The real MSE, and the real NEES before its division by the rank.
+    pub exact: Option<(f64, f64)>,
+}
+
+type Shared<T> = Arc<DMatrix<T>>;
+
+pub(super) struct TruthStep<T> {
+    pub transition: Shared<T>,
+    pub process_input: Shared<T>,
+    observation: Shared<T>,
+    measurement_input: Shared<T>,
+    pub process_root: Shared<T>,
+    cross_root: Shared<T>,
+    pub measurement_root: Shared<T>,
+    pub disturbances: Vec<DisturbanceStep<T>>,
+}
+
+/// With the first two moments of its amplitude, which may be off.
+pub(super) struct DisturbanceStep<T> {
+    pub enters: Enters,
+    pub basis: Shared<T>,
+    pub mean: DMatrix<T>,
+    pub root: DMatrix<T>,
+}
+
+fn values<T: Scalar, const N: usize>(all: &mut [Varying<T>; N], point: &Point) -> Result<[Shared<T>; N]> {
+    let values = all.each_mut().map(|varying| varying.at(point));
+    match values.iter().find_map(|value| value.as_ref().err()) {
+        Some(error) => Err(error.clone()),
+        None => Ok(values.map(|value| value.expect("none has failed"))),
+    }
+}
+
+fn matrix_and_input(equation: &Equation) -> [&Quantity; 2] {
+    [&equation.jacobian, equation.offset.as_ref().expect("shared gains need a linear model")]
+}
+
+struct Truth<T> {
+    model: [Varying<T>; 7],
+    disturbances: Vec<(Enters, [Varying<T>; 5])>,
+}
+
+impl<T: Scalar> Truth<T> {
+    fn new(experiment: &Experiment) -> Result<Self> {
+        let model = &experiment.nominal;
+        let roots = model.noise_roots()?;
+        let like = |value: Matrix, source: &Quantity| Quantity { value, origin: source.origin.clone() };
+        let ([f, u], [h, c]) = (matrix_and_input(&model.process), matrix_and_input(&model.measurement));
+        let (w, r) = (like(roots.process, &model.process_noise), &model.measurement_noise);
+        let disturbances = experiment.disturbances.iter().map(|d| {
+            let root = like(d.covariance.root()?, &d.covariance);
+            Ok((d.enters, [&d.basis, &d.mean, &root, &d.when, &d.probability].map(Varying::new)))
+        });
+        Ok(Self {
+            model: [f, u, h, c, &w, &like(roots.cross, r), &like(roots.measurement, r)].map(Varying::new),
+            disturbances: disturbances.collect::<Result<_>>()?,
+        })
+    }
+
+    fn at(&mut self, point: &Point) -> Result<TruthStep<T>> {
+        let [transition, process_input, observation, measurement_input, process_root, cross_root, measurement_root] =
+            values(&mut self.model, point)?;
+        let disturbances = self.disturbances.iter_mut().map(|(enters, parts)| {
+            let [basis, mean, root, when, probability] = values(parts, point)?;
+            // On with probability p, the amplitude has the mean p m and the covariance p C + p (1 - p) m m^H.
+            let p = if when[0].is_zero() { 0.0 } else { probability[0].real() };
+            let root = beside(&[&root.scale(p.sqrt()), &mean.scale((p * (1.0 - p)).sqrt())]);
+            Ok(DisturbanceStep { enters: *enters, basis, mean: mean.scale(p), root })
+        });
+        let disturbances = disturbances.collect::<Result<_>>()?;
+        Ok(TruthStep {
+            transition,
+            process_input,
+            observation,
+            measurement_input,
+            process_root,
+            cross_root,
+            measurement_root,
+            disturbances,
+        })
+    }
+}
+
+pub struct Schedule<'a, T> {
+    experiment: &'a Experiment,
+    filter: &'a Filter,
+    step: usize,
+    model: [Varying<T>; 6],
+    cross_noise: Option<Varying<T>>,
+    constraints: ConstraintSet<T>,
+    mean: Option<NominalMean<T>>,
+    recursion: GainRecursion<T>,
+    truth: Option<Truth<T>>,
+    exact: Option<ExactError<T>>,
+    pub review: Review,
+}
+
+impl<'a, T: Scalar> Schedule<'a, T> {
+    /// The exact error is left out unless it is `wanted` and the truth is linear.
+    pub fn new(experiment: &'a Experiment, filter: &'a Filter, wanted: bool) -> Result<Self> {
+        let (model, nominal) = (&filter.model, &experiment.nominal);
+        let initial = |quantity| Varying::<T>::new(quantity).at(&Point::default());
+        let ([f, u], [h, c]) = (matrix_and_input(&model.process), matrix_and_input(&model.measurement));
+        let uses_mean = filter
+            .constraints
+            .iter()
+            .any(|constraint| constraint.uses(Kind::Mean) || constraint.uses(Kind::PreviousMean));
+        let prior = initial(&model.initial_covariance)?;
+        let truth = experiment.has_linear_truth().then(|| Truth::new(experiment)).transpose()?;
+        let exact = (wanted && truth.is_some()).then(|| {
+            let (mean, covariance) = (initial(&nominal.initial_mean)?, initial(&nominal.initial_covariance)?);
+            Ok(ExactError::new(
+                &mean,
+                &covariance,
+                &*initial(&model.initial_mean)?,
+                experiment.has_process_disturbance(),
+            ))
+        });
+        Ok(Self {
+            experiment,
+            filter,
+            step: 0,
+            model: [f, u, h, c, &model.process_noise, &model.measurement_noise].map(Varying::new),
+            cross_noise: model.cross_noise.as_ref().map(Varying::new),
+            constraints: ConstraintSet::of(filter),
+            mean: uses_mean.then(|| NominalMean::new(nominal)).transpose()?,
+            recursion: GainRecursion::new((filter.start == Start::Prior).then_some(&prior)),
+            truth,
+            exact: exact.transpose()?,
+            review: Review::default(),
+        })
+    }
+
+    /// `None` when the filter's covariance overflows.
+    pub fn advance(&mut self) -> Result<Option<ScheduledStep<T>>> {
+        self.step += 1;
+        let point = match &mut self.mean {
+            Some(mean) => mean.advance(self.step)?,
+            None => Point::at_step(self.step),
+        };
+        let [transition, u, observation, c, process_noise, measurement_noise] = values(&mut self.model, &point)?;
+        let imposed = self.constraints.at(&point)?;
+        let is_start = self.step == 1 && self.filter.start == Start::Fisher;
+        if !is_start {
+            self.review.constraints(self.filter, self.step, &imposed, &transition, &observation);
+        }
+        let cross_noise = self.cross_noise.as_mut().map(|cross| cross.at(&point)).transpose()?;
+        let matrices = StepMatrices {
+            transition,
+            process_noise,
+            observation,
+            measurement_noise,
+            cross_noise,
+            delta: imposed.delta,
+            target: imposed.target,
+        };
+        let Some(update) = self.recursion.step(&matrices) else { return Ok(None) };
+        self.review.innovation(self.filter, self.step, update.degenerate_outputs);
+
+        let (gain, f, h) = (&update.gain, &*matrices.transition, &*matrices.observation);
+        let n = f.nrows();
+        let kept = if is_start { DMatrix::zeros(n, n) } else { DMatrix::identity(n, n) - product(gain, h) };
+        let own = (Signal::Own, product(&kept, f));
+        let truth = self.truth.as_mut().map(|truth| truth.at(&point)).transpose()?;
+        let map = match &truth {
+            None => Affine {
+                terms: vec![own, (Signal::Measurement, gain.clone())],
+                offset: product(&kept, &u) - product(gain, &c),
+            },
+            // Vila-Valls (18).
+            Some(truth) => {
+                let mut terms = vec![
+                    own,
+                    (Signal::PreviousState, product(&kept, &(f - &*truth.transition))),
+                    (Signal::State, product(gain, &(&*truth.observation - h))),
+                    (Signal::ProcessNoise, product(gain, &truth.cross_root) - product(&kept, &truth.process_root)),
+                    (Signal::MeasurementNoise, product(gain, &truth.measurement_root)),
+                ];
+                terms.extend(
+                    self.experiment
+                        .has_process_disturbance()
+                        .then(|| (Signal::Shift, product(gain, &truth.observation))),
+                );
+                let measured = truth
+                    .disturbances
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, disturbance)| disturbance.enters == Enters::Measurement);
+                terms.extend(
+                    measured.map(|(index, disturbance)| (Signal::Amplitude(index), product(gain, &disturbance.basis))),
+                );
+                Affine {
+                    terms,
+                    offset: product(&kept, &(&*u - &*truth.process_input))
+                        + product(gain, &(&*truth.measurement_input - &*c)),
+                }
+            }
+        };
+        let real = self.exact.as_mut().zip(truth).map(|(exact, truth)| exact.advance(&truth, &map));
+        let groups = self
+            .experiment
+            .groups
+            .iter()
+            .map(|group| GroupStep::new(&group.states, &update.covariance, real.as_ref()))
+            .collect();
+        Ok(Some(ScheduledStep { map, covariance: update.covariance, groups }))
+    }
+}
+
+impl<T: Scalar> GroupStep<T> {
+    fn new(states: &[usize], claimed: &DMatrix<T>, real: Option<&DMatrix<T>>) -> Self {
+        let part =
+            |matrix: &DMatrix<T>| DMatrix::from_fn(states.len(), states.len(), |i, j| matrix[(states[i], states[j])]);
+        let claimed = part(claimed);
+        let factors = Cholesky::new(&claimed);
+        let whitener = factors.whitening().rows(0, factors.rank()).into_owned();
+        let exact = real
+            .map(part)
+            .map(|real| (real.trace().real(), product(&whitener, &real).dot(&whitener.conjugate()).real()));
+        let exact =
+            exact.filter(|(mse, nees)| (mse + nees).is_finite()).map(|(mse, nees)| (mse.max(0.0), nees.max(0.0)));
+        Self { claimed_mse: claimed.trace().real(), whitener, exact }
+    }
+}

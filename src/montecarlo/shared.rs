@@ -1,0 +1,133 @@
+//! The shared-gains path: a filter's steps as real matrices over the rows of a batch's memory.
+
+use fearless_simd::Level;
+use nalgebra::{Complex, DMatrix};
+
+use super::layout::Layout;
+use crate::analysis::{Review, Schedule, ScheduledStep};
+use crate::diagnostic::Result;
+use crate::formula::{LANES, Lane, LinearMap};
+use crate::linalg::Scalar;
+use crate::model::Experiment;
+
+pub struct SharedStep {
+    map: LinearMap,
+    pub groups: Vec<SharedGroup>,
+    pub variances: Vec<f64>,
+}
+
+pub struct SharedGroup {
+    whitener: LinearMap,
+    pub claimed_mse: f64,
+    pub rank: usize,
+    /// The real MSE, and the real NEES before its division by the rank.
+    pub exact: Option<(f64, f64)>,
+}
+
+/// A filter's steps in order, whatever its field.
+pub trait Steps: Send {
+    /// `None` when the filter's covariance overflows.
+    fn next(&mut self, layout: &Layout) -> Result<Option<SharedStep>>;
+    fn review(&self) -> &Review;
+}
+
+pub fn steps(experiment: &Experiment, filter: usize, exact: bool) -> Result<Box<dyn Steps + '_>> {
+    fn typed<T: Scalar>(experiment: &Experiment, filter: usize, exact: bool) -> Result<Box<dyn Steps + '_>> {
+        Ok(Box::new(Lowering {
+            schedule: Schedule::<T>::new(experiment, &experiment.filters[filter], exact)?,
+            experiment,
+            filter,
+        }))
+    }
+    if experiment.complex {
+        typed::<Complex<f64>>(experiment, filter, exact)
+    } else {
+        typed::<f64>(experiment, filter, exact)
+    }
+}
+
+struct Lowering<'a, T> {
+    schedule: Schedule<'a, T>,
+    experiment: &'a Experiment,
+    filter: usize,
+}
+
+impl<T: Scalar> Steps for Lowering<'_, T> {
+    fn next(&mut self, layout: &Layout) -> Result<Option<SharedStep>> {
+        let Some(ScheduledStep { map, covariance, groups }) = self.schedule.advance()? else { return Ok(None) };
+        let width = layout.width();
+        let columns = map.terms.iter().flat_map(|(signal, factor)| {
+            let (first, scale) = layout.signal(*signal, self.filter);
+            factor
+                .as_slice()
+                .chunks_exact(factor.nrows())
+                .enumerate()
+                .map(move |(j, column)| (first + width * j, scale, column))
+        });
+        let groups = groups.iter().zip(&self.experiment.groups).map(|(step, group)| {
+            let rank = step.whitener.nrows();
+            let columns = group.states.iter().zip(step.whitener.as_slice().chunks(rank.max(1)));
+            let whitener = real_map(
+                columns.map(|(state, column)| (layout.error.start + width * state, 1.0, column)),
+                &DMatrix::zeros(rank, 1),
+            );
+            SharedGroup { whitener, claimed_mse: step.claimed_mse, rank, exact: step.exact }
+        });
+        let variances = covariance.diagonal().iter().map(|variance| variance.real()).collect();
+        Ok(Some(SharedStep { map: real_map(columns, &map.offset), groups: groups.collect(), variances }))
+    }
+
+    fn review(&self) -> &Review {
+        &self.schedule.review
+    }
+}
+
+/// From columns, each with its first row and its scale. Zero columns are not read at all.
+fn real_map<'a, T: Scalar>(columns: impl Iterator<Item = (usize, f64, &'a [T])>, offset: &DMatrix<T>) -> LinearMap {
+    let width = 1 + usize::from(T::COMPLEX);
+    let columns: Vec<_> = columns.filter(|(_, _, column)| !column.iter().all(T::is_zero)).collect();
+    let mut map = LinearMap {
+        inputs: columns.iter().flat_map(|&(row, ..)| row as u32..(row + width) as u32).collect(),
+        coefficients: Vec::with_capacity(width * offset.len() * (1 + width * columns.len())),
+    };
+    map.inputs.shrink_to_fit();
+    for (i, part) in (0..offset.len()).flat_map(|i| (0..width).map(move |part| (i, part))) {
+        map.coefficients.push([offset[i].real(), offset[i].imaginary()][part]);
+        for &(_, scale, column) in &columns {
+            let (re, im) = (scale * column[i].real(), scale * column[i].imaginary());
+            map.coefficients.extend(&[[re, -im], [im, re]][part][..width]);
+        }
+    }
+    map
+}
+
+impl SharedStep {
+    /// With the allocator's overhead, roughly.
+    pub fn bytes(&self) -> usize {
+        128 + self.map.bytes()
+            + size_of_val(&self.variances[..])
+            + self.groups.iter().map(|group| 80 + group.whitener.bytes()).sum::<usize>()
+    }
+
+    /// Advances the filter's own rows and writes its report. It may overwrite as many scratch rows as the error has.
+    pub fn apply(&self, level: Level, layout: &Layout, filter: usize, carries_error: bool, memory: &mut [Lane]) {
+        let (memory, scratch) = memory.split_at_mut(layout.scratch);
+        let scratch = &mut scratch[..layout.error.len()];
+        self.map.apply(level, memory, scratch);
+        memory[layout.filters[filter].clone()].copy_from_slice(scratch);
+        for (i, carried) in scratch.iter().enumerate() {
+            let state = &memory[layout.state.start + i];
+            memory[layout.error.start + i] =
+                if carries_error { *carried } else { Lane(std::array::from_fn(|run| carried.0[run] - state.0[run])) };
+        }
+        for (group, first) in self.groups.iter().zip(layout.claims.clone().step_by(3)) {
+            let white = &mut scratch[..group.whitener.outputs()];
+            group.whitener.apply(level, memory, white);
+            memory[first] = Lane([group.claimed_mse; LANES]);
+            memory[first + 1] = Lane::sum_of_squares(&*white);
+            memory[first + 2] = Lane([group.rank as f64; LANES]);
+        }
+        memory[layout.indefinite] = Lane::ZERO;
+        memory[layout.contradiction] = Lane::ZERO;
+    }
+}

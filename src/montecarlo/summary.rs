@@ -1,0 +1,148 @@
+//! Sums over runs to metrics and verdicts.
+
+use super::shared::SharedStep;
+use super::statistics::{Detail, Index, Moments, RunTotals, Tally};
+use crate::model::Experiment;
+use crate::outcome::{FilterOutcome, GroupOutcome, HeavyRuns, Metrics, Outcome, Verdict};
+
+/// A real error within this factor of the claim, in MSE, is consistent.
+const TOLERANCE: f64 = 1.1;
+/// Standard errors by which a simulated ratio must pass the tolerance.
+const EVIDENCE: f64 = 3.0;
+
+/// What the schedule of a filter with shared gains tells of one group.
+#[derive(Clone, Default)]
+pub struct Known {
+    /// The claimed and the exact MSE at each recorded step that the filter reaches.
+    recorded: Vec<(f64, Option<f64>)>,
+    /// Over the judged steps: the exact MSE, the claim, the exact NEES, and the steps that have one.
+    judged: [f64; 4],
+    has_gaps: bool,
+}
+
+impl Known {
+    pub fn take_in(groups: &mut [Known], index: &Index, number: usize, step: &SharedStep) {
+        for (known, group) in groups.iter_mut().zip(&step.groups) {
+            if index.is_recorded(number) {
+                known.recorded.push((group.claimed_mse, group.exact.map(|exact| exact.0)));
+            }
+            known.has_gaps |= group.exact.is_none();
+            if let Some((mse, nees)) = group.exact.filter(|_| index.is_judged(number)) {
+                let ranked = f64::from(group.rank > 0);
+                super::statistics::add_sums(
+                    &mut known.judged,
+                    &[mse, group.claimed_mse, nees / group.rank.max(1) as f64, ranked],
+                );
+            }
+        }
+    }
+}
+
+fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+/// `known` is empty for a filter whose gains differ between runs.
+pub fn outcome(experiment: &Experiment, index: &Index, tally: &Tally, known: &[&[Known]]) -> Outcome {
+    let recorded_steps: Vec<usize> = (1..=index.steps).filter(|&step| index.is_recorded(step)).collect();
+    let filters = tally.runs.iter().enumerate().map(|(filter, totals)| {
+        let sums = |step| &tally.sums[index.place(step, filter)];
+        let groups = (0..index.groups).map(|g| {
+            let known = known[filter].get(g);
+            let metrics = recorded_steps.iter().enumerate().map(|(place, &step)| {
+                let simulated = metrics(experiment, index, sums(step), g);
+                match known.and_then(|known| known.recorded.get(place)) {
+                    Some(&(claim, exact)) => {
+                        Metrics { predicted_rmse: Some(claim.sqrt()), exact_rmse: exact.map(f64::sqrt), ..simulated }
+                    }
+                    None => simulated,
+                }
+            });
+            let total: f64 = (1..=index.steps).map(sums).map(|sums| (sums[1 + g] / sums[0]).sqrt()).sum();
+            let (verdict, overconfidence, nees) = judge(&totals.judged[g], known.filter(|known| !known.has_gaps));
+            GroupOutcome {
+                metrics: metrics.collect(),
+                mean_rmse: finite(total / index.steps as f64),
+                verdict,
+                overconfidence,
+                nees,
+            }
+        });
+        FilterOutcome {
+            groups: groups.collect(),
+            failed_runs: totals.failed,
+            failures: totals.failures.clone(),
+            heavy_runs: heavy_runs(totals, experiment.runs),
+        }
+    });
+    Outcome { filters: filters.collect(), recorded_steps }
+}
+
+/// The standard error of a mean, from the sum of squared deviations. NaN for a single run.
+fn standard_error(squared_deviations: f64, count: f64) -> f64 {
+    if count > 1.0 { (squared_deviations.max(0.0) / (count * (count - 1.0))).sqrt() } else { f64::NAN }
+}
+
+fn metrics(experiment: &Experiment, index: &Index, sums: &[f64], g: usize) -> Metrics {
+    let (runs, detail) = (sums[0], |detail| sums[index.detail(g, detail)]);
+    let width = 1 + usize::from(experiment.complex);
+    let mse = sums[1 + g] / runs;
+    let mse_error = standard_error(detail(Detail::FourthPower) - runs * mse * mse, runs);
+    let components =
+        experiment.groups[g].states.iter().flat_map(|state| &sums[index.first_component() + width * state..][..width]);
+    Metrics {
+        rmse: finite(mse.sqrt()),
+        // The delta method: d sqrt(m) = dm / (2 sqrt(m)).
+        rmse_se: finite(if mse == 0.0 { mse_error } else { mse_error / (2.0 * mse.sqrt()) }),
+        bias: finite(components.map(|sum| (sum / runs).powi(2)).sum::<f64>().sqrt()),
+        predicted_rmse: finite((detail(Detail::Claim) / runs).sqrt()),
+        exact_rmse: None,
+        nees: finite(detail(Detail::Nees) / detail(Detail::Ranked)),
+        runs: Some(runs as u64),
+        nees_dof: finite(width as f64 * detail(Detail::Rank) / detail(Detail::Ranked)),
+    }
+}
+
+/// The verdict, the ratio of real to claimed MSE, and the mean NEES.
+fn judge(moments: &Moments, exact: Option<&Known>) -> (Verdict, Option<f64>, Option<f64>) {
+    let &[runs, error, claim, error_squares, claim_squares, products, ranked, nees, nees_squares] = moments;
+    let (ratio, ratio_error, nees, nees_error) = match exact {
+        _ if runs == 0.0 => return (Verdict::Failed, None, None),
+        Some(&Known { judged: [error, claim, nees, ranked], .. }) => (error / claim, 0.0, nees / ranked, 0.0),
+        None => {
+            let ratio = error / claim;
+            let deviations = error_squares - 2.0 * ratio * products + ratio * ratio * claim_squares;
+            (
+                ratio,
+                standard_error(deviations, runs) * runs / claim,
+                nees / ranked,
+                standard_error(nees_squares - nees * nees / ranked, ranked),
+            )
+        }
+    };
+    // Judged on the logarithm, where one wild run cannot hide a large ratio behind its own variance.
+    let margin =
+        |value: f64, error: f64| EVIDENCE * finite(error / value).unwrap_or(if runs > 1.0 { 0.0 } else { 1.0 });
+    let exceeds = |value: f64, margin: f64| value.ln() - margin > TOLERANCE.ln();
+    let verdict = if exceeds(ratio, margin(ratio, ratio_error)) || exceeds(nees, margin(nees, nees_error)) {
+        Verdict::Overconfident
+    } else if exceeds(ratio.recip(), margin(ratio, ratio_error)) {
+        Verdict::Conservative
+    } else {
+        Verdict::Consistent
+    };
+    (verdict, finite(ratio), finite(nees))
+}
+
+/// The fewest runs that carry over half of the squared error, if they are one in 25 or fewer.
+fn heavy_runs(totals: &RunTotals, runs: u64) -> Option<HeavyRuns> {
+    let mut heavy = HeavyRuns { runs: Vec::new(), share: 0.0 };
+    for &(squared_error, run) in totals.heaviest.iter().take((runs / 25) as usize) {
+        heavy.runs.push(run);
+        heavy.share += squared_error / totals.squared_error;
+        if heavy.share > 0.5 {
+            return Some(heavy);
+        }
+    }
+    None
+}

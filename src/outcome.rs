@@ -1,0 +1,119 @@
+//! What a study found, as plain values: all that the reports know of the mathematics.
+
+use nalgebra::{Complex, DVector};
+
+/// How a filter's runs are computed.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Path {
+    SharedGains,
+    /// With the reason why its gains differ between runs, such as "the model is nonlinear".
+    Lanes(&'static str),
+}
+
+/// What is known of a filter before any simulation.
+#[derive(Clone, Debug)]
+pub struct FilterFacts {
+    pub path: Path,
+    /// The least and the greatest number of independent constraints at a step, a Fisher start aside.
+    pub constraint_rank: (usize, usize),
+    pub has_exact_error: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub recorded_steps: Vec<usize>,
+    /// In the order of the experiment's filters.
+    pub filters: Vec<FilterOutcome>,
+}
+
+#[derive(Clone, Debug)]
+pub struct FilterOutcome {
+    /// In the order of the experiment's groups, `all` first.
+    pub groups: Vec<GroupOutcome>,
+    pub failed_runs: u64,
+    /// The lowest-numbered of the failed runs.
+    pub failures: Vec<Failure>,
+    pub heavy_runs: Option<HeavyRuns>,
+}
+
+#[derive(Clone, Debug)]
+pub struct GroupOutcome {
+    /// One for each recorded step. The last is the final step.
+    pub metrics: Vec<Metrics>,
+    pub mean_rmse: Option<f64>,
+    pub verdict: Verdict,
+    /// The real MSE over the claimed MSE, in the second half of the steps.
+    pub overconfidence: Option<f64>,
+    /// The mean NEES in the second half of the steps. A verdict may rest on this alone.
+    pub nees: Option<f64>,
+}
+
+/// Every number is finite; `None` does not apply.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Metrics {
+    pub rmse: Option<f64>,
+    pub rmse_se: Option<f64>,
+    pub bias: Option<f64>,
+    pub predicted_rmse: Option<f64>,
+    pub exact_rmse: Option<f64>,
+    pub nees: Option<f64>,
+    /// The runs that had not failed by this step.
+    pub runs: Option<u64>,
+    /// The real degrees of freedom of one run's NEES.
+    pub nees_dof: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Consistent,
+    Overconfident,
+    Conservative,
+    /// No run reached the last step.
+    Failed,
+}
+
+/// Runs and steps count from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Failure {
+    pub run: u64,
+    pub step: usize,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cause {
+    /// The simulated state or measurement itself stopped being finite.
+    TruthNotFinite,
+    NotFinite,
+    LostDefiniteness,
+    /// Constraints taken at this run's estimate could not all be met.
+    Contradiction,
+}
+
+/// A few runs that carry most of a filter's squared error.
+#[derive(Clone, Debug)]
+pub struct HeavyRuns {
+    /// The heaviest first.
+    pub runs: Vec<u64>,
+    /// Their share of the squared error of all runs and steps.
+    pub share: f64,
+}
+
+/// One step of one run. A real model has zero imaginary parts.
+#[derive(Clone, Debug)]
+pub struct TracedStep {
+    pub step: usize,
+    /// The nominal state, which errors are taken against.
+    pub state: DVector<Complex<f64>>,
+    /// The state that was measured: the nominal one, moved by process disturbances.
+    pub true_state: DVector<Complex<f64>>,
+    pub measurement: Vec<Complex<f64>>,
+    /// One for each filter, with the failure from its step on.
+    pub estimates: Vec<Result<Estimate, Failure>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Estimate {
+    pub state: DVector<Complex<f64>>,
+    pub standard_deviation: Vec<f64>,
+}
