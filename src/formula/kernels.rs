@@ -194,13 +194,22 @@ impl LinearMap {
 
     #[inline(always)]
     fn apply_with<S: Simd>(&self, simd: S, memory: &[Lane], outputs: &mut [Lane]) {
-        for (row, output) in self.coefficients.chunks_exact(self.inputs.len() + 1).zip(outputs) {
-            let mut sum = each!(_i => f64x8::splat(simd, row[0]));
-            for (&factor, &input) in row[1..].iter().zip(&self.inputs) {
-                let input = &memory[input as usize];
-                sum = each!(i => input.part(simd, i).mul_add(factor, sum[i]));
+        // Two outputs on half a lane fill the registers, and use each load twice.
+        let length = self.inputs.len() + 1;
+        for half in [0, 2] {
+            for (rows, outputs) in self.coefficients.chunks(2 * length).zip(outputs.chunks_mut(2)) {
+                let (first, second) = (&rows[..length], &rows[rows.len() - length..]);
+                let mut sums = each!(i => f64x8::splat(simd, if i < 2 { first[0] } else { second[0] }));
+                for ((&a, &b), &input) in first[1..].iter().zip(&second[1..]).zip(&self.inputs) {
+                    let input = &memory[input as usize];
+                    let parts = [input.part(simd, half), input.part(simd, half + 1)];
+                    sums = each!(i => parts[i & 1].mul_add(if i < 2 { a } else { b }, sums[i]));
+                }
+                for (output, sums) in outputs.iter_mut().zip([[sums[0], sums[1]], [sums[2], sums[3]]]) {
+                    sums[0].store_slice(&mut output.0[half * WIDTH..][..WIDTH]);
+                    sums[1].store_slice(&mut output.0[(half + 1) * WIDTH..][..WIDTH]);
+                }
             }
-            output.store(sum);
         }
     }
 }

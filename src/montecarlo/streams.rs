@@ -62,19 +62,29 @@ impl Stream {
 
 fn fill(generators: &mut [ChaCha8Rng], normal: bool, rows: &mut [Lane]) {
     let ziggurat = &*ZIGGURAT;
-    let mut words = [0u32; 128];
-    for rows in rows.chunks_mut(words.len()) {
-        let words = &mut words[..rows.len()];
-        for (run, generator) in (0..LANES).zip(generators.iter_mut()) {
-            generator.fill(words);
-            if normal {
-                rows.iter_mut()
-                    .zip(words.iter())
-                    .for_each(|(row, &word)| row.0[run] = ziggurat.sample(word, generator));
-            } else {
-                rows.iter_mut()
-                    .zip(words.iter())
-                    .for_each(|(row, &word)| row.0[run] = (f64::from(word) + 0.5) / 2f64.powi(32));
+    if normal {
+        fill_with(generators, rows, |word, generator| ziggurat.sample(word, generator));
+    } else {
+        fill_with(generators, rows, |word, _| (f64::from(word) + 0.5) / 2f64.powi(32));
+    }
+}
+
+/// Takes eight runs at a time, so that each cache line of the rows is written whole.
+#[inline(always)]
+fn fill_with(generators: &mut [ChaCha8Rng], rows: &mut [Lane], sample: impl Fn(u32, &mut ChaCha8Rng) -> f64) {
+    const RUNS: usize = 8;
+    const ROWS: usize = 128;
+    let mut words = [[0u32; ROWS]; RUNS];
+    for rows in rows.chunks_mut(ROWS) {
+        for (line, generators) in (0..LANES / RUNS).zip(generators.as_chunks_mut::<RUNS>().0) {
+            generators
+                .iter_mut()
+                .zip(&mut words)
+                .for_each(|(generator, words)| generator.fill(&mut words[..rows.len()]));
+            for (i, row) in (0..ROWS).zip(rows.iter_mut()) {
+                for run in 0..RUNS {
+                    row.0[line * RUNS + run] = sample(words[run][i], &mut generators[run]);
+                }
             }
         }
     }
