@@ -48,6 +48,12 @@ pub struct GroupOutcome {
     pub nees: Option<f64>,
 }
 
+impl GroupOutcome {
+    pub fn last(&self) -> &Metrics {
+        self.metrics.last().expect("the last step is always recorded")
+    }
+}
+
 /// Every number is finite; `None` does not apply.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Metrics {
@@ -58,7 +64,7 @@ pub struct Metrics {
     pub exact_rmse: Option<f64>,
     pub nees: Option<f64>,
     /// The runs that had not failed by this step.
-    pub runs: Option<u64>,
+    pub runs: u64,
     /// The real degrees of freedom of one run's NEES.
     pub nees_dof: Option<f64>,
 }
@@ -70,6 +76,11 @@ pub enum Verdict {
     Conservative,
     /// No run reached the last step.
     Failed,
+}
+
+impl Verdict {
+    /// A real error within this factor of the claim, in MSE, is consistent.
+    pub const TOLERANCE: f64 = 1.1;
 }
 
 /// Runs and steps count from 1.

@@ -11,9 +11,9 @@ const NEGLIGIBLE: f64 = 1e-13;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NotCovariance {
-    NotFinite,
-    NotHermitian { row: usize, column: usize },
-    NotSemiDefinite,
+    Infinite,
+    Asymmetric { row: usize, column: usize },
+    Indefinite,
 }
 
 /// Cholesky's factorisation with pivoting. Sizes are judged against each variable's own
@@ -62,19 +62,17 @@ impl<T: Scalar> Cholesky<T> {
 
     fn checked(matrix: &DMatrix<T>, leading: usize) -> Result<Self, NotCovariance> {
         if !matrix.iter().all(T::is_finite) {
-            return Err(NotCovariance::NotFinite);
+            return Err(NotCovariance::Infinite);
         }
         let deviations: Vec<f64> = matrix.diagonal().iter().map(|variance| variance.modulus().sqrt()).collect();
         for (row, column) in (0..matrix.nrows()).flat_map(|column| (0..=column).map(move |row| (row, column))) {
             if (matrix[(row, column)] - matrix[(column, row)].conjugate()).norm1()
                 > ROUNDING * deviations[row] * deviations[column]
             {
-                return Err(NotCovariance::NotHermitian { row, column });
+                return Err(NotCovariance::Asymmetric { row, column });
             }
         }
-        Some(Self::ordered(matrix, leading))
-            .filter(|factors| factors.is_semi_definite)
-            .ok_or(NotCovariance::NotSemiDefinite)
+        Some(Self::ordered(matrix, leading)).filter(|factors| factors.is_semi_definite).ok_or(NotCovariance::Indefinite)
     }
 
     pub fn rank(&self) -> usize {

@@ -138,15 +138,15 @@ impl Quantity {
     pub fn factor<T: Scalar>(&self, value: &DMatrix<T>, step: Option<usize>) -> Result<DMatrix<T>> {
         linalg::factor(value).map_err(|fault| {
             let (what, help) = match fault {
-                NotCovariance::NotFinite => ("is not finite".into(), "look for an overflow or a division by zero"),
-                NotCovariance::NotHermitian { row, column } if row == column => {
+                NotCovariance::Infinite => ("is not finite".into(), "look for an overflow or a division by zero"),
+                NotCovariance::Asymmetric { row, column } if row == column => {
                     (format!("is not Hermitian: entry ({0}, {0}) is not real", row + 1), "a variance is a real number")
                 }
-                NotCovariance::NotHermitian { row, column } => (
+                NotCovariance::Asymmetric { row, column } => (
                     format!("is not Hermitian (symmetric): entries ({0}, {1}) and ({1}, {0}) disagree", row + 1, column + 1),
                     "make each entry the conjugate of its mirror image",
                 ),
-                NotCovariance::NotSemiDefinite => (
+                NotCovariance::Indefinite => (
                     "is not positive semi-definite".into(),
                     "no variance may be negative, and no covariance larger than the root of the product of its two variances",
                 ),

@@ -116,8 +116,8 @@ impl Progress {
 
     #[cold]
     fn fail(&mut self, step: usize, layout: &Layout, memory: &[Lane], sound: &[bool; LANES], reads_truth: bool) {
-        for lane in 0..LANES {
-            if self.alive.0[lane] == 0.0 || sound[lane] {
+        for (lane, &is_sound) in sound.iter().enumerate() {
+            if self.alive.0[lane] == 0.0 || is_sound {
                 continue;
             }
             let truth = layout.state.clone().chain(layout.measurement.clone());

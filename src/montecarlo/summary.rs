@@ -5,8 +5,6 @@ use super::statistics::{Detail, Index, Moments, RunTotals, Tally};
 use crate::model::Experiment;
 use crate::outcome::{FilterOutcome, GroupOutcome, HeavyRuns, Metrics, Outcome, Verdict};
 
-/// A real error within this factor of the claim, in MSE, is consistent.
-const TOLERANCE: f64 = 1.1;
 /// Standard errors by which a simulated ratio must pass the tolerance.
 const EVIDENCE: f64 = 3.0;
 
@@ -98,7 +96,7 @@ fn metrics(experiment: &Experiment, index: &Index, sums: &[f64], g: usize) -> Me
         predicted_rmse: finite((detail(Detail::Claim) / runs).sqrt()),
         exact_rmse: None,
         nees: finite(detail(Detail::Nees) / detail(Detail::Ranked)),
-        runs: Some(runs as u64),
+        runs: runs as u64,
         nees_dof: finite(width as f64 * detail(Detail::Rank) / detail(Detail::Ranked)),
     }
 }
@@ -123,7 +121,7 @@ fn judge(moments: &Moments, exact: Option<&Known>) -> (Verdict, Option<f64>, Opt
     // Judged on the logarithm, where one wild run cannot hide a large ratio behind its own variance.
     let margin =
         |value: f64, error: f64| EVIDENCE * finite(error / value).unwrap_or(if runs > 1.0 { 0.0 } else { 1.0 });
-    let exceeds = |value: f64, margin: f64| value.ln() - margin > TOLERANCE.ln();
+    let exceeds = |value: f64, margin: f64| value.ln() - margin > Verdict::TOLERANCE.ln();
     let verdict = if exceeds(ratio, margin(ratio, ratio_error)) || exceeds(nees, margin(nees, nees_error)) {
         Verdict::Overconfident
     } else if exceeds(ratio.recip(), margin(ratio, ratio_error)) {

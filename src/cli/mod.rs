@@ -1,0 +1,103 @@
+//! The command line: one file for each command.
+
+mod check;
+mod examples;
+mod job;
+mod run;
+mod trace;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use self::job::{OutputFlags, ScenarioFlags};
+
+/// Monte Carlo runner for Kalman filters under model mismatch
+#[derive(Parser)]
+#[command(
+    name = "lckf",
+    version,
+    after_help = "Examples:
+  lckf new mine                     Write a commented scenario to mine.toml
+  lckf check mine.toml              See what it describes
+  lckf run mine.toml                Run it, and write results/mine/
+  lckf trace mine.toml --run 17     Look at one run"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the Monte Carlo study of a scenario, print a summary and write the results
+    #[command(after_help = "Examples:
+  lckf run configs/ula_jammer.toml
+  lckf run configs/ula_jammer.toml --set d=0.45 --only lckf --runs 1000 --out results/narrow")]
+    Run(ScenarioFlags<OutputFlags>),
+    /// Validate a scenario, and describe its models and filters
+    #[command(after_help = "Example:\n  lckf check configs/ula_miscalibration.toml --set N=10")]
+    Check(ScenarioFlags<job::NoFlags>),
+    /// Write one run of the study in full: states, measurements and estimates
+    #[command(after_help = "Example:\n  lckf trace configs/navigation.toml --run 17")]
+    Trace(ScenarioFlags<trace::TraceFlags>),
+    /// List the built-in scenarios
+    #[command(after_help = "Example:\n  lckf examples")]
+    Examples,
+    /// Write a built-in scenario to a file, to edit
+    #[command(after_help = "Examples:\n  lckf new mine\n  lckf new array --from ula_jammer")]
+    New(examples::NewFlags),
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  lckf completions bash > ~/.local/share/bash-completion/completions/lckf")]
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Why a command stopped, ready to print.
+enum Stop {
+    BadInput(String),
+    Failed(String),
+}
+
+impl From<io::Error> for Stop {
+    fn from(error: io::Error) -> Self {
+        Self::Failed(format!("error: {error}"))
+    }
+}
+
+/// Standard error may be closed, which must not stop the work.
+fn tell(message: &str) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+/// The `lckf` program.
+pub fn main() -> ExitCode {
+    const INTERRUPTED: i32 = 130;
+    let command = Arguments::parse().command;
+    if let Err(error) = ctrlc::set_handler(|| crate::report::abandon_and_exit(INTERRUPTED)) {
+        tell(&format!("warning: Ctrl-C will leave a temporary folder behind: {error}"));
+    }
+    let mut out = Vec::new();
+    let result = match command {
+        Command::Run(flags) => flags.with_job(|job| run::run(job, &flags.more, &mut out)),
+        Command::Check(flags) => flags.with_job(|job| check::check(job, &mut out)),
+        Command::Trace(flags) => flags.with_job(|job| trace::trace(job, &flags.more, &mut out)),
+        Command::Examples => examples::list(&mut out),
+        Command::New(flags) => examples::write_new(&flags, &mut out),
+        Command::Completions { shell } => {
+            clap_complete::generate(shell, &mut Arguments::command(), "lckf", &mut out);
+            Ok(())
+        }
+    };
+    // A reader that has seen enough, such as `head`, is no failure.
+    let printed = io::stdout()
+        .write_all(&out)
+        .or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) });
+    let (message, status) = match result.and(printed.map_err(Stop::from)) {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Stop::BadInput(message)) => (message, 2),
+        Err(Stop::Failed(message)) => (message, 1),
+    };
+    tell(&message);
+    ExitCode::from(status)
+}

@@ -1,0 +1,110 @@
+//! The CSV files of a study.
+
+use std::io;
+
+use super::Folder;
+use super::summary::{cause, verdict};
+use super::text::{cell, file_part, number};
+use crate::model::Experiment;
+use crate::outcome::Outcome;
+
+const METRICS: &str = "metrics.csv";
+const SUMMARY: &str = "summary.csv";
+const FAILURES: &str = "failures.csv";
+
+fn rmse_file(experiment: &Experiment, group: usize) -> String {
+    if group == 0 { "rmse.csv".into() } else { format!("rmse_{}.csv", file_part(&experiment.groups[group].name)) }
+}
+
+/// All that [`write`] may write.
+pub fn files(experiment: &Experiment) -> Vec<String> {
+    (0..experiment.groups.len())
+        .map(|group| rmse_file(experiment, group))
+        .chain([METRICS, SUMMARY, FAILURES].map(String::from))
+        .collect()
+}
+
+pub fn write(folder: &mut Folder, experiment: &Experiment, outcome: &Outcome) -> io::Result<()> {
+    let filters = || experiment.filters.iter().map(|filter| cell(&filter.name)).zip(&outcome.filters);
+    let series: Vec<_> = filters()
+        .flat_map(|(name, filter)| {
+            experiment
+                .groups
+                .iter()
+                .zip(&filter.groups)
+                .map(move |(group, found)| ([name.clone(), cell(&group.name)], filter, found))
+        })
+        .collect();
+
+    for group in 0..experiment.groups.len() {
+        let mut table = folder.table(&rmse_file(experiment, group))?;
+        table.write_record(std::iter::once("step".into()).chain(filters().map(|filter| filter.0)))?;
+        for (place, step) in outcome.recorded_steps.iter().enumerate() {
+            let values = outcome.filters.iter().map(|filter| number(filter.groups[group].metrics[place].rmse));
+            table.write_record(std::iter::once(step.to_string()).chain(values))?;
+        }
+        table.flush()?;
+    }
+
+    let mut table = folder.table(METRICS)?;
+    table.write_record([
+        "step",
+        "filter",
+        "group",
+        "rmse",
+        "rmse_se",
+        "bias",
+        "predicted_rmse",
+        "exact_rmse",
+        "nees",
+        "runs",
+        "nees_dof",
+    ])?;
+    for (place, step) in outcome.recorded_steps.iter().enumerate() {
+        for (names, _, found) in &series {
+            let m = &found.metrics[place];
+            let values = [m.rmse, m.rmse_se, m.bias, m.predicted_rmse, m.exact_rmse, m.nees].map(number);
+            table.write_record(
+                [step.to_string()].iter().chain(names).chain(&values).chain(&[m.runs.to_string(), number(m.nees_dof)]),
+            )?;
+        }
+    }
+    table.flush()?;
+
+    let mut table = folder.table(SUMMARY)?;
+    table.write_record([
+        "filter",
+        "group",
+        "mean_rmse",
+        "final_rmse",
+        "final_predicted_rmse",
+        "final_exact_rmse",
+        "failed_runs",
+        "verdict",
+        "overconfidence",
+    ])?;
+    for (names, filter, found) in &series {
+        let last = found.last();
+        let values = [found.mean_rmse, last.rmse, last.predicted_rmse, last.exact_rmse].map(number);
+        let judged = [filter.failed_runs.to_string(), verdict(found.verdict).into(), number(found.overconfidence)];
+        table.write_record(names.iter().chain(&values).chain(&judged))?;
+    }
+    table.flush()?;
+
+    if outcome.filters.iter().any(|filter| filter.failed_runs > 0) {
+        let mut table = folder.table(FAILURES)?;
+        table.write_record(["filter", "run", "step", "cause"])?;
+        for (name, filter) in filters() {
+            for failure in &filter.failures {
+                table.write_record([
+                    &name,
+                    &failure.run.to_string(),
+                    &failure.step.to_string(),
+                    cause(failure.cause),
+                ])?;
+            }
+        }
+        table.flush()?;
+    }
+    Ok(())
+}
