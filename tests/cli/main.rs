@@ -1,0 +1,10 @@
+//! The program, as a user runs it.
+
+mod bad_input;
+mod commands;
+mod lanes;
+mod linear;
+mod nonlinear;
+mod outputs;
+mod plain;
+mod support;
