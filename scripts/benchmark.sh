@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Speed against the peers, and memory. Takes about ten minutes; leave the machine idle meanwhile.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+python3 -m venv target/peers
+target/peers/bin/pip install --quiet numpy jax
+cargo build --release --locked
+cargo bench --locked --no-run --bench vehicle_smatrix
+target/peers/bin/python scripts/benchmark.py
