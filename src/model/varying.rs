@@ -55,6 +55,8 @@ pub struct Varying<T> {
     program: Program,
     results: Vec<f64>,
     finite: bool,
+    /// Whether its first value is its only one.
+    settles: bool,
 }
 
 impl<T: Scalar> Varying<T> {
@@ -75,6 +77,7 @@ impl<T: Scalar> Varying<T> {
             current: Arc::new(current),
             moving,
             results: Vec::new(),
+            settles: matrix.uses_only(&[Kind::Offset]),
         }
     }
 
@@ -105,6 +108,9 @@ impl<T: Scalar> Varying<T> {
             }
             if let Some(changed) = changed {
                 self.current = Arc::new(changed);
+            }
+            if self.settles {
+                (self.moving, self.finite) = (Vec::new(), finite);
             }
         }
         (self.current.clone(), finite)

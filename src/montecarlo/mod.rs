@@ -186,7 +186,7 @@ impl<'a> Study<'a> {
         let batches = self.experiment.runs.div_ceil(LANES as u64);
         // A power of two, so that waves are whole subtrees and their size changes no sum.
         let recomputes = self.methods.iter().filter_map(Method::shared).any(|filter| filter.kept.is_none());
-        let wave = (8 * rayon::current_num_threads()).next_power_of_two().max(if recomputes { 256 } else { 32 });
+        let wave = (8 * rayon::current_num_threads()).next_power_of_two().max(if recomputes { 256 } else { 64 });
         let mut subtrees: Vec<Tally> = Vec::new();
         for (number, first) in (0..batches).step_by(wave).enumerate() {
             let mut wave: Vec<Batch> = (first..batches.min(first + wave as u64))

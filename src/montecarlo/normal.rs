@@ -16,8 +16,10 @@ const REACH: f64 = (1 << 22) as f64;
 struct Layer {
     /// From a position to a number.
     scale: f64,
-    /// Smaller positions lie under the density at every height of the layer.
+    /// Positions up to this size lie under the density at every height of the layer.
     inside: u32,
+    /// Twice that, so that one comparison tests both signs.
+    span: u32,
 }
 
 pub struct Ziggurat {
@@ -54,13 +56,11 @@ impl Ziggurat {
             *if edges_from(middle).is_some() { &mut high } else { &mut low } = middle;
         }
         let edges = edges_from(high).expect("the upper bound always fits");
-        Self {
-            layers: std::array::from_fn(|i| Layer {
-                scale: edges[i] / REACH,
-                inside: (edges[i + 1] / edges[i] * REACH) as u32,
-            }),
-            edges,
-        }
+        let layer = |i: usize| {
+            let inside = (edges[i + 1] / edges[i] * REACH) as u32;
+            Layer { scale: edges[i] / REACH, inside, span: 2 * inside }
+        };
+        Self { layers: std::array::from_fn(layer), edges }
     }
 
     /// The number that `word` stands for. About one word in 250 needs more from the generator.
@@ -69,7 +69,7 @@ impl Ziggurat {
         let (index, position) = (word as usize % LAYERS, (word as i32 >> 9) | 1);
         let layer = self.layers[index];
         let x = f64::from(position) * layer.scale;
-        if position.unsigned_abs() < layer.inside { x } else { self.sample_edge(index, x, generator) }
+        if layer.inside.wrapping_add_signed(position) < layer.span { x } else { self.sample_edge(index, x, generator) }
     }
 
     #[cold]

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use rand::SeedableRng;
+use rand_chacha::rand_core::block::Generator;
+use rand_chacha::{ChaCha8Core, ChaCha8Rng};
 
 use super::normal::ZIGGURAT;
 use crate::formula::{LANES, Lane};
@@ -17,73 +18,72 @@ pub struct Source {
     pub normal: bool,
 }
 
-/// One source's generators for the runs of a batch.
+/// The words that one call of the generator yields.
+const BLOCK: usize = 64;
+
+/// One source's generators for the runs of a batch. Each number takes one word from every run's
+/// main generator, so they all refill together; the rare extra words come from a spare one.
 pub struct Stream {
-    generators: Vec<ChaCha8Rng>,
-    /// A source of few rows draws for several steps at once.
-    ahead: Vec<Lane>,
+    main: Vec<ChaCha8Core>,
+    spare: Box<[ChaCha8Rng; LANES]>,
+    words: Box<[[u32; BLOCK]; LANES]>,
     used: usize,
 }
 
 impl Stream {
-    const BULK: usize = 32;
-
     /// `first_run` counts from 0.
     pub fn new(seed: u64, source: &Source, first_run: u64) -> Self {
         // FNV-1a, which unlike the standard hasher is the same in every release.
         let hash = source.name.bytes().fold(0x6c62272e07bb014262b821756295c58d_u128, |hash, byte| {
             (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13b)
         });
-        let mut key = [0; 32];
-        key[..8].copy_from_slice(&seed.to_le_bytes());
-        key[16..].copy_from_slice(&hash.to_le_bytes());
-        let generator = |run| {
-            let mut generator = ChaCha8Rng::from_seed(key);
-            generator.set_stream(run);
+        let key = |lane: usize| {
+            let mut key = [0; 32];
+            key[..8].copy_from_slice(&seed.to_le_bytes());
+            key[8..16].copy_from_slice(&(first_run + lane as u64).to_le_bytes());
+            key[16..].copy_from_slice(&hash.to_le_bytes());
+            key
+        };
+        let spare = |lane| {
+            let mut generator = ChaCha8Rng::from_seed(key(lane));
+            generator.set_stream(1);
             generator
         };
-        Self { generators: (first_run..first_run + LANES as u64).map(generator).collect(), ahead: Vec::new(), used: 0 }
+        Self {
+            main: (0..LANES).map(key).map(ChaCha8Core::from_seed).collect(),
+            spare: Box::new(std::array::from_fn(spare)),
+            words: Box::new([[0; BLOCK]; LANES]),
+            used: BLOCK,
+        }
     }
 
     pub fn draw(&mut self, source: &Source, memory: &mut [Lane]) {
-        let rows = &mut memory[source.rows.clone()];
-        if rows.len() > Self::BULK / 2 || rows.is_empty() {
-            return fill(&mut self.generators, source.normal, rows);
-        }
-        if self.used == self.ahead.len() {
-            self.ahead.resize(Self::BULK / rows.len() * rows.len(), Lane::ZERO);
-            fill(&mut self.generators, source.normal, &mut self.ahead);
-            self.used = 0;
-        }
-        rows.copy_from_slice(&self.ahead[self.used..][..rows.len()]);
-        self.used += rows.len();
-    }
-}
-
-fn fill(generators: &mut [ChaCha8Rng], normal: bool, rows: &mut [Lane]) {
-    let ziggurat = &*ZIGGURAT;
-    if normal {
-        fill_with(generators, rows, |word, generator| ziggurat.sample(word, generator));
-    } else {
-        fill_with(generators, rows, |word, _| (f64::from(word) + 0.5) / 2f64.powi(32));
-    }
-}
-
-/// Takes eight runs at a time, so that each cache line of the rows is written whole.
-#[inline(always)]
-fn fill_with(generators: &mut [ChaCha8Rng], rows: &mut [Lane], sample: impl Fn(u32, &mut ChaCha8Rng) -> f64) {
-    const RUNS: usize = 8;
-    const ROWS: usize = 128;
-    let mut words = [[0u32; ROWS]; RUNS];
-    for rows in rows.chunks_mut(ROWS) {
-        for (line, generators) in (0..LANES / RUNS).zip(generators.as_chunks_mut::<RUNS>().0) {
-            generators
+        let ziggurat = &*ZIGGURAT;
+        for row in &mut memory[source.rows.clone()] {
+            if self.used == BLOCK {
+                self.main
+                    .iter_mut()
+                    .zip(self.words.iter_mut())
+                    .for_each(|(generator, words)| generator.generate(words));
+                self.used = 0;
+            }
+            let (words, next) = (&*self.words, self.used % BLOCK);
+            self.used += 1;
+            if !source.normal {
+                *row = Lane(std::array::from_fn(|run| (f64::from(words[run][next]) + 0.5) / 2f64.powi(32)));
+                continue;
+            }
+            // In eights, which the compiler unrolls.
+            let eights = row
+                .0
+                .as_chunks_mut::<8>()
+                .0
                 .iter_mut()
-                .zip(&mut words)
-                .for_each(|(generator, words)| generator.fill(&mut words[..rows.len()]));
-            for (i, row) in (0..ROWS).zip(rows.iter_mut()) {
-                for run in 0..RUNS {
-                    row.0[line * RUNS + run] = sample(words[run][i], &mut generators[run]);
+                .zip(words.as_chunks::<8>().0)
+                .zip(self.spare.as_chunks_mut::<8>().0);
+            for ((values, words), spare) in eights {
+                for run in 0..8 {
+                    values[run] = ziggurat.sample(words[run][next], &mut spare[run]);
                 }
             }
         }
