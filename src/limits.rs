@@ -27,3 +27,7 @@ pub const STEP_OPERATIONS: u64 = 8_000_000;
 pub const STATISTICS: u64 = 100_000_000;
 /// Sums over the runs that a study keeps, which recorded steps add to.
 pub const SUMS: u64 = 500_000_000;
+/// Linearisations of a nonlinear state constraint at each step.
+pub const ITERATIONS: u64 = 50;
+/// Sets of inequalities that can hold with equality at once.
+pub const ACTIVE_SETS: usize = 1024;

@@ -118,7 +118,8 @@ pub struct TracedStep {
     pub state: DVector<Complex<f64>>,
     /// The state that was measured: the nominal one, moved by process disturbances.
     pub true_state: DVector<Complex<f64>>,
-    pub measurement: Vec<Complex<f64>>,
+    /// `None` for an output that is not observed at this step.
+    pub measurement: Vec<Option<Complex<f64>>>,
     /// One for each filter, with the failure from its step on.
     pub estimates: Vec<Result<Estimate, Failure>>,
 }

@@ -45,8 +45,7 @@ impl<T: Scalar> ExactError<T> {
         }
     }
 
-    /// Takes one step, and returns E[e e^H].
-    pub fn advance(&mut self, truth: &TruthStep<T>, error: &Affine<T>) -> DMatrix<T> {
+    pub fn advance(&mut self, truth: &TruthStep<T>, error: &Affine<T>) {
         let (n, size) = (truth.transition.nrows(), self.mean.ncols());
         let amplitude_noises: usize = truth.disturbances.iter().map(|disturbance| disturbance.root.ncols()).sum();
         let process_noise = size + 1;
@@ -93,7 +92,18 @@ impl<T: Scalar> ExactError<T> {
         self.mean = product(&self.mean, &transition.conjugate()) + all.columns(size, 1).transpose();
         self.covariance =
             product(&product(&self.covariance, &transition).adjoint(), &transition) + product(&noise, &noise.adjoint());
-        let bias = self.mean.columns(size - n, n).transpose();
-        product(&bias, &bias.adjoint()) + self.covariance.view((size - n, size - n), (n, n))
+    }
+
+    /// E[e e^H] for the `n` errors, or for what `report` makes of them and the state.
+    pub fn second_moment(&self, n: usize, report: Option<&Affine<T>>) -> DMatrix<T> {
+        let size = self.mean.ncols();
+        let own = Affine { terms: vec![(Signal::Own, DMatrix::identity(n, n))], offset: DMatrix::zeros(n, 1) };
+        let Affine { terms, offset } = report.unwrap_or(&own);
+        let mut taken = DMatrix::zeros(size, n);
+        for (signal, factor) in terms {
+            taken.rows_mut(if matches!(signal, Signal::Own) { size - n } else { 0 }, n).copy_from(&factor.adjoint());
+        }
+        let bias = product(&self.mean, &taken.conjugate()).transpose() + offset;
+        product(&bias, &bias.adjoint()) + product(&product(&self.covariance, &taken).adjoint(), &taken)
     }
 }

@@ -1,8 +1,9 @@
 //! What is known of a linear filter without simulation: its gains, its claims and its real error.
 
+mod equality;
 mod exact;
 mod review;
 mod schedule;
 
 pub use review::{Review, review_lanes};
-pub use schedule::{Schedule, ScheduledStep, Signal};
+pub use schedule::{Affine, Schedule, ScheduledStep, Signal};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::{Complex, DMatrix};
 
+use super::equality::Equalities;
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::formula::Kind;
 use crate::linalg::{Scalar, product};
@@ -86,6 +87,12 @@ pub fn review_lanes(experiment: &Experiment, filter: &Filter) -> Result<Review> 
     let varies = filter.constraints.iter().filter(is_shared).any(|constraint| constraint.uses(Kind::Step));
     for step in 1..=if varies { experiment.steps } else { 1 } {
         shared.at(&Point::at_step(step))?;
+    }
+
+    if let Some(mut equalities) = Equalities::<Numbers>::new(filter) {
+        let varies = filter.further_quantities().any(|quantity| quantity.value.uses(Kind::Step));
+        (1..=if varies { experiment.steps } else { 1 })
+            .try_for_each(|step| equalities.at(&Point::at_step(step)).map(drop))?;
     }
 
     let model = &filter.model;

@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::equality::Equalities;
 use super::exact::ExactError;
 use super::review::Review;
-use crate::diagnostic::Result;
-use crate::filter::recursion::{GainRecursion, StepMatrices};
-use crate::formula::{Kind, Matrix};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::filter::left::LeftConstraint;
+use crate::filter::recursion::{Breakdown, GainRecursion, StepMatrices};
+use crate::formula::Matrix;
 use crate::linalg::{Cholesky, Scalar, beside, product};
 use crate::model::{ConstraintSet, Enters, Equation, Experiment, Filter, NominalMean, Point, Quantity, Start, Varying};
 
@@ -38,6 +40,8 @@ pub struct ScheduledStep<T> {
     /// Gives the error itself when the truth is linear, which spares forming the measurement and
     /// keeps the digits when the state is large. Otherwise it gives the estimate.
     pub map: Affine<T>,
+    /// From what the filter now carries to what it reports, where those differ.
+    pub report: Option<Affine<T>>,
     pub covariance: DMatrix<T>,
     /// For each group.
     pub groups: Vec<GroupStep<T>>,
@@ -137,6 +141,8 @@ pub struct Schedule<'a, T> {
     model: [Varying<T>; 6],
     cross_noise: Option<Varying<T>>,
     constraints: ConstraintSet<T>,
+    left_constraints: Vec<[Varying<T>; 4]>,
+    equalities: Option<Equalities<'a, T>>,
     mean: Option<NominalMean<T>>,
     recursion: GainRecursion<T>,
     truth: Option<Truth<T>>,
@@ -150,10 +156,7 @@ impl<'a, T: Scalar> Schedule<'a, T> {
         let (model, nominal) = (&filter.model, &experiment.nominal);
         let initial = |quantity| Varying::<T>::new(quantity).at(&Point::default());
         let ([f, u], [h, c]) = (matrix_and_input(&model.process), matrix_and_input(&model.measurement));
-        let uses_mean = filter
-            .constraints
-            .iter()
-            .any(|constraint| constraint.uses(Kind::Mean) || constraint.uses(Kind::PreviousMean));
+        let inverse_weight = filter.inverse_weight.numbers().expect("a weight is fixed");
         let prior = initial(&model.initial_covariance)?;
         let truth = experiment.has_linear_truth().then(|| Truth::new(experiment)).transpose()?;
         let exact = (wanted && truth.is_some()).then(|| {
@@ -172,8 +175,14 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             model: [f, u, h, c, &model.process_noise, &model.measurement_noise].map(Varying::new),
             cross_noise: model.cross_noise.as_ref().map(Varying::new),
             constraints: ConstraintSet::of(filter),
-            mean: uses_mean.then(|| NominalMean::new(nominal)).transpose()?,
-            recursion: GainRecursion::new((filter.start == Start::Prior).then_some(&prior)),
+            left_constraints: filter.left_constraints.iter().map(|left| left.quantities().map(Varying::new)).collect(),
+            equalities: Equalities::new(filter),
+            mean: filter.uses_mean().then(|| NominalMean::new(nominal)).transpose()?,
+            recursion: GainRecursion::new(
+                (filter.start == Start::Prior).then_some(&prior),
+                filter.fading,
+                &inverse_weight,
+            ),
             truth,
             exact: exact.transpose()?,
             review: Review::default(),
@@ -194,7 +203,14 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             self.review.constraints(self.filter, self.step, &imposed, &transition, &observation);
         }
         let cross_noise = self.cross_noise.as_mut().map(|cross| cross.at(&point)).transpose()?;
+        let mut left_constraints = Vec::new();
+        for parts in &mut self.left_constraints {
+            let [when, left, delta, target] = values(parts, &point)?.map(Arc::unwrap_or_clone);
+            left_constraints.extend((!when[0].is_zero()).then_some(LeftConstraint { left, delta, target }));
+        }
         let matrices = StepMatrices {
+            left_constraints,
+            equality: self.equalities.as_mut().map(|equalities| equalities.at(&point)).transpose()?,
             transition,
             process_noise,
             observation,
@@ -203,15 +219,28 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             delta: imposed.delta,
             target: imposed.target,
         };
-        let Some(update) = self.recursion.step(&matrices) else { return Ok(None) };
+        let update = match self.recursion.step(&matrices) {
+            Ok(update) => update,
+            Err(Breakdown::Overflow) => return Ok(None),
+            Err(Breakdown::Contradiction) => return Err(left_contradiction(self.filter, self.step)),
+        };
         self.review.innovation(self.filter, self.step, update.degenerate_outputs);
 
         let (gain, f, h) = (&update.gain, &*matrices.transition, &*matrices.observation);
         let n = f.nrows();
-        let kept = if is_start { DMatrix::zeros(n, n) } else { DMatrix::identity(n, n) - product(gain, h) };
+        // pull A and pull b: Gupta (61).
+        let pulled = update.pull.as_ref().zip(matrices.equality.as_ref()).map(|(pull, equality)| {
+            (product(pull, &equality.matrix), product(pull, &equality.value), equality.feedback)
+        });
+        let mut kept = DMatrix::identity(n, n) - product(gain, h);
+        if is_start {
+            kept.fill(T::zero());
+        } else if let Some((taken, _, true)) = &pulled {
+            kept -= taken;
+        }
         let own = (Signal::Own, product(&kept, f));
         let truth = self.truth.as_mut().map(|truth| truth.at(&point)).transpose()?;
-        let map = match &truth {
+        let mut map = match &truth {
             None => Affine {
                 terms: vec![own, (Signal::Measurement, gain.clone())],
                 offset: product(&kept, &u) - product(gain, &c),
@@ -245,15 +274,42 @@ impl<'a, T: Scalar> Schedule<'a, T> {
                 }
             }
         };
-        let real = self.exact.as_mut().zip(truth).map(|(exact, truth)| exact.advance(&truth, &map));
+        let mut report = None;
+        if let Some((taken, added, feedback)) = pulled {
+            let unchanged = || Affine {
+                terms: vec![(Signal::Own, DMatrix::identity(n, n) - &taken)],
+                offset: DMatrix::zeros(n, 1),
+            };
+            let map = if feedback { &mut map } else { report.insert(unchanged()) };
+            map.terms.extend(truth.is_some().then(|| (Signal::State, -&taken)));
+            map.offset += added;
+        }
+        let real = self.exact.as_mut().zip(truth).map(|(exact, truth)| {
+            exact.advance(&truth, &map);
+            exact.second_moment(n, report.as_ref())
+        });
         let groups = self
             .experiment
             .groups
             .iter()
             .map(|group| GroupStep::new(&group.states, &update.covariance, real.as_ref()))
             .collect();
-        Ok(Some(ScheduledStep { map, covariance: update.covariance, groups }))
+        Ok(Some(ScheduledStep { map, report, covariance: update.covariance, groups }))
     }
+}
+
+fn left_contradiction(filter: &Filter, step: usize) -> Diagnostic {
+    let origins: Vec<_> = filter.left_constraints.iter().map(|left| &left.delta.origin).collect();
+    let names: Vec<&str> = origins.iter().map(|origin| origin.name.as_str()).collect();
+    let message = format!(
+        "filter `{}`, step {step}: the constraints contradict each other: no gain meets {} as well as the rest",
+        filter.name,
+        names.join(" and ")
+    );
+    origins
+        .iter()
+        .fold(Diagnostic::new(message), |error, origin| error.also(origin.span, ""))
+        .help("remove one, or keep them apart with `when`")
 }
 
 impl<T: Scalar> GroupStep<T> {

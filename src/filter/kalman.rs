@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::update::{error_and_noise, solve};
-use crate::linalg::{Scalar, beside, factor, joint_factor, product};
+use super::update::{Problem, error_and_noise};
+use crate::linalg::{Scalar, beside, factor, independent_rows, joint_factor, product};
 
 /// Why a filter could not start or take a step. The filter is left as it was.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -34,6 +34,8 @@ pub struct Step<T: Scalar> {
     observation: DMatrix<T>,
     measurement_noise: DMatrix<T>,
     cross_noise: DMatrix<T>,
+    /// E[w x^H] with the previous state. With it, `cross_noise` is E[x v^H].
+    state_noise: Option<DMatrix<T>>,
     process_input: DVector<T>,
     measurement_input: DVector<T>,
     /// A basis alone stands for an unknown input.
@@ -41,7 +43,8 @@ pub struct Step<T: Scalar> {
 }
 
 impl<T: Scalar> Step<T> {
-    /// From F, Q, H and R. The covariances may be semi-definite.
+    /// From F, Q, H and R. The covariances may be semi-definite. F need not be square, so the
+    /// state, like the measurement, may change its size from step to step.
     pub fn new(
         transition: DMatrix<T>,
         process_noise: DMatrix<T>,
@@ -55,6 +58,7 @@ impl<T: Scalar> Step<T> {
             observation,
             measurement_noise,
             cross_noise: DMatrix::zeros(n, outputs),
+            state_noise: None,
             process_input: DVector::zeros(n),
             measurement_input: DVector::zeros(outputs),
             constraints: Vec::new(),
@@ -69,6 +73,12 @@ impl<T: Scalar> Step<T> {
     /// Sets `M = E[w v^H]`.
     pub fn cross_noise(self, cross_noise: DMatrix<T>) -> Self {
         Self { cross_noise, ..self }
+    }
+
+    /// Sets `E[w x_(k-1)^H]` and `E[v x_k^H]`, for the general recursion, Vila-Valls (7). The second
+    /// takes the place of M. Neither noise may be correlated with earlier measurements.
+    pub fn state_correlations(self, process: DMatrix<T>, measurement: &DMatrix<T>) -> Self {
+        Self { state_noise: Some(process), cross_noise: measurement.adjoint(), ..self }
     }
 
     /// Adds the constraint `L delta = target`.
@@ -93,34 +103,40 @@ impl<T: Scalar> Step<T> {
     fn independent_constraints(&self, fisher: bool) -> Result<(DMatrix<T>, DMatrix<T>), FilterError> {
         let (outputs, n) = self.observation.shape();
         let start = fisher.then(|| (None, DMatrix::identity(n, n)));
-        let (mut deltas, mut targets) = (DMatrix::<T>::zeros(outputs, 0), DMatrix::<T>::zeros(n, 0));
-        let mut number = 0;
-        for (block, (delta, target)) in self.constraints.iter().chain(&start).enumerate() {
+        let (mut deltas, mut targets) = (DMatrix::zeros(outputs, 0), DMatrix::zeros(n, 0));
+        for (delta, target) in self.constraints.iter().chain(&start) {
             require("a constraint's target or basis", target.as_slice(), target.shape(), (n, target.ncols()))?;
             let delta = delta.clone().unwrap_or_else(|| product(&self.observation, target));
             require("a constraint's delta", delta.as_slice(), delta.shape(), (outputs, target.ncols()))?;
-            for j in 0..delta.ncols() {
-                let (mut column, mut wanted) = (delta.columns(j, 1).into_owned(), target.columns(j, 1).into_owned());
-                let (size, target_size) = (column.norm(), wanted.norm());
-                for _ in 0..2 {
-                    let along = deltas.ad_mul(&column);
-                    column -= &deltas * &along;
-                    wanted -= &targets * &along;
-                }
-                if column.norm() > 1e-11 * size {
-                    targets = beside(&[&targets, &wanted.unscale(column.norm())]);
-                    deltas = beside(&[&deltas, &column.normalize()]);
-                } else if wanted.norm() > 1e-8 * (target_size + size * targets.norm()) {
-                    return Err(if block == self.constraints.len() {
-                        FilterError::Undetermined
-                    } else {
-                        FilterError::Contradiction(number)
-                    });
-                }
-                number += 1;
-            }
+            (deltas, targets) = (beside(&[&deltas, &delta]), beside(&[&targets, target]));
         }
-        Ok((deltas, targets))
+        match independent_rows(&deltas.adjoint(), &targets.adjoint()) {
+            Ok((delta, target)) => Ok((delta.adjoint(), target.adjoint())),
+            Err(column) if fisher && column >= deltas.ncols() - n => Err(FilterError::Undetermined),
+            Err(column) => Err(FilterError::Contradiction(column)),
+        }
+    }
+
+    /// The prediction error and v on common unit noises, from a factor of the previous covariance.
+    fn error_and_noise(&self, root: Option<&DMatrix<T>>) -> Result<(DMatrix<T>, DMatrix<T>), FilterError> {
+        let (outputs, n) = self.observation.shape();
+        let (mut moved, mut rest, mut cross) =
+            (DMatrix::zeros(n, 0), self.process_noise.clone(), self.cross_noise.clone());
+        match (root.map(|root| product(&self.transition, root)), &self.state_noise) {
+            (Some(root), None) => moved = root,
+            // Vila-Valls (7a).
+            (Some(root), Some(state_noise)) => {
+                require("E[w x^H]", state_noise.as_slice(), state_noise.shape(), self.transition.shape())?;
+                let shared = state_noise * self.transition.adjoint();
+                rest += &root * root.adjoint() + shared.adjoint() + shared;
+            }
+            (None, _) => (rest, cross) = (DMatrix::zeros(n, n), DMatrix::zeros(n, outputs)),
+        }
+        let joint_root = factor(&self.process_noise).and_then(|_| joint_factor(&rest, &self.measurement_noise, &cross));
+        Ok(error_and_noise(
+            &moved,
+            &joint_root.map_err(|_| FilterError::NotCovariance("the joint covariance of the noises"))?,
+        ))
     }
 }
 
@@ -184,9 +200,10 @@ impl<T: Scalar> KalmanFilter<T> {
 
     /// Predicts, and then updates with the measurement.
     pub fn step(&mut self, step: &Step<T>, measurement: &DVector<T>) -> Result<Update<T>, FilterError> {
-        let (n, outputs) = (self.estimate().map_or(step.transition.nrows(), DVector::len), step.observation.nrows());
+        let (n, outputs) = (step.transition.nrows(), step.observation.nrows());
+        let previous = self.estimate().map_or(step.transition.ncols(), DVector::len);
         for (name, matrix, shape) in [
-            ("F", &step.transition, (n, n)),
+            ("F", &step.transition, (n, previous)),
             ("Q", &step.process_noise, (n, n)),
             ("H", &step.observation, (outputs, n)),
             ("R", &step.measurement_noise, (outputs, outputs)),
@@ -201,28 +218,20 @@ impl<T: Scalar> KalmanFilter<T> {
         ] {
             require(name, vector.as_slice(), vector.shape(), (rows, 1))?;
         }
-        let joint_root = joint_factor(&step.process_noise, &step.measurement_noise, &step.cross_noise)
-            .map_err(|_| FilterError::NotCovariance("the noise covariance [Q, M; M^H, R]"))?;
+        let (error, noise) = step.error_and_noise(self.belief.as_ref().map(|belief| &belief.1))?;
         let (delta, target) = step.independent_constraints(self.belief.is_none())?;
-
-        let (predicted, moved_root) = match &self.belief {
-            Some((estimate, root)) => {
-                (&step.transition * estimate + &step.process_input, product(&step.transition, root))
-            }
-            None => (DVector::zeros(n), DMatrix::zeros(n, 0)),
-        };
-        let (mut error, noise) = error_and_noise(&moved_root, &joint_root);
-        if self.belief.is_none() {
-            error.fill(T::zero());
-        }
-        let solution = solve(&error, &step.observation, &noise, &delta, &target);
+        let predicted = self
+            .estimate()
+            .map_or_else(|| DVector::zeros(n), |estimate| &step.transition * estimate + &step.process_input);
+        let innovation_root = product(&step.observation, &error) + &noise;
+        let solution = Problem { error, observation: step.observation.clone(), noise, delta, target }.solve();
         let innovation = measurement - &step.observation * &predicted - &step.measurement_input;
         let estimate = predicted + &solution.gain * &innovation;
         if !estimate.iter().all(T::is_finite) || !solution.root.norm_squared().is_finite() {
             return Err(FilterError::NotFinite("the estimate or its covariance"));
         }
         self.belief = Some((estimate, solution.root));
-        let innovation_root = product(&step.observation, &error) + noise;
+
         Ok(Update {
             innovation,
             innovation_covariance: product(&innovation_root, &innovation_root.adjoint()),

@@ -2,7 +2,10 @@
 //!
 #![doc = include_str!("../../docs/library.md")]
 
+pub(crate) mod equality;
 mod kalman;
+pub(crate) mod left;
+pub(crate) mod projection;
 pub(crate) mod recursion;
 pub(crate) mod symbolic;
 mod update;

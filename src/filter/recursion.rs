@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::update::{error_and_noise, solve};
+use super::equality::{Equality, Pulled};
+use super::left::{LeftConstraint, least_change};
+use super::update::{Problem, Solution, error_and_noise};
 use crate::linalg::{Cholesky, Scalar, beside, joint_factor, orthonormal_basis, product, stacked};
 
 type Shared<T> = Arc<DMatrix<T>>;
@@ -20,12 +22,23 @@ pub(crate) struct StepMatrices<T> {
     /// With independent columns.
     pub delta: Shared<T>,
     pub target: Shared<T>,
+    pub left_constraints: Vec<LeftConstraint<T>>,
+    pub equality: Option<Equality<T>>,
 }
 
 pub(crate) struct GainStep<T> {
     pub gain: DMatrix<T>,
+    /// The factor on `b - A x`: at the prediction with feedback, and without it at the updated estimate.
+    pub pull: Option<DMatrix<T>>,
+    /// Of the estimate that is reported.
     pub covariance: DMatrix<T>,
     pub degenerate_outputs: usize,
+}
+
+pub(crate) enum Breakdown {
+    Overflow,
+    /// No gain meets the constraints that have a `left`.
+    Contradiction,
 }
 
 /// The measurement, whitened and cut down to the few combinations that the gain can use.
@@ -46,46 +59,97 @@ pub(crate) struct GainRecursion<T> {
     /// A factor of P; `None` before the first step of a Fisher start.
     root: Option<DMatrix<T>>,
     reduced: Option<Reduced<T>>,
+    fading: f64,
+    /// A factor of the inverse of the weight under which constraints with a `left` are met.
+    metric: DMatrix<T>,
 }
 
 impl<T: Scalar> GainRecursion<T> {
     /// Without a prior, the constraints of the first step must hold `L H = I`.
-    pub fn new(prior: Option<&DMatrix<T>>) -> Self {
-        Self { root: prior.map(|prior| Cholesky::new(prior).root), reduced: None }
+    pub fn new(prior: Option<&DMatrix<T>>, fading: f64, inverse_weight: &DMatrix<T>) -> Self {
+        Self {
+            root: prior.map(|prior| Cholesky::new(prior).root),
+            reduced: None,
+            fading,
+            metric: Cholesky::new(inverse_weight).root,
+        }
     }
 
-    /// `None` when the covariance overflows.
-    pub fn step(&mut self, matrices: &StepMatrices<T>) -> Option<GainStep<T>> {
+    pub fn step(&mut self, matrices: &StepMatrices<T>) -> Result<GainStep<T>, Breakdown> {
         let reduced = match self.reduced.take() {
             Some(reduced) if reduced.source.has_noise_and_measurement_of(matrices) => reduced,
-            old => Reduced::new(matrices, old)?,
+            old => Reduced::new(matrices, old).ok_or(Breakdown::Overflow)?,
         };
-        let moved = self
-            .root
-            .as_ref()
-            .map_or_else(|| DMatrix::zeros(matrices.transition.nrows(), 0), |root| product(&matrices.transition, root));
+        let moved = match &self.root {
+            Some(root) => product(&matrices.transition, root).scale(self.fading.sqrt()),
+            None => DMatrix::zeros(matrices.transition.nrows(), 0),
+        };
         let (mut error, noise) = error_and_noise(&moved, &reduced.joint_root);
         if self.root.is_none() {
             error.fill(T::zero());
         }
-        let solution = solve(&error, &reduced.observation, &noise, &reduced.delta, &reduced.target);
-        let step = GainStep {
-            gain: product(&solution.gain, &reduced.reduction),
-            covariance: product(&solution.root, &solution.root.adjoint()),
-            degenerate_outputs: solution.degenerate_outputs,
+        let problem = Problem {
+            error,
+            noise,
+            observation: reduced.observation.clone(),
+            delta: reduced.delta.clone(),
+            target: reduced.target.clone(),
         };
-        (self.root, self.reduced) = (Some(solution.root), Some(reduced));
-        (step.covariance.trace().is_finite() && step.gain.iter().all(T::is_finite)).then_some(step)
+        let equality = matrices.equality.as_ref();
+        let joint = equality
+            .filter(|_| matrices.left_constraints.is_empty())
+            .and_then(|equality| equality.solve_jointly(&problem));
+        let (carried, reported, pull) = match joint {
+            Some(Pulled { solution, pull }) => (solution, None, Some(pull)),
+            None => {
+                let updated = self.update(&problem, &matrices.left_constraints, &reduced.reduction)?;
+                match equality.map(|equality| (equality.project(&updated), equality.feedback)) {
+                    None => (updated, None, None),
+                    Some((Pulled { solution, pull }, true)) => (solution, None, Some(pull)),
+                    Some((Pulled { solution, pull }, false)) => (updated, Some(solution), Some(pull)),
+                }
+            }
+        };
+        let root = &reported.as_ref().unwrap_or(&carried).root;
+        let step = GainStep {
+            gain: product(&carried.gain, &reduced.reduction),
+            pull,
+            covariance: product(root, &root.adjoint()),
+            degenerate_outputs: carried.degenerate_outputs,
+        };
+        let is_finite = carried.root.norm_squared().is_finite()
+            && step.covariance.trace().is_finite()
+            && step.gain.iter().all(T::is_finite);
+        (self.root, self.reduced) = (Some(carried.root), Some(reduced));
+        is_finite.then_some(step).ok_or(Breakdown::Overflow)
+    }
+
+    fn update(
+        &self,
+        problem: &Problem<T>,
+        constraints: &[LeftConstraint<T>],
+        reduction: &DMatrix<T>,
+    ) -> Result<Solution<T>, Breakdown> {
+        let (mut solution, free) = problem.solve_with_freedom();
+        if !constraints.is_empty() {
+            let (gain, on_outputs) = (product(&solution.gain, reduction), product(&free, reduction));
+            let change = least_change(constraints, &self.metric, &gain, &on_outputs).ok_or(Breakdown::Contradiction)?;
+            solution.gain += product(&change, &free);
+            solution.root = beside(&[&solution.root, &change]);
+        }
+        Ok(solution)
     }
 }
 
-impl<T> StepMatrices<T> {
+impl<T: Scalar> StepMatrices<T> {
     fn has_noise_and_measurement_of(&self, other: &Self) -> bool {
         let addresses = |m: &Self| {
             let all = [&m.process_noise, &m.observation, &m.measurement_noise, &m.delta, &m.target];
             (all.map(Arc::as_ptr), m.cross_noise.as_ref().map(Arc::as_ptr))
         };
+        let (own, others) = (&self.left_constraints, &other.left_constraints);
         addresses(self) == addresses(other)
+            && own.iter().map(|left| &left.delta).eq(others.iter().map(|left| &left.delta))
     }
 }
 
@@ -103,6 +167,7 @@ impl<T: Scalar> Reduced<T> {
         let is_null = |j: &usize| rank == outputs && source.target.column(*j).iter().all(T::is_zero);
         let nulls = (0..source.delta.ncols()).take_while(is_null).count();
         let spanned = beside(&[&source.delta, &source.observation, &cross.adjoint()]);
+        let spanned = source.left_constraints.iter().fold(spanned, |spanned, left| beside(&[&spanned, &left.delta]));
         let white = product(&spanned.transpose(), &whiten.transpose()).transpose();
         let useful = orthonormal_basis(&white.rows(0, rank).into_owned(), nulls).adjoint();
         // Outputs without noise are all kept.

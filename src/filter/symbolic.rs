@@ -18,6 +18,12 @@ pub struct Column {
     pub target: Vec<Term>,
 }
 
+/// One column of `left L delta = target`.
+pub struct LeftColumn {
+    pub left: Matrix,
+    pub column: Column,
+}
+
 /// One scalar output's part in the update.
 struct Scalar {
     observation: Vec<Term>,
@@ -57,7 +63,7 @@ pub fn hermitian(size: usize, entry: impl Fn(usize, usize) -> Term) -> Matrix {
 /// F P F^H + Q.
 pub fn predicted_covariance(transition: &Matrix, covariance: &Matrix, noise: &Matrix) -> Matrix {
     let moved = transition.times(covariance);
-    hermitian(covariance.rows(), |i, j| {
+    hermitian(noise.rows(), |i, j| {
         moved.row(i).zip(transition.row(j)).fold(noise[(i, j)].clone(), |sum, (a, b)| sum.plus_product(a, &b.conj()))
     })
 }
@@ -151,6 +157,66 @@ impl SymbolicUpdate {
         (decorrelated, estimate)
     }
 
+    /// The unconstrained gain times a vector of outputs.
+    pub fn gain_times(&self, vector: &[Term]) -> Vec<Term> {
+        self.pass(vector).1
+    }
+
+    /// What the constraints so far leave free of a column, decorrelated, with what the gain still
+    /// lacks of its target: Gamma = T - K Delta, (13a).
+    fn whiten(&self, column: &Column) -> Column {
+        let (delta, already_met) = self.pass(&column.delta);
+        let white = Column { delta, target: less_multiple(&column.target, &Term::ONE, &already_met) };
+        self.whitened.iter().fold(white, |white, (earlier, reciprocal)| {
+            white.less_multiple(&self.inner(&earlier.delta, &white.delta).scale(reciprocal), earlier)
+        })
+    }
+
+    /// Imposes the constraints of the gain-constrained filter, (15), after all the others. The gain
+    /// changes by a sum of terms `metric left^H multiplier delta^H S^-1`, one for each equation.
+    pub fn constrain_left(&mut self, columns: &[LeftColumn], metric: &Matrix) -> Option<()> {
+        let n = self.covariance.rows();
+        let (mut free, mut rows, mut owners, mut lacking, mut sizes) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (owner, LeftColumn { left, column }) in columns.iter().enumerate() {
+            self.allowance.remains()?;
+            let white = self.whiten(&Column { delta: column.delta.clone(), target: vec![Term::ZERO; n] });
+            let whole = self.pass(&column.delta).0;
+            let counts = (self.inner(&whole, &whole).re * REDUNDANT).less(&self.inner(&white.delta, &white.delta).re);
+            free.push(white.delta.iter().map(|entry| entry.scale(&counts)).collect::<Vec<Term>>());
+            for (i, target) in column.target.iter().enumerate() {
+                rows.push(left.block(i..i + 1, 0..n));
+                owners.push(owner);
+                lacking.push(target + Term::dot(left.row(i), &white.target));
+                sizes.push(
+                    target.norm_squared()
+                        + squared_norm(rows[rows.len() - 1].entries())
+                            * (squared_norm(&white.target) + squared_norm(&self.gain_times(&column.delta))),
+                );
+            }
+        }
+        let left = Matrix::stacked(n, &rows);
+        let moves = metric.times(&left.adjoint());
+        let (between_rows, between_columns) =
+            (left.times(&moves), hermitian(free.len(), |a, b| self.inner(&free[a], &free[b])));
+        let gram = Ldl::new(
+            &hermitian(rows.len(), |i, j| &between_rows[(i, j)] * &between_columns[(owners[j], owners[i])]),
+            self.allowance,
+        )?;
+        for ((rest, counted), size) in gram.decorrelate(&lacking).iter().zip(&gram.counted).zip(sizes) {
+            self.contradiction =
+                &self.contradiction + counted.choose(&Expr::ZERO, &(size * 1e-14 + 1e-200).less(&rest.norm_squared()));
+        }
+        let multipliers = gram.solve(&lacking);
+        let change = moves.times(&Matrix::from_fn(rows.len(), free.len(), |i, owner| {
+            if owners[i] == owner { multipliers[i].clone() } else { Term::ZERO }
+        }));
+        let amounts = Matrix::vector(free.iter().map(|column| self.inner(column, &self.innovation)).collect());
+        self.correction = Matrix::vector(self.correction.clone()).plus(&change.times(&amounts)).entries().to_vec();
+        self.covariance = predicted_covariance(&change, &between_columns, &self.covariance);
+        self.allowance.remains()
+    }
+
     /// a^H S^-1 b, for decorrelated vectors.
     fn inner(&self, a: &[Term], b: &[Term]) -> Term {
         let weighted: Vec<Term> =
@@ -179,13 +245,8 @@ impl SymbolicUpdate {
         self.contradiction = &self.contradiction + counts.choose(&Expr::ZERO, &disagrees);
         let reciprocal = |value: Expr| counts.choose(&(Expr::ONE / value), &Expr::ZERO);
 
-        // Gamma = T - K Delta, (13a).
-        let (delta, already_met) = self.pass(&rest.delta);
-        let mut white = Column { delta, target: less_multiple(&rest.target, &Term::ONE, &already_met) };
+        let white = self.whiten(&rest);
         self.typed.push((rest, reciprocal(remainder)));
-        for (earlier, reciprocal) in &self.whitened {
-            white = white.less_multiple(&self.inner(&earlier.delta, &white.delta).scale(reciprocal), earlier);
-        }
         let reciprocal = reciprocal(self.inner(&white.delta, &white.delta).re);
         // (13b) and (13c), with Psi diagonal.
         let amount = self.inner(&white.delta, &self.innovation).scale(&reciprocal);

@@ -61,6 +61,17 @@ impl Ldl {
         solved
     }
 
+    /// A solution of `C x = column`, which leaves out the rows of negligible pivots.
+    pub fn solve(&self, column: &[Term]) -> Vec<Term> {
+        let mut solved: Vec<Term> =
+            self.decorrelate(column).iter().zip(&self.weights).map(|(entry, weight)| entry.scale(weight)).collect();
+        for j in (0..solved.len()).rev() {
+            solved[j] = (j + 1..solved.len())
+                .fold(solved[j].clone(), |rest, i| rest.minus_product(&self.lower[(i, j)].conj(), &solved[i]));
+        }
+        solved
+    }
+
     /// U D^(1/2). Its diagonal is NaN where the matrix is not semi-definite, so that the run fails.
     pub fn root(&self) -> Matrix {
         let size = self.pivots.len();

@@ -198,6 +198,11 @@ impl Matrix {
         product
     }
 
+    /// With zeros in the rows where the column `mask` is zero.
+    pub fn masked_rows(&self, mask: &Matrix) -> Self {
+        Self::from_fn(self.rows, self.columns, |i, j| Term::select(&mask[(i, 0)].re, &self[(i, j)], &Term::ZERO))
+    }
+
     /// Wraps the listed entries of a column of angles.
     pub fn wrapped(mut self, angles: &[usize]) -> Self {
         for &i in angles {

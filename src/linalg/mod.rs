@@ -103,3 +103,32 @@ pub fn orthonormal_basis<T: Scalar>(columns: &DMatrix<T>, leading: usize) -> DMa
     }
     DMatrix::from_column_slice(rows, basis.len() / rows.max(1) - left_out, &basis[left_out * rows..])
 }
+
+/// The same equations `A X = B`, with orthonormal rows in A and none that is redundant, whatever
+/// their scale. The error is the first row that contradicts those before it.
+pub fn independent_rows<T: Scalar>(
+    matrix: &DMatrix<T>,
+    values: &DMatrix<T>,
+) -> Result<(DMatrix<T>, DMatrix<T>), usize> {
+    let (split, width) = (matrix.ncols(), matrix.ncols() + values.ncols());
+    let (mut kept, mut value_sizes): (Vec<Vec<T>>, f64) = (Vec::new(), 0.0);
+    for (i, row) in beside(&[matrix, values]).row_iter().enumerate() {
+        let mut rest: Vec<T> = row.iter().copied().collect();
+        let (size, value_size) = (norm(&rest[..split]), norm(&rest[split..]));
+        for earlier in kept.iter().chain(&kept) {
+            let along = inner(&earlier[..split], &rest[..split]);
+            add_multiple(&mut rest, -along, earlier);
+        }
+        let remainder = norm(&rest[..split]);
+        if remainder > 1e-11 * size {
+            value_sizes += norm(&rest[split..]) / remainder;
+            kept.push(rest.iter().map(|entry| entry.unscale(remainder)).collect());
+        } else if norm(&rest[split..]) > 1e-8 * (value_size + size * value_sizes) {
+            return Err(i);
+        }
+    }
+    let part = |columns: std::ops::Range<usize>| {
+        DMatrix::from_fn(kept.len(), columns.len(), |i, j| kept[i][columns.start + j])
+    };
+    Ok((part(0..split), part(split..width)))
+}

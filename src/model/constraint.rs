@@ -19,6 +19,20 @@ pub struct Constraint {
     pub blocks: Vec<Block>,
 }
 
+/// `left L delta = target`, where `when` is not zero.
+pub struct LeftConstraint {
+    pub when: Quantity,
+    pub left: Quantity,
+    pub delta: Quantity,
+    pub target: Quantity,
+}
+
+impl LeftConstraint {
+    pub fn quantities(&self) -> [&Quantity; 4] {
+        [&self.when, &self.left, &self.delta, &self.target]
+    }
+}
+
 /// Columns whose rank is decided together: a typed basis, or one derivative.
 #[derive(Clone)]
 pub struct Block {

@@ -5,6 +5,7 @@ use crate::diagnostic::Result;
 use crate::formula::{Allowance, Expr, Kind, Matrix, Term, Var};
 
 /// The next state or the measurement without noise, as a function of `Kind::State`.
+#[derive(Clone)]
 pub struct Equation {
     /// A column, the input included.
     pub value: Quantity,

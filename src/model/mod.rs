@@ -4,16 +4,18 @@ mod constraint;
 mod equation;
 mod independent;
 mod reachable;
+mod state;
 mod varying;
 
 use std::sync::Arc;
 
-pub use constraint::{Block, Constraint, ConstraintSet, Imposed};
+pub use constraint::{Block, Constraint, ConstraintSet, Imposed, LeftConstraint};
 pub use equation::Equation;
+pub use state::{Inequalities, Method, StateConstraint};
 pub use varying::{NominalMean, Point, Varying};
 
 use crate::diagnostic::{Diagnostic, Origin, Result, Span};
-use crate::formula::{Allowance, Kind, Ldl, Matrix};
+use crate::formula::{Allowance, Kind, Ldl, Matrix, Term};
 use crate::linalg::{self, NotCovariance, Scalar};
 use nalgebra::{Complex, DMatrix};
 
@@ -60,6 +62,7 @@ pub struct Quantity {
     pub origin: Origin,
 }
 
+#[derive(Clone)]
 pub struct Model {
     pub process: Equation,
     pub measurement: Equation,
@@ -71,6 +74,8 @@ pub struct Model {
     pub initial_covariance: Quantity,
     pub angle_states: Vec<usize>,
     pub angle_outputs: Vec<usize>,
+    /// 1 for each output that is present at a step, and 0 for the others.
+    pub observed: Quantity,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -102,6 +107,12 @@ pub struct Filter {
     pub model: Arc<Model>,
     pub start: Start,
     pub constraints: Vec<Constraint>,
+    pub left_constraints: Vec<LeftConstraint>,
+    /// The inverse of the weight under which `left_constraints` are met.
+    pub inverse_weight: Matrix,
+    pub state_constraint: Option<StateConstraint>,
+    /// Multiplies F P F^H.
+    pub fading: f64,
 }
 
 impl Experiment {
@@ -200,6 +211,32 @@ impl Model {
             .chain(&self.cross_noise)
     }
 
+    /// The model as a filter uses it, when only the outputs that are `present` and that it
+    /// observes count. The others become unit noise that has nothing to do with the state.
+    pub fn observing(self: &Arc<Self>, present: &Quantity) -> Arc<Self> {
+        let mask: Vec<Term> =
+            self.observed.value.entries().iter().zip(present.value.entries()).map(|(a, b)| a * b).collect();
+        if mask.iter().all(|entry| entry.re.value() == Some(1.0)) {
+            return self.clone();
+        }
+        let mut model = Self {
+            observed: Quantity { value: Matrix::vector(mask), origin: present.origin.clone() },
+            ..(**self).clone()
+        };
+        let mask = model.observed.value.clone();
+        let Equation { value, jacobian, offset } = &mut model.measurement;
+        for quantity in [value, jacobian].into_iter().chain(offset) {
+            quantity.value = quantity.value.masked_rows(&mask);
+        }
+        let masked_columns = |matrix: &Matrix| matrix.transpose().masked_rows(&mask).transpose();
+        let absent = Matrix::diagonal(mask.map(|entry| Term::ONE - entry).entries());
+        model.measurement_noise.value = masked_columns(&model.measurement_noise.value.masked_rows(&mask)).plus(&absent);
+        if let Some(cross) = &mut model.cross_noise {
+            cross.value = masked_columns(&cross.value);
+        }
+        Arc::new(model)
+    }
+
     /// The covariance of w and v together, when they are correlated.
     pub fn joint_noise(&self) -> Option<Quantity> {
         let cross = self.cross_noise.as_ref()?;
@@ -252,25 +289,43 @@ impl Filter {
         Origin { name: format!("filter `{}`", self.name), span: self.span }
     }
 
+    /// The values of its constraints with a `left`, and of its state constraint.
+    pub fn further_quantities(&self) -> impl Iterator<Item = &Quantity> {
+        self.left_constraints
+            .iter()
+            .flat_map(LeftConstraint::quantities)
+            .chain(self.state_constraint.iter().flat_map(StateConstraint::quantities))
+    }
+
+    /// Whether a constraint needs the nominal mean trajectory.
+    pub fn uses_mean(&self) -> bool {
+        self.constraints.iter().any(|constraint| constraint.uses(Kind::Mean) || constraint.uses(Kind::PreviousMean))
+    }
+
     /// Why its gains differ between runs, if they do.
     pub fn why_gains_vary(&self, nominal: &Model) -> Option<&'static str> {
         let model = &self.model;
-        let constraints_use = |kind| self.constraints.iter().any(|constraint| constraint.uses(kind));
+        let constraints_use = |kind| {
+            self.constraints.iter().any(|constraint| constraint.uses(kind))
+                || self.further_quantities().any(|quantity| quantity.value.uses(kind))
+        };
         let model_uses =
             |kind| model.coefficients().chain([&model.initial_mean]).any(|quantity| quantity.value.uses(kind));
-        let uses_mean = constraints_use(Kind::Mean) || constraints_use(Kind::PreviousMean);
+        let state = self.state_constraint.as_ref();
         let mean_is_drawn = nominal.process.value.value.uses(Kind::Draw) || nominal.initial_mean.value.uses(Kind::Draw);
         [
             (!model.is_linear(), "the model is nonlinear"),
             (model_uses(Kind::State), "a covariance depends on the state"),
             (model.has_angles(), "angles wrap"),
+            (state.is_some_and(|state| !state.is_linear()), "the state constraint is nonlinear"),
+            (state.is_some_and(|state| state.inequalities.is_some()), "it has inequalities"),
             (constraints_use(Kind::Nis), "a constraint is triggered by the data"),
             (
                 constraints_use(Kind::State) || constraints_use(Kind::PreviousState),
                 "a constraint is taken at the estimate",
             ),
             (
-                model_uses(Kind::Draw) || constraints_use(Kind::Draw) || uses_mean && mean_is_drawn,
+                model_uses(Kind::Draw) || constraints_use(Kind::Draw) || self.uses_mean() && mean_is_drawn,
                 "a parameter is drawn for each run",
             ),
         ]

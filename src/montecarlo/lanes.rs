@@ -2,9 +2,11 @@
 
 use nalgebra::Complex;
 
+use super::constrain::constrain;
 use super::layout::{Layout, Rows};
 use crate::diagnostic::Result;
-use crate::filter::symbolic::{Column, SymbolicUpdate, hermitian, predicted_covariance};
+use crate::filter::projection::Belief;
+use crate::filter::symbolic::{Column, LeftColumn, SymbolicUpdate, hermitian, predicted_covariance};
 use crate::formula::{Allowance, Expr, Kind, Ldl, Matrix, Tape, Term};
 use crate::model::{Block, Constraint, ConstraintSet, Experiment, Filter, Point, Start, too_many_operations};
 
@@ -15,25 +17,28 @@ pub struct LaneFilter {
     pub step: Tape,
 }
 
-fn uses_mean(filter: &Filter) -> bool {
-    filter.constraints.iter().any(|constraint| constraint.uses(Kind::Mean) || constraint.uses(Kind::PreviousMean))
-}
-
-/// The estimate, the covariance's lower triangle, and the nominal mean if a constraint needs it.
-fn split(experiment: &Experiment, filter: &Filter, start: usize) -> [Rows; 3] {
+/// The estimate, the covariance's lower triangle, the nominal mean if a constraint needs it, and
+/// the estimate and covariance that are reported, if the filter does not go on from those.
+fn split(experiment: &Experiment, filter: &Filter, mut next: usize) -> [Rows; 5] {
     let (n, width) = (experiment.states.len(), 1 + usize::from(experiment.complex));
-    let covariance = start + width * n;
-    let mean = covariance + width * n * (n + 1) / 2;
-    [start..covariance, covariance..mean, mean..mean + if uses_mean(filter) { width * n } else { 0 }]
+    let apart = usize::from(filter.state_constraint.as_ref().is_some_and(|constraint| !constraint.feedback));
+    let triangle = packed(n, 0);
+    [n, triangle, usize::from(filter.uses_mean()) * n, apart * n, apart * triangle].map(|entries| {
+        next += width * entries;
+        next - width * entries..next
+    })
 }
 
 pub fn carried_rows(experiment: &Experiment, filter: &Filter) -> usize {
-    split(experiment, filter, 0)[2].end
+    split(experiment, filter, 0)[4].end
 }
 
-/// The row of a state's variance, counted from the filter's first.
-pub fn variance_row(experiment: &Experiment, state: usize) -> usize {
-    (1 + usize::from(experiment.complex)) * (experiment.states.len() + packed(state, state))
+/// The rows of the reported estimate, and of each state's variance.
+pub fn reported_rows(experiment: &Experiment, filter: usize, layout: &Layout) -> (Rows, Vec<usize>) {
+    let [estimate, covariance, _, apart, apart_covariance] =
+        split(experiment, &experiment.filters[filter], layout.filters[filter].start);
+    let (estimate, covariance) = if apart.is_empty() { (estimate, covariance) } else { (apart, apart_covariance) };
+    (estimate, (0..experiment.states.len()).map(|i| covariance.start + layout.width() * packed(i, i)).collect())
 }
 
 fn packed(i: usize, j: usize) -> usize {
@@ -47,7 +52,8 @@ fn lower_triangle(matrix: &Matrix) -> Matrix {
 impl LaneFilter {
     pub fn new(experiment: &Experiment, index: usize, layout: &Layout) -> Result<Self> {
         let filter = &experiment.filters[index];
-        let [estimate, covariance, mean] = split(experiment, filter, layout.filters[index].start);
+        let rows = split(experiment, filter, layout.filters[index].start);
+        let [estimate, covariance, mean, ..] = rows.clone();
         let start = [
             layout.write(&estimate, &filter.model.initial_mean.value),
             layout.write(&covariance, &lower_triangle(&filter.model.initial_covariance.value)),
@@ -55,7 +61,7 @@ impl LaneFilter {
         ];
         let constraints =
             filter.constraints.iter().map(|constraint| conditioned(filter, constraint)).collect::<Result<_>>()?;
-        let builder = Builder { experiment, filter, layout, constraints, rows: [estimate, covariance, mean] };
+        let builder = Builder { experiment, filter, layout, constraints, rows };
         let compile = |fisher| {
             builder
                 .step(fisher)
@@ -87,13 +93,15 @@ struct Builder<'a> {
     filter: &'a Filter,
     layout: &'a Layout,
     constraints: Vec<Constraint>,
-    rows: [Rows; 3],
+    rows: [Rows; 5],
 }
 
 impl Builder<'_> {
     /// `None` when it takes too many operations.
     fn step(&self, fisher: bool) -> Option<Vec<(usize, Expr)>> {
-        let Self { layout, rows: [estimate_rows, covariance_rows, mean_rows], .. } = self;
+        let Self {
+            layout, rows: [estimate_rows, covariance_rows, mean_rows, apart_rows, apart_covariance_rows], ..
+        } = self;
         let (model, complex, allowance) = (&self.filter.model, layout.complex, Allowance::new());
         let n = model.states();
         let at = |matrix: &Matrix, state: &Matrix| matrix.with(Kind::State, state, complex);
@@ -107,7 +115,8 @@ impl Builder<'_> {
             let innovation = layout
                 .read(&layout.measurement)
                 .minus(&at(&model.measurement.value.value, predicted))
-                .wrapped(&model.angle_outputs);
+                .wrapped(&model.angle_outputs)
+                .masked_rows(&model.observed.value);
             let (observation, noise) =
                 (at(&model.measurement.jacobian.value, predicted), at(&model.measurement_noise.value, predicted));
             let mut update = SymbolicUpdate::new(prior, &observation, &noise, cross, innovation.entries(), allowance)?;
@@ -140,7 +149,7 @@ impl Builder<'_> {
                 return None;
             }
             let stored = layout.read(covariance_rows);
-            let covariance = hermitian(n, |i, j| stored[(packed(i, j), 0)].clone());
+            let covariance = hermitian(n, |i, j| stored[(packed(i, j), 0)].scale(&Expr::Constant(self.filter.fading)));
             let prior = predicted_covariance(&transition, &covariance, &at(&model.process_noise.value, &previous));
             update_from(&predicted, &prior, model.cross_noise.as_ref().map(|cross| &cross.value))?
         };
@@ -171,23 +180,51 @@ impl Builder<'_> {
             }
         }
 
-        let estimate = predicted.plus(&Matrix::vector(update.correction.clone())).wrapped(&model.angle_states);
-        let carried = [
-            layout.write(estimate_rows, &estimate),
-            layout.write(covariance_rows, &lower_triangle(&update.covariance)),
+        let mut columns = Vec::new();
+        for constraint in &self.filter.left_constraints {
+            let [when, left, delta, target] = constraint.quantities().map(|quantity| bind(&quantity.value));
+            let gated = |column: &[Term]| {
+                column.iter().map(|entry| Term::select(&when[(0, 0)].re, entry, &Term::ZERO)).collect()
+            };
+            columns.extend((0..delta.columns()).map(|j| LeftColumn {
+                left: left.clone(),
+                column: Column { delta: gated(delta.column(j)), target: gated(target.column(j)) },
+            }));
+        }
+        update.constrain_left(&columns, &self.filter.inverse_weight)?;
+
+        let updated =
+            Belief { estimate: predicted.plus(&Matrix::vector(update.correction)), covariance: update.covariance };
+        let (reported, unmet) = match &self.filter.state_constraint {
+            Some(constraint) => constrain(constraint, &updated, complex, allowance)?,
+            None => (updated.clone(), Expr::ZERO),
+        };
+        let store = |estimate: &Rows, covariance: &Rows, belief: &Belief| {
+            [
+                layout.write(estimate, &belief.estimate.clone().wrapped(&model.angle_states)),
+                layout.write(covariance, &lower_triangle(&belief.covariance)),
+            ]
+            .concat()
+        };
+        let outputs = [
+            store(estimate_rows, covariance_rows, if apart_rows.is_empty() { &reported } else { &updated }),
+            store(apart_rows, apart_covariance_rows, &reported),
             layout.write(mean_rows, &mean),
+            self.report(&reported, update.indefinite, allowance)?,
+            vec![(layout.contradiction, update.contradiction + unmet)],
         ];
-        Some([carried.concat(), self.report(&estimate, update, allowance)?].concat())
+        Some(outputs.concat())
     }
 
-    fn report(&self, estimate: &Matrix, update: SymbolicUpdate, allowance: Allowance) -> Option<Vec<(usize, Expr)>> {
+    fn report(&self, belief: &Belief, mut indefinite: Expr, allowance: Allowance) -> Option<Vec<(usize, Expr)>> {
         let layout = self.layout;
+        let estimate = belief.estimate.clone().wrapped(&self.filter.model.angle_states);
         let error = estimate.minus(&layout.read(&layout.state)).wrapped(&self.experiment.nominal.angle_states);
-        let (mut claims, mut indefinite) = (Vec::new(), update.indefinite);
+        let mut claims = Vec::new();
         for (index, group) in self.experiment.groups.iter().enumerate() {
             let states = &group.states;
             let claimed =
-                Matrix::from_fn(states.len(), states.len(), |i, j| update.covariance[(states[i], states[j])].clone());
+                Matrix::from_fn(states.len(), states.len(), |i, j| belief.covariance[(states[i], states[j])].clone());
             let factors = Ldl::new(&claimed, allowance)?;
             let white = factors.decorrelate(&states.iter().map(|&state| error[(state, 0)].clone()).collect::<Vec<_>>());
             claims.push((0..states.len()).map(|i| claimed[(i, i)].re.clone()).sum());
@@ -197,14 +234,13 @@ impl Builder<'_> {
                 indefinite = indefinite + factors.indefinite;
             }
         }
-        let faults = [(layout.indefinite, indefinite), (layout.contradiction, update.contradiction)];
         Some(
-            layout
-                .write(&layout.error, &error)
-                .into_iter()
-                .chain(layout.claims.clone().zip(claims))
-                .chain(faults)
-                .collect(),
+            [
+                layout.write(&layout.error, &error),
+                layout.claims.clone().zip(claims).collect(),
+                vec![(layout.indefinite, indefinite)],
+            ]
+            .concat(),
         )
     }
 }

@@ -4,6 +4,7 @@
 //! is in memory, and only one window of gains when a filter's whole schedule is too large to keep.
 
 mod batch;
+mod constrain;
 mod lanes;
 mod layout;
 mod normal;

@@ -4,7 +4,7 @@ use fearless_simd::Level;
 use nalgebra::{Complex, DMatrix};
 
 use super::layout::Layout;
-use crate::analysis::{Review, Schedule, ScheduledStep};
+use crate::analysis::{Affine, Review, Schedule, ScheduledStep};
 use crate::diagnostic::Result;
 use crate::formula::{LANES, Lane, LinearMap};
 use crate::linalg::Scalar;
@@ -12,6 +12,7 @@ use crate::model::Experiment;
 
 pub struct SharedStep {
     map: LinearMap,
+    report: Option<LinearMap>,
     pub groups: Vec<SharedGroup>,
     pub variances: Vec<f64>,
 }
@@ -54,16 +55,19 @@ struct Lowering<'a, T> {
 
 impl<T: Scalar> Steps for Lowering<'_, T> {
     fn next(&mut self, layout: &Layout) -> Result<Option<SharedStep>> {
-        let Some(ScheduledStep { map, covariance, groups }) = self.schedule.advance()? else { return Ok(None) };
+        let Some(ScheduledStep { map, report, covariance, groups }) = self.schedule.advance()? else { return Ok(None) };
         let width = layout.width();
-        let columns = map.terms.iter().flat_map(|(signal, factor)| {
-            let (first, scale) = layout.signal(*signal, self.filter);
-            factor
-                .as_slice()
-                .chunks_exact(factor.nrows())
-                .enumerate()
-                .map(move |(j, column)| (first + width * j, scale, column))
-        });
+        let lower = |map: &Affine<T>| {
+            let columns = map.terms.iter().flat_map(|(signal, factor)| {
+                let (first, scale) = layout.signal(*signal, self.filter);
+                factor
+                    .as_slice()
+                    .chunks_exact(factor.nrows())
+                    .enumerate()
+                    .map(move |(j, column)| (first + width * j, scale, column))
+            });
+            real_map(columns, &map.offset)
+        };
         let groups = groups.iter().zip(&self.experiment.groups).map(|(step, group)| {
             let rank = step.whitener.nrows();
             let columns = group.states.iter().zip(step.whitener.as_slice().chunks(rank.max(1)));
@@ -74,7 +78,12 @@ impl<T: Scalar> Steps for Lowering<'_, T> {
             SharedGroup { whitener, claimed_mse: step.claimed_mse, rank, exact: step.exact }
         });
         let variances = covariance.diagonal().iter().map(|variance| variance.real()).collect();
-        Ok(Some(SharedStep { map: real_map(columns, &map.offset), groups: groups.collect(), variances }))
+        Ok(Some(SharedStep {
+            map: lower(&map),
+            report: report.as_ref().map(lower),
+            groups: groups.collect(),
+            variances,
+        }))
     }
 
     fn review(&self) -> &Review {
@@ -105,6 +114,7 @@ impl SharedStep {
     /// With the allocator's overhead, roughly.
     pub fn bytes(&self) -> usize {
         128 + self.map.bytes()
+            + self.report.as_ref().map_or(0, LinearMap::bytes)
             + size_of_val(&self.variances[..])
             + self.groups.iter().map(|group| 80 + group.whitener.bytes()).sum::<usize>()
     }
@@ -115,6 +125,9 @@ impl SharedStep {
         let scratch = &mut scratch[..layout.error.len()];
         self.map.apply(level, memory, scratch);
         memory[layout.filters[filter].clone()].copy_from_slice(scratch);
+        if let Some(report) = &self.report {
+            report.apply(level, memory, scratch);
+        }
         for (i, carried) in scratch.iter().enumerate() {
             let state = &memory[layout.state.start + i];
             memory[layout.error.start + i] =

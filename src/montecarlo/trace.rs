@@ -8,6 +8,7 @@ use super::batch::{Batch, Report};
 use super::layout::Rows;
 use super::{Study, lanes};
 use crate::formula::LANES;
+use crate::model::{Point, Varying};
 use crate::outcome::{Estimate, TracedStep};
 
 impl Study<'_> {
@@ -16,6 +17,7 @@ impl Study<'_> {
         let (layout, lane) = (&self.layout, (run - 1) as usize % LANES);
         let mut batch = Batch::new(self, (run - 1) / LANES as u64);
         let (mut estimates, mut result) = (Vec::new(), Ok(()));
+        let mut observed = Varying::<f64>::new(&self.experiment.nominal.observed);
         let mut watcher = |Report { step, filter, memory, gains, failures }: Report| {
             let column = |rows: &Rows| {
                 let entry = |parts: &[crate::formula::Lane]| {
@@ -23,26 +25,29 @@ impl Study<'_> {
                 };
                 DVector::from_vec(memory[rows.clone()].chunks(layout.width()).map(entry).collect())
             };
-            let (state, own) = (column(&layout.state), layout.filters[filter].start);
-            estimates.push(failures.iter().find(|failure| failure.run == run).map_or_else(
-                || {
-                    let carried = column(&(own..own + layout.state.len()));
-                    let variance = |i| {
-                        gains.map_or_else(
-                            || memory[own + lanes::variance_row(self.experiment, i)].0[lane],
-                            |gains| gains.variances[i],
-                        )
-                    };
-                    Ok(Estimate {
-                        state: if gains.is_some() && self.linear_truth { carried + &state } else { carried },
-                        standard_deviation: (0..state.len()).map(|i| variance(i).max(0.0).sqrt()).collect(),
-                    })
-                },
-                |failure| Err(*failure),
-            ));
+            let state = column(&layout.state);
+            let (estimate, variances) = match gains {
+                Some(gains) => (column(&layout.error) + &state, gains.variances.clone()),
+                None => {
+                    let (estimate, variances) = lanes::reported_rows(self.experiment, filter, layout);
+                    (column(&estimate), variances.into_iter().map(|row| memory[row].0[lane]).collect())
+                }
+            };
+            estimates.push(match failures.iter().find(|failure| failure.run == run) {
+                Some(failure) => Err(*failure),
+                None => Ok(Estimate {
+                    state: estimate,
+                    standard_deviation: variances.iter().map(|variance| variance.max(0.0).sqrt()).collect(),
+                }),
+            });
             if estimates.len() == self.methods.len() {
                 let true_state = if layout.shift.is_empty() { state.clone() } else { &state + column(&layout.shift) };
-                let measurement = column(&layout.measurement).as_slice().to_vec();
+                let present = observed.unchecked(&Point::at_step(step)).0;
+                let measurement = column(&layout.measurement)
+                    .iter()
+                    .zip(present.iter())
+                    .map(|(&value, &present)| (present != 0.0).then_some(value))
+                    .collect();
                 let traced =
                     TracedStep { step, state, true_state, measurement, estimates: std::mem::take(&mut estimates) };
                 if result.is_ok() {

@@ -51,7 +51,9 @@ impl TraceWriter {
             Ok(estimate) => [&parts(estimate.state.as_slice())[..], &estimate.standard_deviation].concat(),
             Err(_) => vec![f64::NAN; (width + 1) * traced.state.len()],
         });
-        let rows = [parts(traced.state.as_slice()), parts(&traced.measurement)]
+        let measurement: Vec<_> =
+            traced.measurement.iter().map(|value| value.unwrap_or(Complex::new(f64::NAN, f64::NAN))).collect();
+        let rows = [parts(traced.state.as_slice()), parts(&measurement)]
             .into_iter()
             .chain(estimates)
             .chain([parts(traced.true_state.as_slice())]);

@@ -4,10 +4,11 @@ use super::document::{Entry, Table};
 use super::model::{Frame, MEASUREMENT, PROCESS, disturbance_basis};
 use super::scope::{Scope, real_scalar};
 use super::shapes::{self, Size};
+use super::state::rows_over_states;
 use crate::diagnostic::{Diagnostic, Origin, Result};
 use crate::formula::{Allowance, Expr, Kind, Matrix};
 use crate::limits;
-use crate::model::{Block, Constraint, Enters, Model, too_many_operations};
+use crate::model::{Block, Constraint, Enters, LeftConstraint, Model, Quantity, too_many_operations};
 
 /// For which state a derivative must vanish.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +36,7 @@ impl<'a> Reader<'a> {
             ("disturbance", (&["name", "parameter", "order"], Self::disturbance)),
             ("null", (&["basis"], |reader, table| reader.typed_basis(table, Enters::Measurement))),
             ("unknown-input", (&["basis"], |reader, table| reader.typed_basis(table, Enters::Process))),
-            ("gain", (&["delta", "target"], Self::gain)),
+            ("gain", (&["delta", "target", "left", "weight"], Self::gain)),
         ];
         let all_keys: Vec<&str> = types.iter().flat_map(|kind| kind.1.0).copied().chain(["type", "when"]).collect();
         if table.get("type").is_none() {
@@ -46,10 +47,27 @@ impl<'a> Reader<'a> {
         let blocks = read(self, table.only(&[&["type", "when"], keys].concat())?)?;
         let subject =
             table.get("name").map_or(Ok(String::new()), |name| name.text().map(|name| format!(" `{name}`")))?;
+        let when = table.get("when").map_or(Ok(Expr::ONE), |when| real_scalar(&self.scope.trigger(when)?))?;
+        // Constraints apply to the outputs that are present, and rest when there are none.
+        let observed = &self.model.observed.value;
+        let present: Expr = observed.entries().iter().map(|entry| entry.re.clone()).sum();
+        let blocks = blocks.into_iter().map(|block| Block { delta: block.delta.masked_rows(observed), ..block });
         Ok(Constraint {
             origin: Origin { name: format!("constraint {number} ({}{subject})", kind.text()?), span: table.span },
-            when: table.get("when").map_or(Ok(Expr::ONE), |when| real_scalar(&self.scope.trigger(when)?))?,
-            blocks: blocks.into_iter().filter(|block| !block.delta.is_zero() || !block.target.is_zero()).collect(),
+            when: present.choose(&when, &Expr::ZERO),
+            blocks: blocks.filter(|block| !block.delta.is_zero() || !block.target.is_zero()).collect(),
+        })
+    }
+
+    /// A `gain` constraint that has been read, with its `left`.
+    pub fn left_constraint(&self, table: Table, left: Entry, read: &Constraint) -> Result<LeftConstraint> {
+        let named = |value: Matrix| Quantity { value, origin: read.origin.clone() };
+        let Block { delta, target, .. } = self.gain(table)?.remove(0);
+        Ok(LeftConstraint {
+            when: named(read.when.clone().into()),
+            left: rows_over_states(self.scope.quantity(left)?, self.frame)?,
+            delta: named(delta.masked_rows(&self.model.observed.value)),
+            target: named(target),
         })
     }
 
@@ -79,8 +97,17 @@ impl<'a> Reader<'a> {
     fn gain(&self, table: Table) -> Result<Vec<Block>> {
         let delta = shapes::basis(self.scope.quantity(table.require("delta", "[1, 0]")?)?, self.frame.outputs())?.value;
         let target = self.scope.quantity(table.require("target", "0")?)?;
-        let target =
-            shapes::matrix_or_zero(target, self.frame.states(), Size(delta.columns(), "column of `delta`"))?.value;
+        let left =
+            table.get("left").map(|left| rows_over_states(self.scope.quantity(left)?, self.frame)).transpose()?;
+        let rows = left.map_or(self.frame.states(), |left| Size(left.value.rows(), "row of `left`"));
+        if rows.0 * delta.columns() > limits::STATES && table.get("left").is_some() {
+            return Err(Diagnostic::at(
+                table.span,
+                format!("this constraint is past the limit of {} equations", limits::STATES),
+            )
+            .help("use fewer rows in `left` or columns in `delta`"));
+        }
+        let target = shapes::matrix_or_zero(target, rows, Size(delta.columns(), "column of `delta`"))?.value;
         Ok(vec![Block { order: 0, delta, target }])
     }
 

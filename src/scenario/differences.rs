@@ -61,6 +61,10 @@ fn parts(model: &Model) -> Vec<(&'static str, Option<&Quantity>)> {
         [("Q", Some(&model.process_noise)), ("R", Some(&model.measurement_noise)), ("M", model.cross_noise.as_ref())];
     equations
         .chain(noises)
-        .chain([("x0", Some(&model.initial_mean)), ("P0", Some(&model.initial_covariance))])
+        .chain([
+            ("x0", Some(&model.initial_mean)),
+            ("P0", Some(&model.initial_covariance)),
+            ("observed", Some(&model.observed)),
+        ])
         .collect()
 }

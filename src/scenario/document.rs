@@ -133,6 +133,10 @@ impl<'a> Entry<'a> {
         })
     }
 
+    pub fn is_float(self, value: f64) -> bool {
+        self.value.get_ref().as_float().is_some_and(|digits| digits.as_str().parse() == Ok(value))
+    }
+
     /// A TOML integer, exactly, which a formula's `f64` could not hold.
     pub fn integer(self) -> Option<u64> {
         let integer = self.value.get_ref().as_integer()?;

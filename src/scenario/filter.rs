@@ -6,11 +6,14 @@ use super::constraint::Reader;
 use super::document::Table;
 use super::layers::overlay;
 use super::model::{Frame, read_model};
-use super::scope::Scope;
+use super::scope::{Scope, real_scalar};
+use super::state::{inverse_weight, read_state_constraint};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::formula::Matrix;
 use crate::model::{Filter, Model, Start};
 
-pub const FILTER_KEYS: [&str; 6] = ["name", "type", "model", "override", "init", "constraints"];
+pub const FILTER_KEYS: [&str; 8] =
+    ["name", "type", "model", "override", "init", "constraints", "state_constraint", "fading"];
 
 /// A model with the scope that it was read in.
 pub struct Base<'a> {
@@ -48,9 +51,43 @@ pub fn read_filter(table: Table, surroundings: &Surroundings) -> Result<Filter> 
             .help("add the initial covariance, as in `P0 = 1`, or give the filter `init = \"fisher\"`"));
     }
 
+    let model = model.observing(&nominal.model.observed);
     let reader = Reader { scope, frame, model: &model, disturbances };
-    let constraints =
-        table.tables("constraints")?.into_iter().zip(1..).map(|(table, number)| reader.constraint(table, number));
-    let constraints = constraints.collect::<Result<_>>()?;
-    Ok(Filter { name: name.text()?.to_owned(), span: name.span(), model: model.clone(), start, constraints })
+    let (mut constraints, mut left_constraints) = (Vec::new(), Vec::new());
+    let mut weight: Option<Matrix> = None;
+    for (constraint, number) in table.tables("constraints")?.into_iter().zip(1..) {
+        let read = reader.constraint(constraint, number)?;
+        match constraint.get("left") {
+            Some(left) => left_constraints.push(reader.left_constraint(constraint, left, &read)?),
+            None => constraints.push(read),
+        }
+        if let Some(entry) = constraint.get("weight") {
+            let inverse = inverse_weight(entry, scope, frame)?;
+            if !weight.get_or_insert_with(|| inverse.clone()).is_same_as(&inverse) {
+                return Err(Diagnostic::at(entry.span(), "this weight differs from an earlier one")
+                    .help("a filter minimises one weighted error; give the weight once"));
+            }
+        }
+    }
+    let fading = table.get("fading").map_or(Ok(1.0), |entry| {
+        let value = real_scalar(&scope.quantity(entry)?)?.value().filter(|&fading| fading >= 1.0);
+        value.ok_or_else(|| {
+            Diagnostic::at(entry.span(), "`fading` must be a fixed number, 1 or more")
+                .help("it multiplies F P F^H; for a forgetting factor lambda, write 1 / lambda")
+        })
+    })?;
+    Ok(Filter {
+        name: name.text()?.to_owned(),
+        span: name.span(),
+        model: model.clone(),
+        start,
+        constraints,
+        left_constraints,
+        inverse_weight: weight.unwrap_or_else(|| Matrix::identity(frame.states.len())),
+        state_constraint: table
+            .table("state_constraint")?
+            .map(|state| read_state_constraint(state, scope, frame))
+            .transpose()?,
+        fading,
+    })
 }

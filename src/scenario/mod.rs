@@ -9,6 +9,7 @@ mod model;
 mod scope;
 mod shapes;
 mod source;
+mod state;
 mod validate;
 
 use std::sync::Arc;
@@ -191,7 +192,8 @@ fn complex_entry(experiment: &Experiment) -> Option<Span> {
     fn quantities(model: &Model) -> impl Iterator<Item = &Quantity> {
         model.coefficients().chain([&model.initial_mean, &model.process.value, &model.measurement.value])
     }
-    let of_filters = experiment.filters.iter().flat_map(|filter| quantities(&filter.model));
+    let of_filters =
+        experiment.filters.iter().flat_map(|filter| quantities(&filter.model).chain(filter.further_quantities()));
     let of_disturbances = experiment.disturbances.iter().flat_map(Disturbance::quantities);
     let quantity = quantities(&experiment.nominal)
         .chain(of_disturbances)

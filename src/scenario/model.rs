@@ -7,8 +7,8 @@ use crate::diagnostic::{Diagnostic, Origin, Result, Span};
 use crate::formula::{Expr, Kind, Matrix, Term};
 use crate::model::{Disturbance, Enters, Equation, Model, Quantity};
 
-pub const MODEL_KEYS: [&str; 15] =
-    ["states", "outputs", "field", "F", "f", "H", "h", "u", "c", "Q", "R", "M", "x0", "P0", "angles"];
+pub const MODEL_KEYS: [&str; 16] =
+    ["states", "outputs", "field", "F", "f", "H", "h", "u", "c", "Q", "R", "M", "x0", "P0", "angles", "observed"];
 
 /// The keys of one of the two equations.
 #[derive(Clone, Copy)]
@@ -130,7 +130,13 @@ pub fn read_model(scope: &Scope, frame: &Frame) -> Result<Model> {
             .help("remove `M`, or take the states out of `Q`, `R` and `M`"));
     }
     let (angle_states, angle_outputs) = angles(scope, frame)?;
+    let observed = shapes::vector(optional(scope, scope.entry(&["observed"]), 1.0)?, outputs)?;
+    if !observed.is_shared() || !observed.value.is_real() {
+        return Err(Diagnostic::at(observed.origin.span, "`observed` must be real, and may depend on `k` alone")
+            .help("write a condition on `k` for each output"));
+    }
     Ok(Model {
+        observed,
         process,
         measurement,
         process_noise,

@@ -32,6 +32,14 @@ pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
     for model in &models {
         check.model(model)?;
     }
+    for filter in &experiment.filters {
+        filter.further_quantities().try_for_each(|quantity| check.each_step(quantity, |_, _| Ok(())))?;
+        filter
+            .state_constraint
+            .iter()
+            .flat_map(|state| &state.variance)
+            .try_for_each(|variance| check.covariance(variance))?;
+    }
     for disturbance in &experiment.disturbances {
         disturbance.quantities().into_iter().try_for_each(|quantity| check.each_step(quantity, |_, _| Ok(())))?;
         check.covariance(&disturbance.covariance)?;
@@ -91,6 +99,16 @@ impl Checker {
             .coefficients()
             .chain([&model.initial_mean])
             .try_for_each(|quantity| self.each_step(quantity, |_, _| Ok(())))?;
+        self.each_step(&model.observed, |value, step| {
+            match value.iter().find(|entry| entry.re != 0.0 && entry.re != 1.0) {
+                None => Ok(()),
+                Some(entry) => Err(Diagnostic::at(
+                    model.observed.origin.span,
+                    format!("`observed` holds {} at step {}", entry.re, step.unwrap_or(1)),
+                )
+                .help("give 1 for an output that is present, and 0 for one that is not")),
+            }
+        })?;
         let joint = model.joint_noise();
         [&model.process_noise, &model.measurement_noise, &model.initial_covariance]
             .into_iter()
