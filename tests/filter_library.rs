@@ -98,6 +98,7 @@ macro_rules! on_both_fields {
 on_both_fields!(
     constraints_hold_and_p_stays_a_covariance,
     equals_the_batch_wiener_filter,
+    the_general_recursion_equals_the_wiener_filter,
     nulling_equals_projecting,
     a_nulled_jammer_changes_nothing,
     a_fisher_start_ignores_the_prior
@@ -149,6 +150,34 @@ fn equals_the_batch_wiener_filter<T: Scalar>(mut random: Random<T>) {
                 * (lambda.adjoint() * &inverse * &lambda).try_inverse().unwrap()
                 * lambda.adjoint()
                 * inverse;
+        let error = &gain * &y - &x;
+        assert_same(filter.estimate().unwrap().as_slice(), (gain * &data).as_slice());
+        assert_same(filter.covariance().unwrap().as_slice(), (&error * error.adjoint()).as_slice());
+    }
+}
+
+/// Vila-Valls (3) and (7), with sizes that change. Each noise takes a share of all earlier noises,
+/// less what the measurements so far have seen of them, which is condition (4).
+fn the_general_recursion_equals_the_wiener_filter<T: Scalar>(mut random: Random<T>) {
+    const NOISES: usize = 40;
+    let mut x = random.matrix(2, NOISES);
+    let mut filter = KalmanFilter::with_prior(DVector::zeros(2), &(&x * x.adjoint())).unwrap();
+    let (mut y, mut data) = (DMatrix::<T>::zeros(0, NOISES), DVector::zeros(0));
+    for (states, outputs) in [(3, 2), (1, 4), (4, 0), (2, 3), (3, 1)] {
+        let unseen = DMatrix::identity(NOISES, NOISES) - y.adjoint() * (&y * y.adjoint()).try_inverse().unwrap() * &y;
+        let (w, v) = (random.matrix(states, NOISES) * &unseen, random.matrix(outputs, NOISES) * unseen);
+        let (f, h, measured) =
+            (random.matrix(states, x.nrows()), random.matrix(outputs, states), random.vector(outputs));
+        let next = &f * &x + &w;
+        let step = Step::new(f, &w * w.adjoint(), h.clone(), &v * v.adjoint())
+            .state_correlations(&w * x.adjoint(), &(&v * next.adjoint()));
+        filter.step(&step, &measured).unwrap();
+
+        x = next;
+        y = y.resize_vertically(data.len() + outputs, T::zero());
+        y.rows_mut(data.len(), outputs).copy_from(&(h * &x + v));
+        data.extend(measured.iter().copied());
+        let gain = &x * y.adjoint() * (&y * y.adjoint()).lu().try_inverse().unwrap();
         let error = &gain * &y - &x;
         assert_same(filter.estimate().unwrap().as_slice(), (gain * &data).as_slice());
         assert_same(filter.covariance().unwrap().as_slice(), (&error * error.adjoint()).as_slice());

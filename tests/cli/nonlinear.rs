@@ -157,13 +157,10 @@ fn failed_runs_are_counted_named_and_left_out() {
 #[test]
 fn runs_that_carry_the_error_are_named() {
     let bench = Bench::new(config("vehicle"));
-    let printed = bench.succeed("run s.toml --runs 200 --steps 8000 --only ekf --set noise_scale=1");
+    let printed = bench.succeed("run s.toml --only ekf --set noise_scale=1");
     assert_mentions(
         &printed,
-        &[
-            "of the squared error comes from just",
-            "lckf trace s.toml --runs 200 --steps 8000 --set noise_scale=1 --only ekf --run ",
-        ],
+        &["of the squared error comes from just", "lckf trace s.toml --set noise_scale=1 --only ekf --run "],
     );
     assert!(!bench.succeed("run s.toml --runs 200 --steps 2000 --only ekf").contains("comes from just"));
 }
