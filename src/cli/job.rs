@@ -88,8 +88,9 @@ impl<More: Args + Sync> ScenarioFlags<More> {
                 set: flags.set.clone(),
                 only: flags.only.clone(),
             };
-            let file = scenario::read(&flags.file).map_err(|error| Stop::BadInput(error.render_error(&[])))?;
+            let (file, guess) = scenario::read(&flags.file).map_err(|error| Stop::BadInput(error.render_error(&[])))?;
             let sources = scenario::sources(file, &overrides);
+            guess.iter().for_each(|warning| tell(&warning.render_warning(&sources)));
             let experiment =
                 scenario::load(&sources, &overrides).map_err(|error| Stop::BadInput(error.render_error(&sources)))?;
             work(&Job { flags, sources: &sources, experiment: &experiment })

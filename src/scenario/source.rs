@@ -6,10 +6,11 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::limits;
 
-pub fn read(path: &Path) -> Result<Source> {
+/// Also returns a warning when the encoding had to be guessed.
+pub fn read(path: &Path) -> Result<(Source, Option<Diagnostic>)> {
     let name = path.display().to_string();
     let mut bytes = Vec::new();
     File::open(path).and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)).map_err(|error| {
@@ -20,13 +21,17 @@ pub fn read(path: &Path) -> Result<Source> {
         return Err(Diagnostic::new(format!("{name} is larger than the limit of {} MiB", limits::FILE_BYTES >> 20))
             .help("write large matrices as formulas"));
     }
-    let text = decode(&bytes)
+    let (text, encoding) = decode(&bytes)
         .ok_or_else(|| Diagnostic::new(format!("{name} is not a text file")).help("save the scenario as UTF-8 text"))?;
-    Ok(Source { name, text: text.replace("\r\n", "\n").replace('\r', "\n") })
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let guess = text.find(|c: char| !c.is_ascii()).filter(|_| encoding == WINDOWS_1252).map(|at| {
+        Diagnostic::at(Span::new(0, at..at), "the file is not Unicode, and was read as Windows-1252")
+            .help("if titles or names look wrong, save it as UTF-8")
+    });
+    Ok((Source { name, text }, guess))
 }
 
-/// Text that is not Unicode is read as Windows-1252, which can only affect titles, names and comments.
-fn decode(bytes: &[u8]) -> Option<String> {
+fn decode(bytes: &[u8]) -> Option<(String, &'static Encoding)> {
     let zeros_from = |start: usize| bytes.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match (zeros_from(0), zeros_from(1)) {
         (_, odd) if odd > bytes.len() / 4 => (UTF_16LE, 0),
@@ -35,5 +40,5 @@ fn decode(bytes: &[u8]) -> Option<String> {
         _ => (WINDOWS_1252, 0),
     });
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
-    (!text.contains('\0')).then(|| text.trim_start_matches('\u{feff}').to_owned())
+    (!text.contains('\0')).then(|| (text.trim_start_matches('\u{feff}').to_owned(), encoding))
 }

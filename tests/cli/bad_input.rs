@@ -114,8 +114,9 @@ fn any_encoding_reads_like_a_clean_file() {
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        windows.chars().map(|c| c as u8).collect(),
     ] {
         assert_eq!(Bench::new(bytes).succeed("run s.toml --runs 10"), expected);
     }
+    let guessed = Bench::new(windows.chars().map(|c| c as u8).collect::<Vec<u8>>()).succeed("run s.toml --runs 10");
+    assert_mentions(&guessed, &[&expected, "read as Windows-1252"]);
 }
