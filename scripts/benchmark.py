@@ -32,10 +32,10 @@ def measure(command: list[str], one_thread: bool = False) -> Measured:
         return Measured(seconds, usage.ru_maxrss * bytes_in_unit / 1e6, output.read())
 
 
-def lckf(arguments: list[str], repeats: int = 3) -> Measured:
+def lckf(arguments: list[str], repeats: int = 3, verb: str = "run") -> Measured:
     """The quickest of some runs, from the start of the process to its files."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["target/release/lckf", "run", *arguments, "--quiet", "--out", folder]
+        command = ["target/release/lckf", verb, *arguments, "--quiet", "--out", folder]
         return min(measure(command) for _ in range(repeats))
 
 
@@ -55,10 +55,21 @@ def memory(scenario: list[str], runs: int, limit: float) -> bool:
     return max(small, large) < limit
 
 
+def exact_analysis(run_seconds: float) -> list[bool]:
+    met = [speed("array, run and analyze", run_seconds, lckf(ULA, verb="analyze").seconds, 20)]
+    sweep = lckf([*ULA, "--exact", "--over", "mismatch=0:0.2:100"], repeats=1, verb="sweep").seconds
+    cases = [(sensors, order) for sensors in (10, 25, 50) for order in range(sensors)]
+    settings = (["configs/ula_order.toml", "--set", f"N={sensors}", "--set", f"order={order}"] for sensors, order in cases)
+    table = sum(lckf(arguments, repeats=1, verb="analyze").seconds for arguments in settings)
+    print(f"exact sweep of 100 points: {sweep:.1f} s (limit 10); steady-state table: {table:.1f} s (limit 30)", flush=True)
+    return [*met, sweep < 10, table < 30]
+
+
 def main() -> None:
     one, two = (lckf([*ULA, "--threads", threads]).seconds for threads in "12")
     numpy = measure([sys.executable, "scripts/peers/ula_numpy.py", "10000"], one_thread=True).seconds
     met = [speed("array, NumPy on one thread", numpy, one, 4), speed("array, one thread and two", one, two, 1.8)]
+    met += exact_analysis(two)
 
     short = [*VEHICLE, "--runs", RUNS, "--steps", STEPS]
     jax = own_seconds([sys.executable, "scripts/peers/vehicle_jax.py", RUNS, STEPS])

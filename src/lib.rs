@@ -6,6 +6,7 @@
 mod analysis;
 mod cli;
 mod diagnostic;
+mod explore;
 pub mod filter;
 mod formula;
 mod limits;

@@ -31,3 +31,5 @@ pub const SUMS: u64 = 500_000_000;
 pub const ITERATIONS: u64 = 50;
 /// Sets of inequalities that can hold with equality at once.
 pub const ACTIVE_SETS: usize = 1024;
+/// Of a sweep or a design.
+pub const POINTS: usize = 10_000;

@@ -48,6 +48,13 @@ pub struct GroupOutcome {
     pub nees: Option<f64>,
 }
 
+impl Metrics {
+    /// The simulated RMSE, or the exact one where nothing was simulated.
+    pub fn best_rmse(&self) -> Option<f64> {
+        if self.runs.is_some() { self.rmse } else { self.exact_rmse }
+    }
+}
+
 impl GroupOutcome {
     pub fn last(&self) -> &Metrics {
         self.metrics.last().expect("the last step is always recorded")
@@ -64,7 +71,7 @@ pub struct Metrics {
     pub exact_rmse: Option<f64>,
     pub nees: Option<f64>,
     /// The runs that had not failed by this step.
-    pub runs: u64,
+    pub runs: Option<u64>,
     /// The real degrees of freedom of one run's NEES.
     pub nees_dof: Option<f64>,
 }
@@ -128,4 +135,19 @@ pub struct TracedStep {
 pub struct Estimate {
     pub state: DVector<Complex<f64>>,
     pub standard_deviation: Vec<f64>,
+}
+
+/// Traces over all states.
+pub struct SteadyState {
+    pub prior_variance: f64,
+    pub filtered_variance: f64,
+    /// The real error under the mismatch, if that settles too.
+    pub real_mse: Option<f64>,
+}
+
+pub enum NoSteadyState {
+    TimeVarying,
+    /// With the states that no allowed gain makes decay.
+    Undetectable(Vec<String>),
+    NotSettled,
 }

@@ -9,11 +9,34 @@ use super::schedule::{Affine, Signal, TruthStep};
 use crate::linalg::{Scalar, beside, product, stacked};
 use crate::model::Enters;
 
+#[derive(Clone)]
 pub(super) struct ExactError<T> {
     /// As a row, since `product` skips the zeros of its right factor: a state that overflows
     /// then spoils only what depends on it.
     mean: DMatrix<T>,
     covariance: DMatrix<T>,
+    /// The step that was taken last.
+    latest: Option<Motion<T>>,
+}
+
+/// s becomes `transition^H s + offset^T`, plus noise of this covariance.
+#[derive(Clone)]
+struct Motion<T> {
+    transition: DMatrix<T>,
+    offset: DMatrix<T>,
+    noise: DMatrix<T>,
+}
+
+impl<T: Scalar> Motion<T> {
+    fn moved(&self, mean: &DMatrix<T>, covariance: &DMatrix<T>) -> (DMatrix<T>, DMatrix<T>) {
+        let spread = product(&product(covariance, &self.transition).adjoint(), &self.transition);
+        (product(mean, &self.transition.conjugate()) + &self.offset, spread + &self.noise)
+    }
+
+    fn twice(&self) -> Self {
+        let (offset, noise) = self.moved(&self.offset, &self.noise);
+        Self { transition: product(&self.transition, &self.transition), offset, noise }
+    }
 }
 
 /// Part of the next s, on the columns [s, 1, unit noises].
@@ -40,6 +63,7 @@ impl<T: Scalar> ExactError<T> {
         let shift = if has_shift { n } else { 0 };
         let spread = beside(&[&identity, &DMatrix::zeros(n, shift), &-&identity]);
         Self {
+            latest: None,
             mean: beside(&[&mean.transpose(), &DMatrix::zeros(1, shift), &(estimate - mean).transpose()]),
             covariance: product(&product(&spread.adjoint(), covariance), &spread),
         }
@@ -89,13 +113,38 @@ impl<T: Scalar> ExactError<T> {
         let all = stacked(&stacked(&state, &shift), &next_error);
         let (transition, noise) =
             (all.columns(0, size).adjoint(), all.columns(process_noise, columns.width - process_noise).into_owned());
-        self.mean = product(&self.mean, &transition.conjugate()) + all.columns(size, 1).transpose();
-        self.covariance =
-            product(&product(&self.covariance, &transition).adjoint(), &transition) + product(&noise, &noise.adjoint());
+        let motion =
+            Motion { transition, offset: all.columns(size, 1).transpose(), noise: product(&noise, &noise.adjoint()) };
+        (self.mean, self.covariance) = motion.moved(&self.mean, &self.covariance);
+        self.latest = Some(motion);
     }
 
-    /// E[e e^H] for the `n` errors, or for what `report` makes of them and the state.
-    pub fn second_moment(&self, n: usize, report: Option<&Affine<T>>) -> DMatrix<T> {
+    /// The MSE that repeating the latest step for ever leads to, found by doubling that step.
+    pub fn limit(&self, n: usize, report: Option<&Affine<T>>) -> Option<f64> {
+        let (step, size) = (self.latest.as_ref()?, self.mean.ncols());
+        let after = |motion: &Motion<T>, from: &Self| {
+            let (mean, covariance) = motion.moved(&from.mean, &from.covariance);
+            Self { mean, covariance, latest: None }
+        };
+        let mse = |moments: &Self| moments.second_moment(n, report).0.trace().real();
+        let (mut motion, mut earlier) = (step.clone(), f64::NAN);
+        for _ in 0..super::steady::DOUBLINGS {
+            let moments = after(&motion, self);
+            let has_forgotten = motion.transition.view((size - n, size - n), (n, n)).norm() < 1e-12;
+            let now = mse(&moments);
+            // One more step tells a limit from a cycle of even length.
+            if has_forgotten
+                && [earlier, mse(&after(step, &moments))].iter().all(|other| (other - now).abs() <= 1e-10 * now.abs())
+            {
+                return Some(now.max(0.0)).filter(|now| now.is_finite());
+            }
+            (motion, earlier) = (motion.twice(), now);
+        }
+        None
+    }
+
+    /// E[e e^H] and E[e] for the `n` errors, or for what `report` makes of them and the state.
+    pub fn second_moment(&self, n: usize, report: Option<&Affine<T>>) -> (DMatrix<T>, DMatrix<T>) {
         let size = self.mean.ncols();
         let own = Affine { terms: vec![(Signal::Own, DMatrix::identity(n, n))], offset: DMatrix::zeros(n, 1) };
         let Affine { terms, offset } = report.unwrap_or(&own);
@@ -104,6 +153,6 @@ impl<T: Scalar> ExactError<T> {
             taken.rows_mut(if matches!(signal, Signal::Own) { size - n } else { 0 }, n).copy_from(&factor.adjoint());
         }
         let bias = product(&self.mean, &taken.conjugate()).transpose() + offset;
-        product(&bias, &bias.adjoint()) + product(&product(&self.covariance, &taken).adjoint(), &taken)
+        (product(&bias, &bias.adjoint()) + product(&product(&self.covariance, &taken).adjoint(), &taken), bias)
     }
 }

@@ -4,6 +4,9 @@ mod equality;
 mod exact;
 mod review;
 mod schedule;
+mod steady;
+
+pub use steady::steady_state;
 
 pub use review::{Review, review_lanes};
-pub use schedule::{Affine, Schedule, ScheduledStep, Signal};
+pub use schedule::{Affine, Exact, Schedule, ScheduledStep, Signal};

@@ -51,8 +51,25 @@ pub struct GroupStep<T> {
     pub claimed_mse: f64,
     /// Makes the group's error white, if the claim is right. It has a row for each unit of rank.
     pub whitener: DMatrix<T>,
-    /// The real MSE, and the real NEES before its division by the rank.
-    pub exact: Option<(f64, f64)>,
+    pub exact: Option<Exact>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Exact {
+    pub mse: f64,
+    pub bias: f64,
+    /// Before its division by the rank.
+    pub nees: f64,
+}
+
+/// One step from a chosen covariance.
+pub(super) struct Trial<T> {
+    pub carried: DMatrix<T>,
+    /// How a change of the chosen covariance's factor passes into the carried one's.
+    pub closed_loop: DMatrix<T>,
+    pub claimed_mse: f64,
+    /// Finds the real MSE that this step's gain would settle at.
+    pub real_mse: Option<Box<dyn FnOnce() -> Option<f64>>>,
 }
 
 type Shared<T> = Arc<DMatrix<T>>;
@@ -189,6 +206,22 @@ impl<'a, T: Scalar> Schedule<'a, T> {
         })
     }
 
+    /// For a time-invariant filter. It takes the second step, which no start alters, and keeps
+    /// the real moments at their initial values.
+    pub(super) fn step_from(&mut self, covariance: &DMatrix<T>) -> Result<Option<Trial<T>>> {
+        self.recursion.restart(covariance);
+        self.step = 1;
+        let initial = self.exact.clone();
+        let Some(ScheduledStep { mut map, report, groups, .. }) = self.advance()? else { return Ok(None) };
+        let (exact, n) = (std::mem::replace(&mut self.exact, initial), covariance.nrows());
+        Ok(self.recursion.covariance().map(|carried| Trial {
+            carried,
+            closed_loop: map.terms.swap_remove(0).1.scale(self.filter.fading.sqrt()),
+            claimed_mse: groups[0].claimed_mse,
+            real_mse: exact.map(|exact| Box::new(move || exact.limit(n, report.as_ref())) as Box<_>),
+        }))
+    }
+
     /// `None` when the filter's covariance overflows.
     pub fn advance(&mut self) -> Result<Option<ScheduledStep<T>>> {
         self.step += 1;
@@ -313,17 +346,25 @@ fn left_contradiction(filter: &Filter, step: usize) -> Diagnostic {
 }
 
 impl<T: Scalar> GroupStep<T> {
-    fn new(states: &[usize], claimed: &DMatrix<T>, real: Option<&DMatrix<T>>) -> Self {
+    fn new(states: &[usize], claimed: &DMatrix<T>, real: Option<&(DMatrix<T>, DMatrix<T>)>) -> Self {
         let part =
             |matrix: &DMatrix<T>| DMatrix::from_fn(states.len(), states.len(), |i, j| matrix[(states[i], states[j])]);
         let claimed = part(claimed);
         let factors = Cholesky::new(&claimed);
         let whitener = factors.whitening().rows(0, factors.rank()).into_owned();
-        let exact = real
-            .map(part)
-            .map(|real| (real.trace().real(), product(&whitener, &real).dot(&whitener.conjugate()).real()));
-        let exact =
-            exact.filter(|(mse, nees)| (mse + nees).is_finite()).map(|(mse, nees)| (mse.max(0.0), nees.max(0.0)));
+        let exact = real.map(|(moment, mean)| {
+            let moment = part(moment);
+            Exact {
+                mse: moment.trace().real(),
+                bias: mean.select_rows(states).norm(),
+                nees: product(&whitener, &moment).dot(&whitener.conjugate()).real(),
+            }
+        });
+        let exact = exact.filter(|exact| (exact.mse + exact.nees).is_finite()).map(|exact| Exact {
+            mse: exact.mse.max(0.0),
+            nees: exact.nees.max(0.0),
+            ..exact
+        });
         Self { claimed_mse: claimed.trace().real(), whitener, exact }
     }
 }

@@ -15,7 +15,7 @@ pub fn check(job: &Job, out: &mut Vec<u8>) -> Result<(), Stop> {
     if job.is_quiet() {
         return Ok(());
     }
-    write_heading(out, experiment)?;
+    write_heading(out, experiment, false)?;
     let outputs = experiment.outputs.len();
     let field = if experiment.complex { "complex" } else { "real" };
     let form = if experiment.nominal.is_linear() { "linear" } else { "nonlinear" };

@@ -13,7 +13,7 @@ use crate::model::Experiment;
 use crate::montecarlo::Study;
 use crate::report::text::shell_word;
 use crate::report::{Folder, Overridden, Record};
-use crate::scenario::{self, Overrides};
+use crate::scenario::{self, Grid, Overrides};
 
 #[derive(Args)]
 pub struct ScenarioFlags<More: Args> {
@@ -60,6 +60,34 @@ pub struct OutputFlags {
     out: Option<PathBuf>,
 }
 
+#[derive(Args)]
+pub struct GridFlags {
+    /// An axis over a parameter, as NAME=from:to:points or NAME=a,b,c; repeatable [default: the scenario's sweep table]
+    #[arg(long, value_name = "AXIS")]
+    over: Vec<String>,
+    #[command(flatten)]
+    pub output: OutputFlags,
+}
+
+impl GridFlags {
+    /// The axes, as they would be typed again.
+    pub fn repeat(&self) -> String {
+        self.over.iter().map(|axis| format!(" --over {}", shell_word(axis))).collect()
+    }
+}
+
+impl CommonFlags {
+    fn overrides(&self) -> Overrides {
+        Overrides {
+            runs: self.runs,
+            steps: self.steps,
+            seed: self.seed,
+            set: self.set.clone(),
+            only: self.only.clone(),
+        }
+    }
+}
+
 /// A valid scenario, with the flags that it was read under.
 pub struct Job<'a> {
     flags: &'a CommonFlags,
@@ -81,13 +109,7 @@ impl<More: Args + Sync> ScenarioFlags<More> {
             Stop::Failed(format!("error: cannot start the threads: {error}\nhelp: lower `--threads`"))
         })?
         .install(|| {
-            let overrides = Overrides {
-                runs: flags.runs,
-                steps: flags.steps,
-                seed: flags.seed,
-                set: flags.set.clone(),
-                only: flags.only.clone(),
-            };
+            let overrides = flags.overrides();
             let (file, guess) = scenario::read(&flags.file).map_err(|error| Stop::BadInput(error.render_error(&[])))?;
             let sources = scenario::sources(file, &overrides);
             guess.iter().for_each(|warning| tell(&warning.render_warning(&sources)));
@@ -101,6 +123,26 @@ impl<More: Args + Sync> ScenarioFlags<More> {
 impl Job<'_> {
     pub fn is_quiet(&self) -> bool {
         self.flags.quiet
+    }
+
+    pub fn file(&self) -> &Source {
+        &self.sources[0]
+    }
+
+    pub fn overrides(&self) -> Overrides {
+        self.flags.overrides()
+    }
+
+    pub fn grid(&self, flags: &GridFlags) -> Result<Grid, Stop> {
+        let axes = flags.over.iter().map(|text| Source { name: "--over".into(), text: text.clone() });
+        let sources: Vec<Source> = self.sources.iter().cloned().chain(axes).collect();
+        scenario::grid(&sources, flags.over.len()).map_err(|error| Stop::BadInput(error.render_error(&sources)))
+    }
+
+    /// For work whose length is not known.
+    pub fn counter(&self, what: &'static str) -> ProgressBar {
+        let style = ProgressStyle::with_template("{pos} {msg}  {elapsed}").expect("the template is valid");
+        self.progress_bar(0).with_style(style).with_message(what)
     }
 
     pub fn refuse(&self, error: Diagnostic) -> Stop {

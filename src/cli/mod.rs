@@ -1,9 +1,12 @@
 //! The command line: one file for each command.
 
+mod analyze;
 mod check;
+mod design;
 mod examples;
 mod job;
 mod run;
+mod sweep;
 mod trace;
 
 use std::io::{self, Write};
@@ -39,6 +42,17 @@ enum Command {
     /// Validate a scenario, and describe its models and filters
     #[command(after_help = "Example:\n  lckf check configs/ula_miscalibration.toml --set N=10")]
     Check(ScenarioFlags<job::NoFlags>),
+    /// Compute the exact error and the steady state of a linear scenario, without simulation
+    #[command(after_help = "Example:\n  lckf analyze configs/ula_miscalibration.toml")]
+    Analyze(ScenarioFlags<OutputFlags>),
+    /// Run a scenario over a grid of parameter values
+    #[command(
+        after_help = "Example:\n  lckf sweep configs/ula_jammer.toml --over d=0.45:0.55:11 --over N=10,20 --exact"
+    )]
+    Sweep(ScenarioFlags<sweep::SweepFlags>),
+    /// Find the constraints with the least worst-case error over a range of mismatch
+    #[command(after_help = "Example:\n  lckf design configs/ula_jammer.toml --over d=0.48:0.52:5 --consistent 0.05")]
+    Design(ScenarioFlags<design::DesignFlags>),
     /// Write one run of the study in full: states, measurements and estimates
     #[command(after_help = "Example:\n  lckf trace configs/navigation.toml --run 17")]
     Trace(ScenarioFlags<trace::TraceFlags>),
@@ -82,6 +96,9 @@ pub fn main() -> ExitCode {
         Command::Run(flags) => flags.with_job(|job| run::run(job, &flags.more, &mut out)),
         Command::Check(flags) => flags.with_job(|job| check::check(job, &mut out)),
         Command::Trace(flags) => flags.with_job(|job| trace::trace(job, &flags.more, &mut out)),
+        Command::Analyze(flags) => flags.with_job(|job| analyze::analyze(job, &flags.more, &mut out)),
+        Command::Sweep(flags) => flags.with_job(|job| sweep::sweep(job, &flags.more, &mut out)),
+        Command::Design(flags) => flags.with_job(|job| design::design(job, &flags.more, &mut out)),
         Command::Examples => examples::list(&mut out),
         Command::New(flags) => examples::write_new(&flags, &mut out),
         Command::Completions { shell } => {

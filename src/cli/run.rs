@@ -23,7 +23,7 @@ pub fn run(job: &Job, flags: &OutputFlags, out: &mut Vec<u8>) -> Result<(), Stop
         troubles.iter().try_for_each(|trouble| writeln!(out, "\nWarning: {trouble}"))?;
     }
     let record = job.record("run", "", [warnings, troubles].concat());
-    study::write(&mut folder, experiment, &outcome)
+    study::write(&mut folder, "", experiment, &outcome)
         .and_then(|()| folder.commit(record))
         .map_err(|error| not_saved(&path, error))?;
     if !job.is_quiet() {

@@ -75,6 +75,16 @@ impl<T: Scalar> GainRecursion<T> {
         }
     }
 
+    /// Goes on from this covariance.
+    pub fn restart(&mut self, covariance: &DMatrix<T>) {
+        self.root = Some(Cholesky::new(covariance).root);
+    }
+
+    /// The covariance that the next step starts from.
+    pub fn covariance(&self) -> Option<DMatrix<T>> {
+        self.root.as_ref().map(|root| product(root, &root.adjoint()))
+    }
+
     pub fn step(&mut self, matrices: &StepMatrices<T>) -> Result<GainStep<T>, Breakdown> {
         let reduced = match self.reduced.take() {
             Some(reduced) if reduced.source.has_noise_and_measurement_of(matrices) => reduced,

@@ -120,6 +120,27 @@ impl Experiment {
         self.disturbances.iter().any(|disturbance| disturbance.enters == Enters::Process)
     }
 
+    pub fn require_exact_analysis(&self) -> Result<()> {
+        let help = "simulate it with `lckf run`, or with `lckf sweep` without `--exact`";
+        if !self.has_linear_truth() {
+            let reason = if self.nominal.is_linear() {
+                "has angles, or values that are drawn or depend on the state"
+            } else {
+                "is nonlinear"
+            };
+            return Err(
+                Diagnostic::new(format!("the scenario has no exact analysis: its true model {reason}")).help(help)
+            );
+        }
+        match self.filters.iter().find_map(|filter| Some((filter, filter.why_gains_vary(&self.nominal)?))) {
+            Some((filter, reason)) => {
+                Err(Diagnostic::at(filter.span, format!("filter `{}` has no exact analysis: {reason}", filter.name))
+                    .help(format!("{help}; or leave it out with `--only`")))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// Whether the truth is a linear system with the same coefficients in every run.
     pub fn has_linear_truth(&self) -> bool {
         let model = &self.nominal;

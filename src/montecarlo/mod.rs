@@ -207,9 +207,16 @@ impl<'a> Study<'a> {
             subtrees.push(tally);
         }
         let tally = subtrees.into_iter().rev().reduce(|later, earlier| earlier.merge(later)).expect("at least one run");
-        let known: Vec<&[Known]> =
-            self.methods.iter().map(|method| method.shared().map_or(&[][..], |filter| &filter.known)).collect();
-        summary::outcome(self.experiment, &self.index, &tally, &known)
+        summary::outcome(self.experiment, &self.index, &tally, &self.known())
+    }
+
+    /// The outcome without simulation, for an experiment that has an exact analysis.
+    pub fn exact(&self) -> Outcome {
+        summary::exact_outcome(self.experiment, &self.index, &self.known())
+    }
+
+    fn known(&self) -> Vec<&[Known]> {
+        self.methods.iter().map(|method| method.shared().map_or(&[][..], |filter| &filter.known)).collect()
     }
 
     fn advance(&self, batches: &mut [Batch], first: u64, window: &Window, progress: &(dyn Fn(u64) + Sync)) -> Tally {

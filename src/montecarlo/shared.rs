@@ -4,7 +4,7 @@ use fearless_simd::Level;
 use nalgebra::{Complex, DMatrix};
 
 use super::layout::Layout;
-use crate::analysis::{Affine, Review, Schedule, ScheduledStep};
+use crate::analysis::{Affine, Exact, Review, Schedule, ScheduledStep};
 use crate::diagnostic::Result;
 use crate::formula::{LANES, Lane, LinearMap};
 use crate::linalg::Scalar;
@@ -21,8 +21,7 @@ pub struct SharedGroup {
     whitener: LinearMap,
     pub claimed_mse: f64,
     pub rank: usize,
-    /// The real MSE, and the real NEES before its division by the rank.
-    pub exact: Option<(f64, f64)>,
+    pub exact: Option<Exact>,
 }
 
 /// A filter's steps in order, whatever its field.

@@ -51,6 +51,10 @@ impl Index {
         step == 1 || step == self.steps || step.is_multiple_of(self.record_every)
     }
 
+    pub fn recorded_steps(&self) -> Vec<usize> {
+        (1..=self.steps).filter(|&step| self.is_recorded(step)).collect()
+    }
+
     /// Verdicts leave out the first half, where the start still shows.
     pub fn is_judged(&self, step: usize) -> bool {
         step > self.steps / 2

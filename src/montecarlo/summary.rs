@@ -2,6 +2,7 @@
 
 use super::shared::SharedStep;
 use super::statistics::{Detail, Index, Moments, RunTotals, Tally};
+use crate::analysis::Exact;
 use crate::model::Experiment;
 use crate::outcome::{FilterOutcome, GroupOutcome, HeavyRuns, Metrics, Outcome, Verdict};
 
@@ -11,8 +12,10 @@ const EVIDENCE: f64 = 3.0;
 /// What the schedule of a filter with shared gains tells of one group.
 #[derive(Clone, Default)]
 pub struct Known {
-    /// The claimed and the exact MSE at each recorded step that the filter reaches.
-    recorded: Vec<(f64, Option<f64>)>,
+    /// The claim, its rank and the exact error at each recorded step that the filter reaches.
+    recorded: Vec<(f64, usize, Option<Exact>)>,
+    /// The sum of the exact RMSE over all steps.
+    total_rmse: f64,
     /// Over the judged steps: the exact MSE, the claim, the exact NEES, and the steps that have one.
     judged: [f64; 4],
     has_gaps: bool,
@@ -22,10 +25,11 @@ impl Known {
     pub fn take_in(groups: &mut [Known], index: &Index, number: usize, step: &SharedStep) {
         for (known, group) in groups.iter_mut().zip(&step.groups) {
             if index.is_recorded(number) {
-                known.recorded.push((group.claimed_mse, group.exact.map(|exact| exact.0)));
+                known.recorded.push((group.claimed_mse, group.rank, group.exact));
             }
             known.has_gaps |= group.exact.is_none();
-            if let Some((mse, nees)) = group.exact.filter(|_| index.is_judged(number)) {
+            known.total_rmse += group.exact.map_or(0.0, |exact| exact.mse.sqrt());
+            if let Some(Exact { mse, nees, .. }) = group.exact.filter(|_| index.is_judged(number)) {
                 let ranked = f64::from(group.rank > 0);
                 super::statistics::add_sums(
                     &mut known.judged,
@@ -42,7 +46,7 @@ fn finite(value: f64) -> Option<f64> {
 
 /// `known` is empty for a filter whose gains differ between runs.
 pub fn outcome(experiment: &Experiment, index: &Index, tally: &Tally, known: &[&[Known]]) -> Outcome {
-    let recorded_steps: Vec<usize> = (1..=index.steps).filter(|&step| index.is_recorded(step)).collect();
+    let recorded_steps = index.recorded_steps();
     let filters = tally.runs.iter().enumerate().map(|(filter, totals)| {
         let sums = |step| &tally.sums[index.place(step, filter)];
         let groups = (0..index.groups).map(|g| {
@@ -50,9 +54,11 @@ pub fn outcome(experiment: &Experiment, index: &Index, tally: &Tally, known: &[&
             let metrics = recorded_steps.iter().enumerate().map(|(place, &step)| {
                 let simulated = metrics(experiment, index, sums(step), g);
                 match known.and_then(|known| known.recorded.get(place)) {
-                    Some(&(claim, exact)) => {
-                        Metrics { predicted_rmse: Some(claim.sqrt()), exact_rmse: exact.map(f64::sqrt), ..simulated }
-                    }
+                    Some(&(claim, _, exact)) => Metrics {
+                        predicted_rmse: Some(claim.sqrt()),
+                        exact_rmse: exact.map(|exact| exact.mse.sqrt()),
+                        ..simulated
+                    },
                     None => simulated,
                 }
             });
@@ -76,6 +82,39 @@ pub fn outcome(experiment: &Experiment, index: &Index, tally: &Tally, known: &[&
     Outcome { filters: filters.collect(), recorded_steps }
 }
 
+/// What is known without any run.
+pub fn exact_outcome(experiment: &Experiment, index: &Index, known: &[&[Known]]) -> Outcome {
+    let recorded_steps = index.recorded_steps();
+    let group = |known: &Known| {
+        let metrics = known.recorded.iter().map(|&(claim, rank, exact)| Metrics {
+            bias: exact.map(|exact| exact.bias),
+            predicted_rmse: Some(claim.sqrt()),
+            exact_rmse: exact.map(|exact| exact.mse.sqrt()),
+            nees: exact.and_then(|exact| finite(exact.nees / rank as f64)),
+            nees_dof: (rank > 0).then_some((rank * (1 + usize::from(experiment.complex))) as f64),
+            ..Metrics::default()
+        });
+        let metrics = metrics.chain(std::iter::repeat(Metrics::default())).take(recorded_steps.len()).collect();
+        let is_whole = !known.has_gaps && known.recorded.len() == recorded_steps.len();
+        let (verdict, overconfidence, nees) =
+            if is_whole { judge(&[f64::INFINITY; 9], Some(known)) } else { (Verdict::Failed, None, None) };
+        GroupOutcome {
+            metrics,
+            mean_rmse: is_whole.then_some(known.total_rmse / index.steps as f64),
+            verdict,
+            overconfidence,
+            nees,
+        }
+    };
+    let filter = |groups: &&[Known]| FilterOutcome {
+        groups: groups.iter().map(group).collect(),
+        failed_runs: 0,
+        failures: Vec::new(),
+        heavy_runs: None,
+    };
+    Outcome { filters: known.iter().map(filter).collect(), recorded_steps }
+}
+
 /// The standard error of a mean, from the sum of squared deviations. NaN for a single run.
 fn standard_error(squared_deviations: f64, count: f64) -> f64 {
     if count > 1.0 { (squared_deviations.max(0.0) / (count * (count - 1.0))).sqrt() } else { f64::NAN }
@@ -96,7 +135,7 @@ fn metrics(experiment: &Experiment, index: &Index, sums: &[f64], g: usize) -> Me
         predicted_rmse: finite((detail(Detail::Claim) / runs).sqrt()),
         exact_rmse: None,
         nees: finite(detail(Detail::Nees) / detail(Detail::Ranked)),
-        runs: runs as u64,
+        runs: Some(runs as u64),
         nees_dof: finite(width as f64 * detail(Detail::Rank) / detail(Detail::Ranked)),
     }
 }

@@ -57,19 +57,24 @@ impl Folder {
     }
 
     pub fn table(&mut self, name: &str) -> io::Result<csv::Writer<File>> {
+        self.file(name).map(csv::Writer::from_writer)
+    }
+
+    pub fn file(&mut self, name: &str) -> io::Result<File> {
         let _not_while_clearing = unfinished();
         self.files.push(name.to_owned());
-        Ok(csv::Writer::from_writer(File::create(self.staging.join(name))?))
+        File::create(self.staging.join(name))
     }
 
     /// Replaces each earlier record that shares a file with this one. If a move fails, those before it are undone.
     pub fn commit(mut self, mut record: Record) -> io::Result<()> {
         // Some file systems cannot lock, and there two commands must simply not end at once.
         let _one_process = File::open(&self.path).inspect(|folder| drop(folder.lock()));
+        self.files.sort();
         let records = manifest::read(&self.path)?;
         require_own(&self.path, &self.files, &records)?;
         let (replaced, kept): (Vec<Record>, Vec<Record>) =
-            records.into_iter().partition(|old| old.files.iter().any(|name| self.files.contains(name)));
+            records.into_iter().partition(|old| old.files.iter().any(|name| self.files.binary_search(name).is_ok()));
         record.files = self.files.clone();
         manifest::write(&mut File::create(self.staging.join(manifest::NAME))?, record, kept)?;
         self.files.push(manifest::NAME.into());
@@ -107,8 +112,8 @@ impl Drop for Folder {
 }
 
 fn require_own(folder: &Path, names: &[String], records: &[Record]) -> io::Result<()> {
-    let is_own =
-        |name: &String| records.iter().any(|record| record.files.contains(name)) && folder.join(name).is_file();
+    let listed: std::collections::HashSet<&String> = records.iter().flat_map(|record| &record.files).collect();
+    let is_own = |name: &String| listed.contains(name) && folder.join(name).is_file();
     match names.iter().find(|name| folder.join(name).symlink_metadata().is_ok() && !is_own(name)) {
         Some(name) => {
             Err(io::Error::other(format!("it holds `{name}`, which lckf did not write and would have to replace")))

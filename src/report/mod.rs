@@ -1,9 +1,12 @@
 //! Results as files and as words.
 
+pub mod design;
 mod folder;
 mod manifest;
+pub mod steady;
 pub mod study;
 pub mod summary;
+pub mod sweep;
 pub mod text;
 pub mod trace;
 

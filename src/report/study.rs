@@ -24,7 +24,38 @@ pub fn files(experiment: &Experiment) -> Vec<String> {
         .collect()
 }
 
-pub fn write(folder: &mut Folder, experiment: &Experiment, outcome: &Outcome) -> io::Result<()> {
+pub const SUMMARY_COLUMNS: [&str; 9] = [
+    "filter",
+    "group",
+    "mean_rmse",
+    "final_rmse",
+    "final_predicted_rmse",
+    "final_exact_rmse",
+    "failed_runs",
+    "verdict",
+    "overconfidence",
+];
+
+pub fn summary_rows(experiment: &Experiment, outcome: &Outcome) -> Vec<Vec<String>> {
+    let mut rows = Vec::new();
+    for (filter, all) in experiment.filters.iter().zip(&outcome.filters) {
+        for (group, found) in experiment.groups.iter().zip(&all.groups) {
+            let last = found.last();
+            let values = [found.mean_rmse, last.rmse, last.predicted_rmse, last.exact_rmse].map(number);
+            let judged = [
+                last.runs.map_or(String::new(), |_| all.failed_runs.to_string()),
+                verdict(found.verdict).into(),
+                number(found.overconfidence),
+            ];
+            rows.push([&[cell(&filter.name), cell(&group.name)][..], &values, &judged].concat());
+        }
+    }
+    rows
+}
+
+/// Each file's name starts with `prefix`.
+pub fn write(folder: &mut Folder, prefix: &str, experiment: &Experiment, outcome: &Outcome) -> io::Result<()> {
+    let mut open = |name: &str| folder.table(&format!("{prefix}{name}"));
     let filters = || experiment.filters.iter().map(|filter| cell(&filter.name)).zip(&outcome.filters);
     let series: Vec<_> = filters()
         .flat_map(|(name, filter)| {
@@ -32,21 +63,21 @@ pub fn write(folder: &mut Folder, experiment: &Experiment, outcome: &Outcome) ->
                 .groups
                 .iter()
                 .zip(&filter.groups)
-                .map(move |(group, found)| ([name.clone(), cell(&group.name)], filter, found))
+                .map(move |(group, found)| ([name.clone(), cell(&group.name)], found))
         })
         .collect();
 
     for group in 0..experiment.groups.len() {
-        let mut table = folder.table(&rmse_file(experiment, group))?;
+        let mut table = open(&rmse_file(experiment, group))?;
         table.write_record(std::iter::once("step".into()).chain(filters().map(|filter| filter.0)))?;
         for (place, step) in outcome.recorded_steps.iter().enumerate() {
-            let values = outcome.filters.iter().map(|filter| number(filter.groups[group].metrics[place].rmse));
+            let values = outcome.filters.iter().map(|filter| number(filter.groups[group].metrics[place].best_rmse()));
             table.write_record(std::iter::once(step.to_string()).chain(values))?;
         }
         table.flush()?;
     }
 
-    let mut table = folder.table(METRICS)?;
+    let mut table = open(METRICS)?;
     table.write_record([
         "step",
         "filter",
@@ -61,38 +92,27 @@ pub fn write(folder: &mut Folder, experiment: &Experiment, outcome: &Outcome) ->
         "nees_dof",
     ])?;
     for (place, step) in outcome.recorded_steps.iter().enumerate() {
-        for (names, _, found) in &series {
+        for (names, found) in &series {
             let m = &found.metrics[place];
             let values = [m.rmse, m.rmse_se, m.bias, m.predicted_rmse, m.exact_rmse, m.nees].map(number);
             table.write_record(
-                [step.to_string()].iter().chain(names).chain(&values).chain(&[m.runs.to_string(), number(m.nees_dof)]),
+                [step.to_string()]
+                    .iter()
+                    .chain(names)
+                    .chain(&values)
+                    .chain(&[m.runs.map_or(String::new(), |runs| runs.to_string()), number(m.nees_dof)]),
             )?;
         }
     }
     table.flush()?;
 
-    let mut table = folder.table(SUMMARY)?;
-    table.write_record([
-        "filter",
-        "group",
-        "mean_rmse",
-        "final_rmse",
-        "final_predicted_rmse",
-        "final_exact_rmse",
-        "failed_runs",
-        "verdict",
-        "overconfidence",
-    ])?;
-    for (names, filter, found) in &series {
-        let last = found.last();
-        let values = [found.mean_rmse, last.rmse, last.predicted_rmse, last.exact_rmse].map(number);
-        let judged = [filter.failed_runs.to_string(), verdict(found.verdict).into(), number(found.overconfidence)];
-        table.write_record(names.iter().chain(&values).chain(&judged))?;
-    }
+    let mut table = open(SUMMARY)?;
+    table.write_record(SUMMARY_COLUMNS)?;
+    summary_rows(experiment, outcome).iter().try_for_each(|row| table.write_record(row))?;
     table.flush()?;
 
     if outcome.filters.iter().any(|filter| filter.failed_runs > 0) {
-        let mut table = folder.table(FAILURES)?;
+        let mut table = open(FAILURES)?;
         table.write_record(["filter", "run", "step", "cause"])?;
         for (name, filter) in filters() {
             for failure in &filter.failures {

@@ -25,9 +25,12 @@ pub fn cause(cause: Cause) -> &'static str {
     }
 }
 
-pub fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io::Result<()> {
+pub fn write_heading(out: &mut dyn Write, experiment: &Experiment, is_exact: bool) -> io::Result<()> {
     if let Some(title) = &experiment.title {
         writeln!(out, "{}", printable(title))?;
+    }
+    if is_exact {
+        return writeln!(out, "Exact, over {}\n", counted(experiment.steps, "step"));
     }
     writeln!(
         out,
@@ -39,7 +42,7 @@ pub fn write_heading(out: &mut dyn Write, experiment: &Experiment) -> io::Result
 }
 
 pub fn write(out: &mut dyn Write, experiment: &Experiment, outcome: &Outcome) -> io::Result<()> {
-    write_heading(out, experiment)?;
+    write_heading(out, experiment, outcome.filters[0].groups[0].last().runs.is_none())?;
     let mut rows = vec![
         ["filter", "group", "mean RMSE", "final RMSE", "+/-", "claimed", "exact", "verdict"].map(String::from).to_vec(),
     ];
@@ -65,6 +68,7 @@ fn judgement(filter: &FilterOutcome) -> String {
     let all = &filter.groups[0];
     let ratio = rounded(all.overconfidence);
     match (all.verdict, all.overconfidence) {
+        (Verdict::Failed, _) if filter.failed_runs == 0 => "has an error or a covariance that overflows".into(),
         (Verdict::Failed, _) => "failed in every run".into(),
         (Verdict::Consistent, None) => "is consistent: it claims no error, and has none".into(),
         (Verdict::Consistent, _) => format!("is consistent: its real MSE is {ratio} times what it claims"),

@@ -4,6 +4,7 @@ mod constraint;
 mod differences;
 mod document;
 mod filter;
+mod grid;
 mod layers;
 mod model;
 mod scope;
@@ -14,6 +15,7 @@ mod validate;
 
 use std::sync::Arc;
 
+pub use grid::{Grid, grid};
 pub use source::read;
 
 use self::document::{Table, parse_toml, require_distinct_names};
@@ -25,7 +27,8 @@ use crate::limits;
 use crate::model::{Disturbance, Experiment, Group, Model, Quantity};
 
 const FORMAT: u64 = 1;
-const TOP_KEYS: [&str; 9] = ["title", "format", "run", "params", "nominal", "assumed", "true", "groups", "filter"];
+const TOP_KEYS: [&str; 10] =
+    ["title", "format", "run", "params", "nominal", "assumed", "true", "groups", "filter", "sweep"];
 const DISTURBANCE_KEYS: [&str; 7] = ["name", "enters", "basis", "mean", "covariance", "when", "probability"];
 
 /// What the command line changes in a scenario.

@@ -26,28 +26,6 @@ fn the_papers_scenarios_match_the_reference() {
     }
 }
 
-/// The claim converges to the steady state, which double precision alone gets wrong at these orders.
-#[test]
-fn high_taylor_orders_reach_the_reference_steady_state() {
-    let scenario =
-        config("ula_miscalibration").replace("order = 5", "order = \"order\"").replace("N = 50", "N = 50\norder = 5");
-    let chosen = [("10", "9"), ("25", "16"), ("50", "12"), ("50", "20"), ("50", "49")];
-    for row in table(&project("tests/reference/ula_steady_state.csv"))
-        .iter()
-        .filter(|row| chosen.contains(&(row.text("N"), row.text("order"))))
-    {
-        let bench = Bench::run(
-            &scenario,
-            &format!("--runs 1 --only order5 --set N={} --set order={}", row.text("N"), row.text("order")),
-        );
-        assert_close(
-            &[bench.summary("order5", "all").number("final_predicted_rmse").powi(2)],
-            &[row.number("filtered_variance")],
-            1e-6,
-        );
-    }
-}
-
 const DISTURBED: &str = r#"
 run = { runs = 20000, steps = 25 }
 params = { z = 1, a = 0.9, power = 4, push = 1 }

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod commands;
+mod exploring;
 mod lanes;
 mod linear;
 mod mitigation;
