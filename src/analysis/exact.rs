@@ -5,7 +5,8 @@
 
 use nalgebra::DMatrix;
 
-use super::schedule::{Affine, Signal, TruthStep};
+use super::schedule::{Affine, Signal};
+use super::truth::TruthStep;
 use crate::linalg::{Scalar, beside, product, stacked};
 use crate::model::Enters;
 

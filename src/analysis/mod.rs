@@ -5,6 +5,7 @@ mod exact;
 mod review;
 mod schedule;
 mod steady;
+mod truth;
 
 pub use steady::steady_state;
 

@@ -7,12 +7,13 @@ use nalgebra::DMatrix;
 use super::equality::Equalities;
 use super::exact::ExactError;
 use super::review::Review;
+use super::truth::{Truth, matrix_and_input, values};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::filter::left::LeftConstraint;
 use crate::filter::recursion::{Breakdown, GainRecursion, StepMatrices};
-use crate::formula::Matrix;
-use crate::linalg::{Cholesky, Scalar, beside, product};
-use crate::model::{ConstraintSet, Enters, Equation, Experiment, Filter, NominalMean, Point, Quantity, Start, Varying};
+
+use crate::linalg::{Cholesky, Scalar, product};
+use crate::model::{ConstraintSet, Enters, Experiment, Filter, NominalMean, Point, Start, Varying};
 
 /// A vector that each run has at each step.
 #[derive(Clone, Copy)]
@@ -70,85 +71,6 @@ pub(super) struct Trial<T> {
     pub claimed_mse: f64,
     /// Finds the real MSE that this step's gain would settle at.
     pub real_mse: Option<Box<dyn FnOnce() -> Option<f64>>>,
-}
-
-type Shared<T> = Arc<DMatrix<T>>;
-
-pub(super) struct TruthStep<T> {
-    pub transition: Shared<T>,
-    pub process_input: Shared<T>,
-    observation: Shared<T>,
-    measurement_input: Shared<T>,
-    pub process_root: Shared<T>,
-    cross_root: Shared<T>,
-    pub measurement_root: Shared<T>,
-    pub disturbances: Vec<DisturbanceStep<T>>,
-}
-
-/// With the first two moments of its amplitude, which may be off.
-pub(super) struct DisturbanceStep<T> {
-    pub enters: Enters,
-    pub basis: Shared<T>,
-    pub mean: DMatrix<T>,
-    pub root: DMatrix<T>,
-}
-
-fn values<T: Scalar, const N: usize>(all: &mut [Varying<T>; N], point: &Point) -> Result<[Shared<T>; N]> {
-    let values = all.each_mut().map(|varying| varying.at(point));
-    match values.iter().find_map(|value| value.as_ref().err()) {
-        Some(error) => Err(error.clone()),
-        None => Ok(values.map(|value| value.expect("none has failed"))),
-    }
-}
-
-fn matrix_and_input(equation: &Equation) -> [&Quantity; 2] {
-    [&equation.jacobian, equation.offset.as_ref().expect("shared gains need a linear model")]
-}
-
-struct Truth<T> {
-    model: [Varying<T>; 7],
-    disturbances: Vec<(Enters, [Varying<T>; 5])>,
-}
-
-impl<T: Scalar> Truth<T> {
-    fn new(experiment: &Experiment) -> Result<Self> {
-        let model = &experiment.nominal;
-        let roots = model.noise_roots()?;
-        let like = |value: Matrix, source: &Quantity| Quantity { value, origin: source.origin.clone() };
-        let ([f, u], [h, c]) = (matrix_and_input(&model.process), matrix_and_input(&model.measurement));
-        let (w, r) = (like(roots.process, &model.process_noise), &model.measurement_noise);
-        let disturbances = experiment.disturbances.iter().map(|d| {
-            let root = like(d.covariance.root()?, &d.covariance);
-            Ok((d.enters, [&d.basis, &d.mean, &root, &d.when, &d.probability].map(Varying::new)))
-        });
-        Ok(Self {
-            model: [f, u, h, c, &w, &like(roots.cross, r), &like(roots.measurement, r)].map(Varying::new),
-            disturbances: disturbances.collect::<Result<_>>()?,
-        })
-    }
-
-    fn at(&mut self, point: &Point) -> Result<TruthStep<T>> {
-        let [transition, process_input, observation, measurement_input, process_root, cross_root, measurement_root] =
-            values(&mut self.model, point)?;
-        let disturbances = self.disturbances.iter_mut().map(|(enters, parts)| {
-            let [basis, mean, root, when, probability] = values(parts, point)?;
-            // On with probability p, the amplitude has the mean p m and the covariance p C + p (1 - p) m m^H.
-            let p = if when[0].is_zero() { 0.0 } else { probability[0].real() };
-            let root = beside(&[&root.scale(p.sqrt()), &mean.scale((p * (1.0 - p)).sqrt())]);
-            Ok(DisturbanceStep { enters: *enters, basis, mean: mean.scale(p), root })
-        });
-        let disturbances = disturbances.collect::<Result<_>>()?;
-        Ok(TruthStep {
-            transition,
-            process_input,
-            observation,
-            measurement_input,
-            process_root,
-            cross_root,
-            measurement_root,
-            disturbances,
-        })
-    }
 }
 
 pub struct Schedule<'a, T> {

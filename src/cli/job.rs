@@ -115,6 +115,7 @@ impl<More: Args + Sync> ScenarioFlags<More> {
             guess.iter().for_each(|warning| tell(&warning.render_warning(&sources)));
             let experiment =
                 scenario::load(&sources, &overrides).map_err(|error| Stop::BadInput(error.render_error(&sources)))?;
+            scenario::grid(&sources, 0).map_err(|error| Stop::BadInput(error.render_error(&sources)))?;
             work(&Job { flags, sources: &sources, experiment: &experiment })
         })
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
+use nalgebra::{Complex, DMatrix};
 
 use super::independent::{self, Basis, Candidate, Failure};
 use super::reachable::reachable;
@@ -96,6 +96,21 @@ impl Constraint {
         self.blocks
             .iter()
             .all(|block| block.delta.uses_only(&[Kind::Offset]) && block.target.uses_only(&[Kind::Offset]))
+    }
+
+    /// With fixed Taylor columns orthonormalised once, with all the digits that takes.
+    pub fn orthonormalised(&self, filter: &Filter) -> Result<Self> {
+        if self.order() < 2 || !self.has_fixed_columns() {
+            return Ok(self.clone());
+        }
+        let imposed = ConstraintSet::<Complex<f64>>::new(filter, [Self { when: Expr::ONE, ..self.clone() }])
+            .at(&Point::at_step(1))?;
+        let block = Block {
+            order: 0,
+            delta: Matrix::from_numbers(&imposed.delta),
+            target: Matrix::from_numbers(&imposed.target),
+        };
+        Ok(Self { blocks: vec![block], ..self.clone() })
     }
 
     pub fn order(&self) -> usize {

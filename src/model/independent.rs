@@ -44,12 +44,15 @@ trait Digits: Number {
     /// The least remainder whose direction can be trusted.
     const RESOLVED: f64;
     const NOISE: f64;
+    /// Of Gram-Schmidt. With digits to spare, one leaves the columns orthogonal to double precision.
+    const PASSES: usize;
     fn approximate(&self) -> f64;
 }
 
 impl Digits for f64 {
     const RESOLVED: f64 = 1e-4;
     const NOISE: f64 = 1e-14;
+    const PASSES: usize = 2;
     fn approximate(&self) -> f64 {
         *self
     }
@@ -59,6 +62,7 @@ impl<const BITS: usize> Digits for Precise<BITS> {
     /// 2^(-BITS/3).
     const RESOLVED: f64 = f64::from_bits((1023 - BITS as u64 / 3) << 52);
     const NOISE: f64 = 0.0;
+    const PASSES: usize = 1;
     fn approximate(&self) -> f64 {
         self.rounded()
     }
@@ -143,7 +147,7 @@ fn orthonormalise<T: Scalar, N: Digits>(
             divide(column, &N::constant(largest));
             divide(column, &norm(&column[..2 * outputs]));
             let own_target = norm(&column[2 * outputs..]).approximate();
-            for earlier in basis.iter().chain(&basis) {
+            for earlier in (0..N::PASSES).flat_map(|_| &basis) {
                 subtract_projection(column, earlier, outputs);
             }
             let remainder = norm(&column[..2 * outputs]);

@@ -318,6 +318,16 @@ impl Filter {
             .chain(self.state_constraint.iter().flat_map(StateConstraint::quantities))
     }
 
+    /// Does the high-precision work of a lone constraint now, once. Beside others its columns may
+    /// be nearly parallel to theirs, and are orthonormalised together with them at each change.
+    pub fn settle_lone_constraint(&mut self) {
+        if let [constraint] = &self.constraints[..]
+            && let Ok(settled) = constraint.orthonormalised(self)
+        {
+            self.constraints = vec![settled];
+        }
+    }
+
     /// Whether a constraint needs the nominal mean trajectory.
     pub fn uses_mean(&self) -> bool {
         self.constraints.iter().any(|constraint| constraint.uses(Kind::Mean) || constraint.uses(Kind::PreviousMean))

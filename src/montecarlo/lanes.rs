@@ -1,14 +1,12 @@
 //! The runs-as-lanes path: one step of a filter, Hrustic (19) and (34), compiled to a tape.
 
-use nalgebra::Complex;
-
 use super::constrain::constrain;
 use super::layout::{Layout, Rows};
 use crate::diagnostic::Result;
 use crate::filter::projection::Belief;
 use crate::filter::symbolic::{Column, LeftColumn, SymbolicUpdate, hermitian, predicted_covariance};
 use crate::formula::{Allowance, Expr, Kind, Ldl, Matrix, Tape, Term};
-use crate::model::{Block, Constraint, ConstraintSet, Experiment, Filter, Point, Start, too_many_operations};
+use crate::model::{Constraint, Experiment, Filter, Start, too_many_operations};
 
 pub struct LaneFilter {
     pub start: Tape,
@@ -60,7 +58,7 @@ impl LaneFilter {
             layout.write(&mean, &experiment.nominal.initial_mean.value),
         ];
         let constraints =
-            filter.constraints.iter().map(|constraint| conditioned(filter, constraint)).collect::<Result<_>>()?;
+            filter.constraints.iter().map(|constraint| constraint.orthonormalised(filter)).collect::<Result<_>>()?;
         let builder = Builder { experiment, filter, layout, constraints, rows };
         let compile = |fisher| {
             builder
@@ -74,18 +72,6 @@ impl LaneFilter {
             step: compile(false)?,
         })
     }
-}
-
-/// Fixed Taylor columns are orthonormalised once, with all the digits that takes.
-fn conditioned(filter: &Filter, constraint: &Constraint) -> Result<Constraint> {
-    if constraint.order() < 2 || !constraint.has_fixed_columns() {
-        return Ok(constraint.clone());
-    }
-    let imposed = ConstraintSet::<Complex<f64>>::new(filter, [Constraint { when: Expr::ONE, ..constraint.clone() }])
-        .at(&Point::at_step(1))?;
-    let block =
-        Block { order: 0, delta: Matrix::from_numbers(&imposed.delta), target: Matrix::from_numbers(&imposed.target) };
-    Ok(Constraint { blocks: vec![block], ..constraint.clone() })
 }
 
 struct Builder<'a> {

@@ -24,7 +24,7 @@ use self::model::{Frame, read_disturbance, read_model};
 use self::scope::{Layer, Scope, World, within_limit};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::limits;
-use crate::model::{Disturbance, Experiment, Group, Model, Quantity};
+use crate::model::{Disturbance, Experiment, Filter, Group, Model, Quantity};
 
 const FORMAT: u64 = 1;
 const TOP_KEYS: [&str; 10] =
@@ -75,6 +75,7 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
     within_limit("steps x filters x groups", statistics, 1, limits::STATISTICS)
         .map_err(|error| error.help("use fewer steps or groups, or run some filters at a time with `--only`"))?;
     experiment.warnings = validate::validate(&experiment)?;
+    experiment.filters.iter_mut().for_each(Filter::settle_lone_constraint);
     Ok(experiment)
 }
 

@@ -24,7 +24,7 @@ pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
                     constraint.origin.span,
                     format!("filter `{}`: {} has no effect", filter.name, constraint.origin.name),
                 )
-                .help("its columns are zero: a parameter must appear in F, f, u, H, h or c of the filter's model"),
+                .help("its columns are zero: a parameter needs an order of 1 or more, and must appear in F, f, u, H, h or c"),
             );
         }
     }

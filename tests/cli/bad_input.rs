@@ -48,6 +48,7 @@ fn faults_are_named_and_placed() {
         ("P0 = 1", "P0 = 1\n[assumed]\nparams = { gian = 1 }", &["did you mean `gain`"]),
         ("\"kf\"", "\"kf\"\n[[filter]]\nname = \"kf\"", &["s.toml:14:8", "duplicate filter name `kf`"]),
         ("\"kf\"", "\"kf\"\ninit = \"fisher\"\noverride.H = \"ones(3, 2)\"", &["does not determine the state"]),
+        ("[run]", "sweep.gian = [1, 2]\n[run]", &["did you mean `gain`"]),
         ("[run]", "format = 2\n[run]", &["format 1"]),
         ("steps = 20", "steps = 1e12", &["limit of 10000000"]),
         ("gain = 2", "gain = \"eye(1e6)\"", &["limit of 4194304"]),
