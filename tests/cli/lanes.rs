@@ -65,7 +65,7 @@ fn linear_filters_equal_the_plain_one_on_both_paths() {
         let matrix =
             |rows: usize, entries: &[Complex<f64>]| Matrix::from_row_slice(rows, entries.len() / rows, entries);
         let zero = one * 0.0;
-        for filter in ["shared", "lanes", "triggered"] {
+        for filter in ["shared", "lanes", "triggered", "fisher_shared", "fisher_lanes"] {
             let mut triggers = 0;
             let start = Belief { x: real(2, &[1.0, 2.0]), p: real(2, &[2.0, 0.0, 0.0, 3.0]) };
             start.assert_traced(&bench, filter, [&["x1", "x2"], &["y1", "y2", "y3", "y4", "y5"]], |belief, k, y| {
@@ -86,6 +86,13 @@ fn linear_filters_equal_the_plain_one_on_both_paths() {
                         triggers += usize::from(nis > 5.0);
                         match filter {
                             "triggered" => pairs.extend((nis > 5.0).then(|| (slope, Matrix::zeros(2, 1)))),
+                            "fisher_shared" | "fisher_lanes" => {
+                                pairs = vec![(real(5, &[0.0, 1.0, 0.0, 0.0, 0.0]), Matrix::zeros(2, 1))];
+                                // L H = I, which leaves nothing of the prior.
+                                let unit = Matrix::identity(2, 2);
+                                let start = (0..2).map(|j| (h.columns(j, 1).into(), unit.columns(j, 1).into()));
+                                pairs.extend(start.filter(|_| k == 1.0));
+                            }
                             _ => pairs.extend((k > 3.0).then(|| (&h * &along, along.clone()))),
                         }
                         pairs

@@ -49,6 +49,27 @@ fn the_record_repeats_the_study() {
 }
 
 #[test]
+fn a_trace_records_its_run_and_keeps_the_study() {
+    let bench = Bench::run(&config("starter"), "--runs 10");
+    bench.succeed("trace s.toml --run 3");
+    bench.succeed("trace s.toml --run 7");
+    let record: serde_json::Value = serde_json::from_str(&bench.text("run.json")).unwrap();
+    assert_eq!(record["repeat"], "lckf trace s.toml --run 7");
+    let [study] = &record["earlier"].as_array().unwrap()[..] else { panic!("not one earlier record: {record}") };
+    assert_eq!(study["command"], "run");
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure_and_gets_no_progress_bar() {
+    let bench = Bench::new(config("starter"));
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = bench.command("run s.toml").stdout(writer).output().unwrap();
+    assert_eq!((output.status.code(), String::from_utf8_lossy(&output.stderr).as_ref()), (Some(0), ""));
+    assert_eq!(bench.summary("lckf", "all").text("failed_runs"), "0");
+}
+
+#[test]
 fn only_files_that_lckf_wrote_are_replaced() {
     let bench = Bench::run(&config("starter"), "");
     let metrics = bench.text("metrics.csv");
