@@ -53,12 +53,15 @@ def experiment(runs: int, steps: int, dD: float, offset: float, w_true: float, w
     variants = [(0, 0), (1, 0), (0, 1), (1, 1)]
     Q = jnp.diag((w_assumed * SIGMA_W) ** 2)
 
+    def step_all_runs(on_D: int, on_offset: int) -> Any:
+        return jax.vmap(lambda e, P, m: step(e, P, m, D_TRUE - dD, Q, on_D, on_offset))
+
     def advance(carry: Any, key: jax.Array) -> Any:
         x, filters = carry
         z = jax.random.normal(key, (runs, 7))
         x = jax.vmap(f, (0, None))(x, D_TRUE).at[:, 3:].add(w_true * SIGMA_W[3:] * z[:, :2])
         y = jax.vmap(h, (0, None))(x, offset) + SIGMA_V * z[:, 2:]
-        filters = [jax.vmap(lambda e, P, m: step(e, P, m, D_TRUE - dD, Q, *v))(*s, y) for s, v in zip(filters, variants)]
+        filters = [step_all_runs(*v)(*s, y) for s, v in zip(filters, variants)]
         return (x, filters), jnp.stack([((e - x) ** 2).mean(0) for e, _ in filters])
 
     start = jnp.tile(X0, (runs, 1))
