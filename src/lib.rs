@@ -7,6 +7,7 @@ mod analysis;
 mod cli;
 mod diagnostic;
 mod explore;
+mod figure;
 pub mod filter;
 mod formula;
 mod limits;
@@ -14,6 +15,7 @@ mod linalg;
 mod model;
 mod montecarlo;
 mod outcome;
+mod page;
 mod report;
 mod scenario;
 

@@ -150,4 +150,8 @@ pub enum NoSteadyState {
     /// With the states that no allowed gain makes decay.
     Undetectable(Vec<String>),
     NotSettled,
+    /// The method does not apply, so there may be one or not.
+    NotSought,
 }
+
+pub type Limit = Result<SteadyState, NoSteadyState>;

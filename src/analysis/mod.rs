@@ -7,7 +7,7 @@ mod schedule;
 mod steady;
 mod truth;
 
-pub use steady::steady_state;
+pub use steady::steady_states;
 
 pub use review::{Review, review_lanes};
 pub use schedule::{Affine, Exact, Schedule, ScheduledStep, Signal};

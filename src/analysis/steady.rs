@@ -6,22 +6,28 @@
 //! covers T = 0, where the equation is that of Chauchat's Theorem 1, and every other T alike.
 
 use nalgebra::{Complex, DMatrix};
+use rayon::prelude::*;
 
 use super::schedule::Schedule;
 use crate::diagnostic::Result;
 use crate::formula::Kind;
 use crate::linalg::{Scalar, product};
 use crate::model::{Disturbance, Experiment, Filter, Point, Quantity, Varying};
-use crate::outcome::{NoSteadyState, SteadyState};
+use crate::outcome::{Limit, NoSteadyState, SteadyState};
 
 /// Memories of up to 2^40 steps count as finite.
 pub(super) const DOUBLINGS: usize = 40;
 
-/// For a filter with shared gains and a linear truth.
-pub fn steady_state(
-    experiment: &Experiment,
-    filter: &Filter,
-) -> Result<std::result::Result<SteadyState, NoSteadyState>> {
+/// One for each filter.
+pub fn steady_states(experiment: &Experiment) -> Vec<Limit> {
+    let limit = |filter| steady_state(experiment, filter).unwrap_or(Err(NoSteadyState::NotSettled));
+    experiment.filters.par_iter().map(limit).collect()
+}
+
+fn steady_state(experiment: &Experiment, filter: &Filter) -> Result<Limit> {
+    if !experiment.has_linear_truth() || filter.why_gains_vary(&experiment.nominal).is_some() {
+        return Ok(Err(NoSteadyState::NotSought));
+    }
     let model = &filter.model;
     let gains_use =
         [&model.process.jacobian, &model.measurement.jacobian, &model.process_noise, &model.measurement_noise];
@@ -63,10 +69,7 @@ fn lyapunov<T: Scalar>(a: &DMatrix<T>, c: &DMatrix<T>) -> std::result::Result<DM
     Err(power)
 }
 
-fn solve<T: Scalar>(
-    experiment: &Experiment,
-    filter: &Filter,
-) -> Result<std::result::Result<SteadyState, NoSteadyState>> {
+fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> Result<Limit> {
     const WARM_UP: usize = 1024;
     const NEWTON_STEPS: usize = 200;
     let value = |quantity| Varying::<T>::new(quantity).at(&Point::at_step(1));

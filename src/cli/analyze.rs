@@ -2,11 +2,10 @@
 
 use std::io::Write;
 
-use rayon::prelude::*;
-
 use super::Stop;
-use super::job::{Job, OutputFlags, not_saved};
-use crate::analysis::steady_state;
+use super::job::Job;
+use super::output::{OutputFlags, not_saved, save};
+use crate::analysis::steady_states;
 use crate::report::{steady, study, summary};
 
 pub fn analyze(job: &Job, flags: &OutputFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
@@ -15,15 +14,13 @@ pub fn analyze(job: &Job, flags: &OutputFlags, out: &mut Vec<u8>) -> Result<(), 
     let (mut folder, path) = job.open_folder(flags, &[study::files(experiment), vec![steady::FILE.into()]].concat())?;
     let (study, warnings) = job.prepare()?;
     let outcome = study.exact();
-    let limits: Vec<_> = experiment.filters.par_iter().map(|filter| steady_state(experiment, filter)).collect();
-    let limits = limits.into_iter().collect::<Result<Vec<_>, _>>().map_err(|error| job.refuse(error))?;
-
-    let save = || {
+    let limits = steady_states(experiment);
+    let write = || {
         study::write(&mut folder, "", experiment, &outcome)?;
         steady::write(&mut folder, experiment, &limits)?;
-        folder.commit(job.record("analyze", "", warnings))
+        save(folder, job.record("analyze", "", warnings), flags)
     };
-    save().map_err(|error| not_saved(&path, error))?;
+    write().map_err(|error| not_saved(&path, error))?;
     if !job.is_quiet() {
         summary::write(out, experiment, &outcome)?;
         steady::print(out, experiment, &limits)?;

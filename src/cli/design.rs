@@ -4,7 +4,8 @@ use std::io::Write;
 
 use clap::Args;
 
-use super::job::{GridFlags, Job, not_saved};
+use super::job::{GridFlags, Job};
+use super::output::{not_saved, save};
 use super::{Stop, tell};
 use crate::explore;
 use crate::report::design;
@@ -46,7 +47,7 @@ pub fn design(job: &Job, flags: &DesignFlags, out: &mut Vec<u8>) -> Result<(), S
     }
     let more = flags.grid.repeat() + &flags.consistent.map_or(String::new(), |share| format!(" --consistent {share}"));
     design::write(&mut folder, &found)
-        .and_then(|()| folder.commit(job.record("design", &more, notes)))
+        .and_then(|()| save(folder, job.record("design", &more, notes), &flags.grid.output))
         .map_err(|error| not_saved(&path, error))?;
     if !job.is_quiet() {
         design::print(out, &found)?;

@@ -1,11 +1,11 @@
 //! What the commands on a scenario share: their flags, and the way from a file to a prepared study.
 
-use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::output::{self, OutputFlags};
 use super::{Stop, tell};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::limits;
@@ -52,13 +52,6 @@ struct CommonFlags {
 
 #[derive(Args)]
 pub struct NoFlags {}
-
-#[derive(Args)]
-pub struct OutputFlags {
-    /// The output folder [default: results/<file stem>]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-}
 
 #[derive(Args)]
 pub struct GridFlags {
@@ -162,15 +155,8 @@ impl Job<'_> {
     }
 
     pub fn open_folder(&self, flags: &OutputFlags, files: &[String]) -> Result<(Folder, PathBuf), Stop> {
-        let stem =
-            self.flags.file.file_stem().filter(|stem| *stem != "." && *stem != "..").unwrap_or("scenario".as_ref());
-        let path = flags.out.clone().unwrap_or_else(|| Path::new("results").join(stem));
-        let folder = Folder::open(&path, files).map_err(|error| {
-            Stop::BadInput(format!(
-                "error: cannot write to the folder {}: {error}\nhelp: choose another with `--out`",
-                path.display()
-            ))
-        })?;
+        let path = flags.path(&self.flags.file);
+        let folder = output::open(&path, files)?;
         Ok((folder, path))
     }
 
@@ -219,11 +205,4 @@ impl Job<'_> {
             files: Vec::new(),
         }
     }
-}
-
-pub fn not_saved(path: &Path, error: io::Error) -> Stop {
-    Stop::Failed(format!(
-        "error: cannot write the results to {}: {error}\nhelp: earlier results are unchanged; make room, or choose another folder with `--out`",
-        path.display()
-    ))
 }

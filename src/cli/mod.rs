@@ -5,6 +5,8 @@ mod check;
 mod design;
 mod examples;
 mod job;
+mod output;
+mod plot;
 mod run;
 mod sweep;
 mod trace;
@@ -14,7 +16,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use self::job::{OutputFlags, ScenarioFlags};
+use self::job::ScenarioFlags;
+use self::output::OutputFlags;
 
 /// Monte Carlo runner for Kalman filters under model mismatch
 #[derive(Parser)]
@@ -56,6 +59,11 @@ enum Command {
     /// Write one run of the study in full: states, measurements and estimates
     #[command(after_help = "Example:\n  lckf trace configs/navigation.toml --run 17")]
     Trace(ScenarioFlags<trace::TraceFlags>),
+    /// Draw the figures and the report of an output folder again
+    #[command(after_help = "Examples:
+  lckf plot results/ula_jammer --metric db --x-scale log --format pdf
+  lckf plot results/navigation --group position --only lckf3 --only optimal")]
+    Plot(plot::PlotFlags),
     /// List the built-in scenarios
     #[command(after_help = "Example:\n  lckf examples")]
     Examples,
@@ -99,6 +107,7 @@ pub fn main() -> ExitCode {
         Command::Analyze(flags) => flags.with_job(|job| analyze::analyze(job, &flags.more, &mut out)),
         Command::Sweep(flags) => flags.with_job(|job| sweep::sweep(job, &flags.more, &mut out)),
         Command::Design(flags) => flags.with_job(|job| design::design(job, &flags.more, &mut out)),
+        Command::Plot(flags) => plot::plot(&flags, &mut out),
         Command::Examples => examples::list(&mut out),
         Command::New(flags) => examples::write_new(&flags, &mut out),
         Command::Completions { shell } => {

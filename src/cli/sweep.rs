@@ -6,8 +6,10 @@ use std::sync::{Mutex, PoisonError};
 use clap::Args;
 use rayon::prelude::*;
 
-use super::job::{GridFlags, Job, not_saved};
+use super::job::{GridFlags, Job};
+use super::output::{not_saved, save};
 use super::{Stop, tell};
+use crate::analysis::steady_states;
 use crate::diagnostic::Diagnostic;
 use crate::explore::{Evaluation, evaluate};
 use crate::report::sweep::{self, Point};
@@ -21,6 +23,9 @@ pub struct SweepFlags {
     /// Compute the exact error, and simulate nothing
     #[arg(long)]
     exact: bool,
+    /// Also record the claimed and the real RMSE in the steady state
+    #[arg(long)]
+    steady: bool,
 }
 
 pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
@@ -65,7 +70,15 @@ pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Sto
             job.command_line("trace", &format!("{set} --run {run}"))
         });
         let notes = found.warnings.iter().chain(&troubles).map(|note| format!("at {place}: {note}")).collect();
-        Ok((Point::of(&found.experiment, &found.outcome), notes, None))
+        Ok((
+            Point::of(
+                &found.experiment,
+                &found.outcome,
+                &if flags.steady { steady_states(&found.experiment) } else { Vec::new() },
+            ),
+            notes,
+            None,
+        ))
     };
     let results: io::Result<Vec<_>> = (0..grid.points()).into_par_iter().with_max_len(1).map(run_point).collect();
     bar.finish_and_clear();
@@ -83,9 +96,15 @@ pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Sto
         tell(&format!("warning: {} more stand in run.json", notes.len() - MOST_NOTES));
     }
     let mut folder = folder.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let record = job.record("sweep", &(flags.grid.repeat() + if flags.exact { " --exact" } else { "" }), notes);
-    sweep::write(&mut folder, experiment, &grid, &points)
-        .and_then(|()| folder.commit(record))
+    let record = job.record(
+        "sweep",
+        &(flags.grid.repeat()
+            + if flags.exact { " --exact" } else { "" }
+            + if flags.steady { " --steady" } else { "" }),
+        notes,
+    );
+    sweep::write(&mut folder, experiment, &grid, &points, flags.steady)
+        .and_then(|()| save(folder, record, &flags.grid.output))
         .map_err(|error| not_saved(&path, error))?;
     if !job.is_quiet() {
         sweep::print(out, experiment, &grid, &points)?;

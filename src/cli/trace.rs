@@ -4,7 +4,8 @@ use std::io::Write;
 
 use clap::Args;
 
-use super::job::{Job, OutputFlags, not_saved};
+use super::job::Job;
+use super::output::{OutputFlags, not_saved, save};
 use super::{Stop, tell};
 use crate::diagnostic::Diagnostic;
 use crate::report::summary::cause;
@@ -32,7 +33,7 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
     let (study, mut notes) = job.prepare()?;
 
     let bar = job.progress_bar(experiment.steps as u64);
-    let save = || {
+    let write = || {
         let mut writer = TraceWriter::new(&mut folder, experiment)?;
         study.trace(run, &mut |traced| {
             for (filter, estimate) in experiment.filters.iter().zip(&traced.estimates) {
@@ -51,9 +52,9 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
             writer.write(traced)
         })?;
         writer.finish()?;
-        folder.commit(job.record("trace", &format!(" --run {run}"), notes))
+        save(folder, job.record("trace", &format!(" --run {run}"), notes), &flags.output)
     };
-    let saved = save();
+    let saved = write();
     bar.finish_and_clear();
     saved.map_err(|error| not_saved(&path, error))?;
     if !job.is_quiet() {

@@ -1,12 +1,18 @@
 //! An output folder. Files are written beside their places and moved in together at the end, so
 //! that earlier results stay whole until then.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use super::manifest::{self, Record};
+use super::moves::{Moves, is_plain};
+
+const STAGING: &str = ".lckf-";
+/// In a staging folder, and locked while its process lives.
+const IN_USE: &str = "in-use";
 
 /// What to remove if the work is given up. Held while files move, so that Ctrl-C waits for that.
 static UNFINISHED: Mutex<Option<Unfinished>> = Mutex::new(None);
@@ -38,7 +44,34 @@ pub fn abandon_and_exit(status: i32) -> ! {
 pub struct Folder {
     path: PathBuf,
     staging: PathBuf,
-    files: Vec<String>,
+    /// Those written so far.
+    files: BTreeSet<String>,
+    /// Those that the folder's records list.
+    listed: BTreeSet<String>,
+    locks: Vec<File>,
+}
+
+/// Some file systems cannot lock, and there two commands must simply not end at once.
+fn lock(folder: &Path) -> Option<File> {
+    File::open(folder).ok().filter(|folder| folder.lock().is_ok())
+}
+
+/// Finishes or clears what killed processes left.
+fn recover(folder: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_name().to_string_lossy().starts_with(STAGING) && entry.file_type()?.is_dir() {
+            let in_use = File::options().write(true).open(entry.path().join(IN_USE));
+            if in_use.is_ok_and(|in_use| in_use.try_lock().is_ok()) {
+                Moves::finish(folder, &entry.path())?;
+                let _ = fs::remove_dir_all(entry.path());
+            } else {
+                // It may have been killed before it had any file.
+                let _ = fs::remove_dir(entry.path());
+            }
+        }
+    }
+    Ok(())
 }
 
 impl Folder {
@@ -49,11 +82,29 @@ impl Folder {
         let mut work =
             Unfinished { staging: None, created: path.ancestors().take_while(is_new).map(Path::to_owned).collect() };
         fs::create_dir_all(path)?;
-        require_own(path, names, &manifest::read(path)?)?;
-        let staging = tempfile::Builder::new().prefix(".lckf-").tempdir_in(path)?.keep();
+        let _one_process = lock(path);
+        recover(path)?;
+        let listed = manifest::listed(&manifest::read(path)?);
+        require_own(path, names, &listed)?;
+        let staging = tempfile::Builder::new().prefix(STAGING).tempdir_in(path)?.keep();
         work.staging = Some(staging.clone());
+        let in_use = File::create(staging.join(IN_USE))?;
+        let _ = in_use.lock();
         *guard = Some(work);
-        Ok(Self { path: path.to_owned(), staging, files: Vec::new() })
+        Ok(Self { path: path.to_owned(), staging, files: BTreeSet::new(), listed, locks: vec![in_use] })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Where the files written so far can be read.
+    pub fn staging(&self) -> &Path {
+        &self.staging
+    }
+
+    pub fn files(&self) -> Vec<String> {
+        self.files.iter().cloned().collect()
     }
 
     pub fn table(&mut self, name: &str) -> io::Result<csv::Writer<File>> {
@@ -62,46 +113,38 @@ impl Folder {
 
     pub fn file(&mut self, name: &str) -> io::Result<File> {
         let _not_while_clearing = unfinished();
-        self.files.push(name.to_owned());
+        self.files.insert(name.to_owned());
         File::create(self.staging.join(name))
     }
 
-    /// Replaces each earlier record that shares a file with this one. If a move fails, those before it are undone.
-    pub fn commit(mut self, mut record: Record) -> io::Result<()> {
-        // Some file systems cannot lock, and there two commands must simply not end at once.
-        let _one_process = File::open(&self.path).inspect(|folder| drop(folder.lock()));
-        self.files.sort();
-        let records = manifest::read(&self.path)?;
-        require_own(&self.path, &self.files, &records)?;
-        let (replaced, kept): (Vec<Record>, Vec<Record>) =
-            records.into_iter().partition(|old| old.files.iter().any(|name| self.files.binary_search(name).is_ok()));
-        record.files = self.files.clone();
-        manifest::write(&mut File::create(self.staging.join(manifest::NAME))?, record, kept)?;
-        self.files.push(manifest::NAME.into());
-        self.files
-            .iter()
-            .try_for_each(|name| File::options().append(true).open(self.staging.join(name))?.sync_all())?;
+    /// Whether a file of that name would replace nothing but lckf's own.
+    pub fn admits(&self, name: &str) -> bool {
+        require_own(&self.path, &[name.to_owned()], &self.listed).is_ok()
+    }
 
+    /// The folder's records, which from now on no other process changes.
+    pub fn records(&mut self) -> io::Result<Vec<Record>> {
+        self.locks.extend(lock(&self.path));
+        recover(&self.path)?;
+        let records = manifest::read(&self.path)?;
+        self.listed = manifest::listed(&records);
+        Ok(records)
+    }
+
+    /// Moves the written files in, and removes those of [`Folder::records`] that these no longer list.
+    pub fn commit(self, records: Vec<Record>) -> io::Result<()> {
+        let mut new = self.files();
+        require_own(&self.path, &new, &self.listed)?;
+        let kept = manifest::listed(&records);
+        manifest::write(&mut File::create(self.staging.join(manifest::NAME))?, records)?;
+        // It leaves first and enters last, so that it never describes a mixture.
+        new.push(manifest::NAME.into());
+        new.iter().try_for_each(|name| File::options().append(true).open(self.staging.join(name))?.sync_all())?;
+        let leaving = self.listed.iter().filter(|name| !kept.contains(*name) || self.files.contains(*name));
+        let old = std::iter::once(manifest::NAME.into()).chain(leaving.filter(|name| *name != manifest::NAME).cloned());
+        let old = old.filter(|name: &String| is_plain(name) && self.path.join(name).is_file()).collect();
         let _not_while_clearing = unfinished();
-        let set_aside = self.staging.join("replaced");
-        fs::create_dir(&set_aside)?;
-        let is_here = |name: &&String| {
-            Path::new(name).file_name().is_some_and(|last| last == name.as_str()) && self.path.join(name).is_file()
-        };
-        let mut old: Vec<&String> =
-            replaced.iter().flat_map(|old| &old.files).chain(&self.files).filter(is_here).collect();
-        old.sort();
-        old.dedup();
-        let out = old.into_iter().map(|name| (self.path.join(name), set_aside.join(name)));
-        let moves: Vec<(PathBuf, PathBuf)> =
-            out.chain(self.files.iter().map(|name| (self.staging.join(name), self.path.join(name)))).collect();
-        for (done, (from, to)) in moves.iter().enumerate() {
-            if let Err(error) = fs::rename(from, to) {
-                moves[..done].iter().rev().for_each(|(from, to)| drop(fs::rename(to, from)));
-                return Err(error);
-            }
-        }
-        Ok(())
+        Moves::new(old, new).make(&self.path, &self.staging)
     }
 }
 
@@ -111,8 +154,7 @@ impl Drop for Folder {
     }
 }
 
-fn require_own(folder: &Path, names: &[String], records: &[Record]) -> io::Result<()> {
-    let listed: std::collections::HashSet<&String> = records.iter().flat_map(|record| &record.files).collect();
+fn require_own(folder: &Path, names: &[String], listed: &BTreeSet<String>) -> io::Result<()> {
     let is_own = |name: &String| listed.contains(name) && folder.join(name).is_file();
     match names.iter().find(|name| folder.join(name).symlink_metadata().is_ok() && !is_own(name)) {
         Some(name) => {

@@ -1,5 +1,6 @@
 //! `run.json`: how the files of a folder were made, and which of them are lckf's own.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 
@@ -7,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 pub(super) const NAME: &str = "run.json";
 const FORMAT: u32 = 1;
+/// Every record that it shows lists it.
+pub const REPORT: &str = "report.html";
 
 /// One command's results.
 #[derive(Clone, Serialize, Deserialize)]
@@ -47,7 +50,7 @@ struct Manifest {
 }
 
 /// The records of a folder, the latest first; none if it has no manifest.
-pub(super) fn read(folder: &Path) -> io::Result<Vec<Record>> {
+pub fn read(folder: &Path) -> io::Result<Vec<Record>> {
     let bytes = match std::fs::read(folder.join(NAME)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
         bytes => bytes?,
@@ -60,7 +63,30 @@ pub(super) fn read(folder: &Path) -> io::Result<Vec<Record>> {
     }
 }
 
-pub(super) fn write(out: &mut dyn io::Write, latest: Record, earlier: Vec<Record>) -> io::Result<()> {
-    serde_json::to_writer_pretty(&mut *out, &Manifest { format: FORMAT, latest, earlier })?;
-    writeln!(out)
+/// There is at least one record.
+pub(super) fn write(out: &mut dyn io::Write, mut records: Vec<Record>) -> io::Result<()> {
+    let latest = records.remove(0);
+    records.retain(|record| record.files.iter().any(|name| name != REPORT));
+    let text = serde_json::to_string_pretty(&Manifest { format: FORMAT, latest, earlier: records })?;
+    writeln!(out, "{text}")
+}
+
+pub(super) fn listed(records: &[Record]) -> BTreeSet<String> {
+    records.iter().flat_map(|record| &record.files).cloned().collect()
+}
+
+/// The records once `latest` has joined them. It replaces those of its kind, and takes its files from the others.
+pub fn joined(latest: Record, mut records: Vec<Record>) -> Vec<Record> {
+    let kind = |record: &Record| if record.command == "analyze" { "run".into() } else { record.command.clone() };
+    let gathers = matches!(latest.command.as_str(), "plot" | "shard");
+    let taken: BTreeSet<&String> = latest.files.iter().collect();
+    let is_replaced = |old: &Record| !gathers && kind(old) == kind(&latest);
+    let is_outdated = |old: &Record| is_replaced(old) || old.files.iter().any(|name| taken.contains(name));
+    let report_is_outdated = records.iter().any(|old| is_outdated(old) && old.files.iter().any(|name| name == REPORT));
+    records.retain(|old| !is_replaced(old));
+    for old in &mut records {
+        old.files.retain(|name| !(taken.contains(name) || report_is_outdated && name == REPORT));
+    }
+    records.insert(0, latest);
+    records
 }

@@ -2,7 +2,8 @@
 
 pub mod design;
 mod folder;
-mod manifest;
+pub mod manifest;
+mod moves;
 pub mod steady;
 pub mod study;
 pub mod summary;

@@ -5,11 +5,9 @@ use std::io::{self, Write};
 use super::Folder;
 use super::text::{cell, number, rounded, write_table};
 use crate::model::Experiment;
-use crate::outcome::{NoSteadyState, SteadyState};
+use crate::outcome::{Limit, NoSteadyState, SteadyState};
 
 pub const FILE: &str = "steady_state.csv";
-
-type Limit = Result<SteadyState, NoSteadyState>;
 
 fn values(limit: &Limit, show: fn(Option<f64>) -> String) -> [String; 4] {
     let reason = match limit {
@@ -19,6 +17,7 @@ fn values(limit: &Limit, show: fn(Option<f64>) -> String) -> [String; 4] {
         Err(NoSteadyState::Undetectable(states)) => {
             format!("not detectable with this model and these constraints: {}", states.join(", "))
         }
+        Err(NoSteadyState::NotSought) => "it is solved only for Kalman filters with an exact error".into(),
         Err(NoSteadyState::NotSettled) => "no stable solution was found".into(),
     };
     let limit = limit.as_ref().ok();
@@ -34,7 +33,8 @@ pub fn write(folder: &mut Folder, experiment: &Experiment, limits: &[Limit]) -> 
     let mut table = folder.table(FILE)?;
     table.write_record(["filter", "exists", "prior_variance", "filtered_variance", "real_mse", "reason"])?;
     for (filter, limit) in experiment.filters.iter().zip(limits) {
-        let exists = limit.is_ok().to_string();
+        let exists =
+            if matches!(limit, Err(NoSteadyState::NotSought)) { String::new() } else { limit.is_ok().to_string() };
         table.write_record([cell(&filter.name), exists].iter().chain(&values(limit, number)))?;
     }
     table.flush()

@@ -6,19 +6,30 @@ use super::study::{SUMMARY_COLUMNS, summary_rows};
 use super::text::{cell, number, rounded, write_table};
 use super::{Folder, study};
 use crate::model::Experiment;
-use crate::outcome::Outcome;
+use crate::outcome::{Limit, Outcome};
 use crate::scenario::Grid;
 
 const FILE: &str = "sweep.csv";
 
 pub enum Point {
-    Done { rows: Vec<Vec<String>>, final_rmse: Vec<Option<f64>> },
+    Done {
+        rows: Vec<Vec<String>>,
+        final_rmse: Vec<Option<f64>>,
+        /// For each filter, the claimed and the real RMSE of its steady state.
+        steady: Vec<[Option<f64>; 2]>,
+    },
     Infeasible(String),
 }
 
 impl Point {
-    pub fn of(experiment: &Experiment, outcome: &Outcome) -> Self {
+    pub fn of(experiment: &Experiment, outcome: &Outcome, limits: &[Limit]) -> Self {
+        let roots = |limit: &Limit| {
+            limit
+                .as_ref()
+                .map_or([None; 2], |limit| [Some(limit.filtered_variance.sqrt()), limit.real_mse.map(f64::sqrt)])
+        };
         Self::Done {
+            steady: limits.iter().map(roots).collect(),
             rows: summary_rows(experiment, outcome),
             final_rmse: outcome.filters.iter().map(|filter| filter.groups[0].last().best_rmse()).collect(),
         }
@@ -35,10 +46,22 @@ pub fn files(experiment: &Experiment, grid: &Grid) -> Vec<String> {
     (0..grid.points()).flat_map(of_point).chain([FILE.into()]).collect()
 }
 
-pub fn write(folder: &mut Folder, experiment: &Experiment, grid: &Grid, points: &[Point]) -> io::Result<()> {
+pub fn write(
+    folder: &mut Folder,
+    experiment: &Experiment,
+    grid: &Grid,
+    points: &[Point],
+    has_steady: bool,
+) -> io::Result<()> {
     let mut table = folder.table(FILE)?;
+    let steady_columns = if has_steady { &["steady_predicted_rmse", "steady_exact_rmse"][..] } else { &[] };
     table.write_record(
-        grid.axes.iter().map(|axis| axis.name.as_str()).chain(SUMMARY_COLUMNS).chain(["point", "reason"]),
+        grid.axes
+            .iter()
+            .map(|axis| axis.name.as_str())
+            .chain(SUMMARY_COLUMNS)
+            .chain(["point", "reason"])
+            .chain(steady_columns.iter().copied()),
     )?;
     let blank = |filter: &str, group: &str| {
         let entry = |column| match column {
@@ -57,13 +80,18 @@ pub fn write(folder: &mut Folder, experiment: &Experiment, grid: &Grid, points: 
     for (index, point) in points.iter().enumerate() {
         let place: Vec<String> =
             grid.point(index).into_iter().map(|value| number(value).trim_end_matches(".0").to_owned()).collect();
-        let (rows, reason) = match point {
-            Point::Done { rows, .. } => (rows, String::new()),
-            Point::Infeasible(reason) => (&blanks, cell(reason)),
+        let (rows, steady, reason) = match point {
+            Point::Done { rows, steady, .. } => (rows, &steady[..], String::new()),
+            Point::Infeasible(reason) => (&blanks, &[][..], cell(reason)),
         };
-        rows.iter().try_for_each(|row| {
-            table.write_record(place.iter().chain(row).chain([&(index + 1).to_string(), &reason]))
-        })?;
+        for (line, row) in rows.iter().enumerate() {
+            // A steady state is over all states, which is each filter's first group.
+            let groups = experiment.groups.len();
+            let steady =
+                steady.get(line / groups).filter(|_| line % groups == 0).copied().unwrap_or_default().map(number);
+            let ending = [(index + 1).to_string(), reason.clone()];
+            table.write_record(place.iter().chain(row).chain(&ending).chain(&steady[..steady_columns.len()]))?;
+        }
     }
     table.flush()
 }
