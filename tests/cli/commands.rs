@@ -36,7 +36,8 @@ fn check_describes_the_models_and_the_constraints() {
 #[test]
 fn help_has_examples_and_completions_know_the_flags() {
     let bench = Bench::new("");
-    for command in ["", "run", "check", "analyze", "sweep", "design", "trace", "examples", "new", "completions"] {
+    for command in ["", "run", "check", "analyze", "sweep", "design", "trace", "plot", "examples", "new", "completions"]
+    {
         assert_mentions(&bench.succeed(&format!("{command} --help")), &["Example"]);
     }
     assert_mentions(&bench.succeed("completions bash"), &["--threads"]);

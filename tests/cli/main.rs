@@ -3,6 +3,7 @@
 mod bad_input;
 mod commands;
 mod exploring;
+mod figures;
 mod lanes;
 mod linear;
 mod mitigation;
