@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# Draws the figures of docs/paper-figures.md with lckf alone.
+# Usage: scripts/figures.sh [--runs N] [--out DIR]. LCKF names a binary to use instead of a release build.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+out=$root/results/figures
+runs=()
+while (($#)); do
+    case $1 in
+    --runs) runs=(--runs "${2:?--runs needs a number}") ;;
+    --out) out=${2:?--out needs a folder} ;;
+    *) echo "usage: $0 [--runs N] [--out DIR]" >&2 && exit 2 ;;
+    esac
+    shift 2
+done
+if [[ -z ${LCKF:-} ]]; then
+    cargo build --release --locked --manifest-path "$root/Cargo.toml"
+    LCKF=${CARGO_TARGET_DIR:-$root/target}/release/lckf
+fi
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+mkdir "$work/figures"
+
+# study COMMAND SCENARIO [FLAGS]
+study() {
+    rm -rf "$work/study"
+    "$LCKF" "$1" "$root/configs/$2.toml" "${@:3}" ${runs[@]+"${runs[@]}"} --no-plots --out "$work/study"
+}
+
+# figure NAME DRAWN [FLAGS]: keeps the figure DRAWN of the latest study as NAME.
+figure() {
+    "$LCKF" plot "$work/study" --quiet "${@:3}"
+    cp "$work/study/$2.svg" "$work/figures/$1.svg"
+}
+
+study trace navigation --run 1 --only optimal --only mismatched --only lckf1 --only lckf2 --only lckf3
+figure vila-valls-1-top trajectory
+study run navigation
+figure vila-valls-1-bottom rmse_position --group position
+
+study trace vehicle --run 1 --only lcekf_both
+figure hrustic-4 trajectory
+number=5
+for wheelbase in 0 0.7; do
+    for degrees in 0 0.1; do
+        study run vehicle --set "wheelbase_error=$wheelbase" --set "offset=deg($degrees)"
+        figure "hrustic-$((number++))" mse_position --group position --metric mse --y-scale log \
+            --title "Vehicle: wheelbase off by $wheelbase m, scanner by $degrees°; steps of 1 ms"
+    done
+done
+
+study run ula_known_jammer
+figure chauchat-1 db --metric db --x-scale log
+study run ula_miscalibration
+figure chauchat-2 db --metric db --x-scale log
+study sweep ula_order --exact --steady --steps 1 --set mismatch=0 --over N=10,25,50 --over order=1:49:49 --quiet
+figure chauchat-3 sweep --value steady --metric mse --title "Calibrated array: what each Taylor order costs"
+study sweep ula_order --exact --quiet
+figure chauchat-4 needed --needed order
+study run ula_jammer
+figure chauchat-5 db --metric db --x-scale log
+
+mkdir -p "$out"
+cp "$work"/figures/*.svg "$out"
