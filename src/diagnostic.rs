@@ -89,6 +89,11 @@ impl Diagnostic {
         Self::new(format!("unknown {kind} `{name}`")).help(help)
     }
 
+    /// The cause and the fix, without the places.
+    pub fn in_one_line(&self) -> String {
+        self.help.iter().fold(self.message.clone(), |message, help| format!("{message}; {help}"))
+    }
+
     pub fn render_error(&self, sources: &[Source]) -> String {
         self.render(Level::ERROR, sources)
     }

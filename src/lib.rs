@@ -5,6 +5,7 @@
 
 mod analysis;
 mod cli;
+mod data;
 mod diagnostic;
 mod explore;
 mod figure;
@@ -12,10 +13,12 @@ pub mod filter;
 mod formula;
 mod limits;
 mod linalg;
+mod method;
 mod model;
 mod montecarlo;
 mod outcome;
 mod page;
+mod recording;
 mod report;
 mod scenario;
 

@@ -33,3 +33,9 @@ pub const ITERATIONS: u64 = 50;
 pub const ACTIVE_SETS: usize = 1024;
 /// Of a sweep or a design.
 pub const POINTS: usize = 10_000;
+/// A UFIR filter's horizon times the states.
+pub const FIR_MEMORY: usize = 2048;
+pub const SHARDS: u64 = 10_000;
+pub const DATA_COLUMNS: usize = 10_000;
+/// Numbers that smoothing recorded data may hold: 8 GiB.
+pub const SMOOTHED_VALUES: u64 = 1 << 30;

@@ -1,6 +1,7 @@
 //! What a study found, as plain values: all that the reports know of the mathematics.
 
 use nalgebra::{Complex, DVector};
+use serde::{Deserialize, Serialize};
 
 /// How a filter's runs are computed.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,14 +20,17 @@ pub struct FilterFacts {
     pub has_exact_error: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Outcome {
+    /// Fewer than the scenario asks for, if a precision was reached first.
+    pub runs: u64,
+    pub is_smoothed: bool,
     pub recorded_steps: Vec<usize>,
     /// In the order of the experiment's filters.
     pub filters: Vec<FilterOutcome>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FilterOutcome {
     /// In the order of the experiment's groups, `all` first.
     pub groups: Vec<GroupOutcome>,
@@ -34,13 +38,16 @@ pub struct FilterOutcome {
     /// The lowest-numbered of the failed runs.
     pub failures: Vec<Failure>,
     pub heavy_runs: Option<HeavyRuns>,
+    /// Where runs of an H-infinity filter fail, a theta at which none does.
+    pub working_theta: Option<f64>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct GroupOutcome {
     /// One for each recorded step. The last is the final step.
     pub metrics: Vec<Metrics>,
     pub mean_rmse: Option<f64>,
+    pub mean_smoothed_rmse: Option<f64>,
     pub verdict: Verdict,
     /// The real MSE over the claimed MSE, in the second half of the steps.
     pub overconfidence: Option<f64>,
@@ -49,6 +56,11 @@ pub struct GroupOutcome {
 }
 
 impl Metrics {
+    /// The RMSE's relative standard error, unless it has no error or no run.
+    pub fn precision(&self) -> Option<f64> {
+        self.rmse.filter(|&rmse| rmse > 0.0).map(|rmse| self.rmse_se.map_or(f64::INFINITY, |error| error / rmse))
+    }
+
     /// The simulated RMSE, or the exact one where nothing was simulated.
     pub fn best_rmse(&self) -> Option<f64> {
         if self.runs.is_some() { self.rmse } else { self.exact_rmse }
@@ -62,7 +74,7 @@ impl GroupOutcome {
 }
 
 /// Every number is finite; `None` does not apply.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Metrics {
     pub rmse: Option<f64>,
     pub rmse_se: Option<f64>,
@@ -74,9 +86,16 @@ pub struct Metrics {
     pub runs: Option<u64>,
     /// The real degrees of freedom of one run's NEES.
     pub nees_dof: Option<f64>,
+    /// Of the error's norm.
+    pub median_error: Option<f64>,
+    pub p95_error: Option<f64>,
+    /// The posterior Cramer-Rao bound on the RMSE.
+    pub pcrb_rmse: Option<f64>,
+    /// The smoother's RMSE, its standard error and its claim.
+    pub smoothed: [Option<f64>; 3],
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Verdict {
     Consistent,
     Overconfident,
@@ -91,14 +110,14 @@ impl Verdict {
 }
 
 /// Runs and steps count from 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Failure {
     pub run: u64,
     pub step: usize,
     pub cause: Cause,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cause {
     /// The simulated state or measurement itself stopped being finite.
     TruthNotFinite,
@@ -106,10 +125,27 @@ pub enum Cause {
     LostDefiniteness,
     /// Constraints taken at this run's estimate could not all be met.
     Contradiction,
+    /// The H-infinity filter stopped existing.
+    ThetaTooLarge,
+}
+
+impl Cause {
+    /// The number that stands for it in a compiled step. None is 0.
+    pub fn code(self) -> f64 {
+        f64::from(self as u8 + 1)
+    }
+
+    /// A step that fails without a code has lost its numbers.
+    pub fn from_code(code: f64) -> Self {
+        [Self::LostDefiniteness, Self::Contradiction, Self::ThetaTooLarge]
+            .into_iter()
+            .find(|cause| cause.code() == code)
+            .unwrap_or(Self::NotFinite)
+    }
 }
 
 /// A few runs that carry most of a filter's squared error.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct HeavyRuns {
     /// The heaviest first.
     pub runs: Vec<u64>,
@@ -128,7 +164,8 @@ pub struct TracedStep {
     /// `None` for an output that is not observed at this step.
     pub measurement: Vec<Option<Complex<f64>>>,
     /// One for each filter, with the failure from its step on.
-    pub estimates: Vec<Result<Estimate, Failure>>,
+    /// There is no estimate while the measurements do not determine it.
+    pub estimates: Vec<Result<Option<Estimate>, Failure>>,
 }
 
 #[derive(Clone, Debug)]

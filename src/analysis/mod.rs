@@ -1,13 +1,16 @@
 //! What is known of a linear filter without simulation: its gains, its claims and its real error.
 
+pub mod bound;
 mod equality;
 mod exact;
 mod review;
 mod schedule;
 mod steady;
+mod theta;
 mod truth;
 
 pub use steady::steady_states;
+pub use theta::working_theta;
 
 pub use review::{Review, review_lanes};
 pub use schedule::{Affine, Exact, Schedule, ScheduledStep, Signal};

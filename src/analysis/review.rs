@@ -17,11 +17,12 @@ pub struct Review {
     /// Each kind once, from the first step that has it.
     about_constraints: Option<Diagnostic>,
     about_innovation: Option<Diagnostic>,
+    about_start: Option<Diagnostic>,
 }
 
 impl Review {
     pub fn warnings(&self) -> impl Iterator<Item = Diagnostic> {
-        self.about_constraints.iter().chain(&self.about_innovation).cloned()
+        self.about_constraints.iter().chain(&self.about_innovation).chain(&self.about_start).cloned()
     }
 
     pub(super) fn constraints<T: Scalar>(
@@ -59,6 +60,17 @@ impl Review {
         }
     }
 
+    pub(super) fn undetermined(&mut self, filter: &Filter, step: usize) {
+        let message = format!(
+            "filter `{}` has no estimate at the last step, {step}: its measurements do not determine the state",
+            filter.name
+        );
+        self.about_start = Some(
+            Diagnostic::at(filter.span, message)
+                .help("give it more steps, a longer horizon or fewer constraints, or start it from a prior"),
+        );
+    }
+
     pub(super) fn innovation(&mut self, filter: &Filter, step: usize, degenerate: usize) {
         if degenerate > 0 && self.about_innovation.is_none() {
             let message = format!(
@@ -79,7 +91,7 @@ pub fn review_lanes(experiment: &Experiment, filter: &Filter) -> Result<Review> 
     const SAMPLED_STEPS: usize = 16;
     type Numbers = Complex<f64>;
     let is_shared = |constraint: &&Constraint| {
-        ![Kind::Draw, Kind::State, Kind::PreviousState, Kind::Mean, Kind::PreviousMean, Kind::Nis]
+        ![Kind::Draw, Kind::Data, Kind::State, Kind::PreviousState, Kind::Mean, Kind::PreviousMean, Kind::Nis]
             .iter()
             .any(|&kind| constraint.uses(kind))
     };
@@ -119,7 +131,7 @@ pub fn review_lanes(experiment: &Experiment, filter: &Filter) -> Result<Review> 
             {
                 require_resolved(filter, &point)?;
             }
-            if step > 1 || filter.start == Start::Prior {
+            if step > 1 || filter.start != Start::Fisher {
                 review.constraints(filter, step, &imposed, &transition, &observation);
             }
         }

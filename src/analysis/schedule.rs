@@ -7,19 +7,20 @@ use nalgebra::DMatrix;
 use super::equality::Equalities;
 use super::exact::ExactError;
 use super::review::Review;
-use super::truth::{Truth, matrix_and_input, values};
+use super::truth::{Truth, TruthStep, matrix_and_input, values};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::filter::left::LeftConstraint;
-use crate::filter::recursion::{Breakdown, GainRecursion, StepMatrices};
+use crate::filter::recursion::{Breakdown, StepMatrices};
 
 use crate::linalg::{Cholesky, Scalar, product};
-use crate::model::{ConstraintSet, Enters, Experiment, Filter, NominalMean, Point, Start, Varying};
+use crate::method::{self, Gains};
+use crate::model::{ConstraintSet, Enters, Experiment, Filter, NominalMean, Point, Start, Type, Varying};
 
 /// A vector that each run has at each step.
 #[derive(Clone, Copy)]
 pub enum Signal {
-    /// What the filter carried from the step before.
-    Own,
+    /// What the filter carried from the step before, from that entry on.
+    Own(usize),
     Measurement,
     PreviousState,
     State,
@@ -40,7 +41,9 @@ pub struct Affine<T> {
 pub struct ScheduledStep<T> {
     /// Gives the error itself when the truth is linear, which spares forming the measurement and
     /// keeps the digits when the state is large. Otherwise it gives the estimate.
-    pub map: Affine<T>,
+    /// There is one for each estimate that the filter carries, and none reads an earlier one.
+    pub maps: Vec<Affine<T>>,
+    pub is_determined: bool,
     /// From what the filter now carries to what it reports, where those differ.
     pub report: Option<Affine<T>>,
     pub covariance: DMatrix<T>,
@@ -83,7 +86,7 @@ pub struct Schedule<'a, T> {
     left_constraints: Vec<[Varying<T>; 4]>,
     equalities: Option<Equalities<'a, T>>,
     mean: Option<NominalMean<T>>,
-    recursion: GainRecursion<T>,
+    gains: Box<dyn Gains<T>>,
     truth: Option<Truth<T>>,
     exact: Option<ExactError<T>>,
     pub review: Review,
@@ -92,10 +95,11 @@ pub struct Schedule<'a, T> {
 impl<'a, T: Scalar> Schedule<'a, T> {
     /// The exact error is left out unless it is `wanted` and the truth is linear.
     pub fn new(experiment: &'a Experiment, filter: &'a Filter, wanted: bool) -> Result<Self> {
-        let (model, nominal) = (&filter.model, &experiment.nominal);
+        let (working, nominal) = (filter.working(), &experiment.nominal);
+        let model = &working.model;
         let initial = |quantity| Varying::<T>::new(quantity).at(&Point::default());
         let ([f, u], [h, c]) = (matrix_and_input(&model.process), matrix_and_input(&model.measurement));
-        let inverse_weight = filter.inverse_weight.numbers().expect("a weight is fixed");
+
         let prior = initial(&model.initial_covariance)?;
         let truth = experiment.has_linear_truth().then(|| Truth::new(experiment)).transpose()?;
         let exact = (wanted && truth.is_some()).then(|| {
@@ -103,8 +107,9 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             Ok(ExactError::new(
                 &mean,
                 &covariance,
-                &*initial(&model.initial_mean)?,
+                &*initial(&filter.model.initial_mean)?,
                 experiment.has_process_disturbance(),
+                filter.memories() * model.states(),
             ))
         });
         Ok(Self {
@@ -113,15 +118,11 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             step: 0,
             model: [f, u, h, c, &model.process_noise, &model.measurement_noise].map(Varying::new),
             cross_noise: model.cross_noise.as_ref().map(Varying::new),
-            constraints: ConstraintSet::of(filter),
+            constraints: ConstraintSet::of(working),
             left_constraints: filter.left_constraints.iter().map(|left| left.quantities().map(Varying::new)).collect(),
             equalities: Equalities::new(filter),
             mean: filter.uses_mean().then(|| NominalMean::new(nominal)).transpose()?,
-            recursion: GainRecursion::new(
-                (filter.start == Start::Prior).then_some(&prior),
-                filter.fading,
-                &inverse_weight,
-            ),
+            gains: method::gains(filter, &prior),
             truth,
             exact: exact.transpose()?,
             review: Review::default(),
@@ -131,14 +132,14 @@ impl<'a, T: Scalar> Schedule<'a, T> {
     /// For a time-invariant filter. It takes the second step, which no start alters, and keeps
     /// the real moments at their initial values.
     pub(super) fn step_from(&mut self, covariance: &DMatrix<T>) -> Result<Option<Trial<T>>> {
-        self.recursion.restart(covariance);
+        self.gains.recursion().into_iter().for_each(|recursion| recursion.restart(covariance));
         self.step = 1;
         let initial = self.exact.clone();
-        let Some(ScheduledStep { mut map, report, groups, .. }) = self.advance()? else { return Ok(None) };
+        let Some(ScheduledStep { mut maps, report, groups, .. }) = self.advance()? else { return Ok(None) };
         let (exact, n) = (std::mem::replace(&mut self.exact, initial), covariance.nrows());
-        Ok(self.recursion.covariance().map(|carried| Trial {
+        Ok(self.gains.recursion().and_then(|recursion| recursion.covariance()).map(|carried| Trial {
             carried,
-            closed_loop: map.terms.swap_remove(0).1.scale(self.filter.fading.sqrt()),
+            closed_loop: maps[0].terms.swap_remove(0).1.scale(self.filter.fading.sqrt()),
             claimed_mse: groups[0].claimed_mse,
             real_mse: exact.map(|exact| Box::new(move || exact.limit(n, report.as_ref())) as Box<_>),
         }))
@@ -146,6 +147,15 @@ impl<'a, T: Scalar> Schedule<'a, T> {
 
     /// `None` when the filter's covariance overflows.
     pub fn advance(&mut self) -> Result<Option<ScheduledStep<T>>> {
+        match self.attempt()? {
+            Ok(step) => Ok(Some(step)),
+            Err(Breakdown::Overflow) => Ok(None),
+            Err(Breakdown::Contradiction) => Err(left_contradiction(self.filter, self.step)),
+            Err(Breakdown::ThetaTooLarge) => Err(super::theta::too_large::<T>(self.experiment, self.filter, self.step)),
+        }
+    }
+
+    pub(super) fn attempt(&mut self) -> Result<std::result::Result<ScheduledStep<T>, Breakdown>> {
         self.step += 1;
         let point = match &mut self.mean {
             Some(mean) => mean.advance(self.step)?,
@@ -153,7 +163,7 @@ impl<'a, T: Scalar> Schedule<'a, T> {
         };
         let [transition, u, observation, c, process_noise, measurement_noise] = values(&mut self.model, &point)?;
         let imposed = self.constraints.at(&point)?;
-        let is_start = self.step == 1 && self.filter.start == Start::Fisher;
+        let is_start = self.step == 1 && self.filter.working().start == Start::Fisher;
         if !is_start {
             self.review.constraints(self.filter, self.step, &imposed, &transition, &observation);
         }
@@ -174,73 +184,48 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             delta: imposed.delta,
             target: imposed.target,
         };
-        let update = match self.recursion.step(&matrices) {
+        let update = match self.gains.step(&matrices) {
             Ok(update) => update,
-            Err(Breakdown::Overflow) => return Ok(None),
-            Err(Breakdown::Contradiction) => return Err(left_contradiction(self.filter, self.step)),
+            Err(breakdown) => return Ok(Err(breakdown)),
         };
         self.review.innovation(self.filter, self.step, update.degenerate_outputs);
+        if self.step == self.experiment.steps && !update.is_determined {
+            self.review.undetermined(self.filter, self.step);
+        }
 
-        let (gain, f, h) = (&update.gain, &*matrices.transition, &*matrices.observation);
-        let n = f.nrows();
+        let (n, size) = (self.experiment.states.len(), matrices.transition.nrows());
         // pull A and pull b: Gupta (61).
         let pulled = update.pull.as_ref().zip(matrices.equality.as_ref()).map(|(pull, equality)| {
             (product(pull, &equality.matrix), product(pull, &equality.value), equality.feedback)
         });
-        let mut kept = DMatrix::identity(n, n) - product(gain, h);
-        if is_start {
-            kept.fill(T::zero());
-        } else if let Some((taken, _, true)) = &pulled {
-            kept -= taken;
-        }
-        let own = (Signal::Own, product(&kept, f));
         let truth = self.truth.as_mut().map(|truth| truth.at(&point)).transpose()?;
-        let mut map = match &truth {
-            None => Affine {
-                terms: vec![own, (Signal::Measurement, gain.clone())],
-                offset: product(&kept, &u) - product(gain, &c),
-            },
-            // Vila-Valls (18).
-            Some(truth) => {
-                let mut terms = vec![
-                    own,
-                    (Signal::PreviousState, product(&kept, &(f - &*truth.transition))),
-                    (Signal::State, product(gain, &(&*truth.observation - h))),
-                    (Signal::ProcessNoise, product(gain, &truth.cross_root) - product(&kept, &truth.process_root)),
-                    (Signal::MeasurementNoise, product(gain, &truth.measurement_root)),
-                ];
-                terms.extend(
-                    self.experiment
-                        .has_process_disturbance()
-                        .then(|| (Signal::Shift, product(gain, &truth.observation))),
-                );
-                let measured = truth
-                    .disturbances
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, disturbance)| disturbance.enters == Enters::Measurement);
-                terms.extend(
-                    measured.map(|(index, disturbance)| (Signal::Amplitude(index), product(gain, &disturbance.basis))),
-                );
-                Affine {
-                    terms,
-                    offset: product(&kept, &(&*u - &*truth.process_input))
-                        + product(gain, &(&*truth.measurement_input - &*c)),
-                }
+        // In a bank each member takes over from the next, and the last one starts afresh.
+        let is_bank = matches!(self.filter.kind, Type::Ufir { .. });
+        let map = |(member, gain): (usize, &DMatrix<T>)| {
+            let mut kept = DMatrix::identity(size, size) - product(gain, &matrices.observation);
+            let is_fresh = is_start || is_bank && (self.step == 1 || member == update.younger.len());
+            if is_fresh {
+                kept.fill(T::zero());
+            } else if let Some((taken, _, true)) = &pulled {
+                kept -= taken;
             }
+            let from = if is_bank && !is_fresh { (member + 1) * size } else { 0 };
+            affine(&matrices, [&u, &c], truth.as_ref(), [&kept, gain], from)
         };
+        let mut maps: Vec<Affine<T>> =
+            std::iter::once(&update.gain).chain(&update.younger).enumerate().map(map).collect();
         let mut report = None;
         if let Some((taken, added, feedback)) = pulled {
             let unchanged = || Affine {
-                terms: vec![(Signal::Own, DMatrix::identity(n, n) - &taken)],
+                terms: vec![(Signal::Own(0), DMatrix::identity(n, n) - &taken)],
                 offset: DMatrix::zeros(n, 1),
             };
-            let map = if feedback { &mut map } else { report.insert(unchanged()) };
+            let map = if feedback { &mut maps[0] } else { report.insert(unchanged()) };
             map.terms.extend(truth.is_some().then(|| (Signal::State, -&taken)));
             map.offset += added;
         }
         let real = self.exact.as_mut().zip(truth).map(|(exact, truth)| {
-            exact.advance(&truth, &map);
+            exact.advance(&truth, &maps);
             exact.second_moment(n, report.as_ref())
         });
         let groups = self
@@ -249,8 +234,49 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             .iter()
             .map(|group| GroupStep::new(&group.states, &update.covariance, real.as_ref()))
             .collect();
-        Ok(Some(ScheduledStep { map, report, covariance: update.covariance, groups }))
+        Ok(Ok(ScheduledStep {
+            maps,
+            is_determined: update.is_determined,
+            report,
+            covariance: update.covariance,
+            groups,
+        }))
     }
+}
+
+/// The next estimate, `kept (F x + u) + gain (y - c)`, or with a linear truth its error: Vila-Valls (18).
+/// States past the truth's own are errors of parameters, and are taken against 0.
+fn affine<T: Scalar>(
+    matrices: &StepMatrices<T>,
+    [u, c]: [&DMatrix<T>; 2],
+    truth: Option<&TruthStep<T>>,
+    [kept, gain]: [&DMatrix<T>; 2],
+    from: usize,
+) -> Affine<T> {
+    let (f, h) = (&*matrices.transition, &*matrices.observation);
+    let own = (Signal::Own(from), product(kept, f));
+    let Some(truth) = truth else {
+        return Affine {
+            terms: vec![own, (Signal::Measurement, gain.clone())],
+            offset: product(kept, u) - product(gain, c),
+        };
+    };
+    let n = truth.transition.nrows();
+    let longer = |matrix: &DMatrix<T>| matrix.clone().resize_vertically(f.nrows(), T::zero());
+    let mut terms = vec![
+        own,
+        (Signal::PreviousState, product(kept, &(f.columns(0, n) - longer(&truth.transition)))),
+        (Signal::State, product(gain, &(&*truth.observation - h.columns(0, n)))),
+        (Signal::ProcessNoise, product(gain, &truth.cross_root) - product(kept, &longer(&truth.process_root))),
+        (Signal::MeasurementNoise, product(gain, &truth.measurement_root)),
+    ];
+    let has_shift = truth.disturbances.iter().any(|disturbance| disturbance.enters == Enters::Process);
+    terms.extend(has_shift.then(|| (Signal::Shift, product(gain, &truth.observation))));
+    let measured =
+        truth.disturbances.iter().enumerate().filter(|(_, disturbance)| disturbance.enters == Enters::Measurement);
+    terms.extend(measured.map(|(index, disturbance)| (Signal::Amplitude(index), product(gain, &disturbance.basis))));
+    let offset = product(kept, &(u - longer(&truth.process_input))) + product(gain, &(&*truth.measurement_input - c));
+    Affine { terms, offset }
 }
 
 fn left_contradiction(filter: &Filter, step: usize) -> Diagnostic {

@@ -12,7 +12,7 @@ use super::schedule::Schedule;
 use crate::diagnostic::Result;
 use crate::formula::Kind;
 use crate::linalg::{Scalar, product};
-use crate::model::{Disturbance, Experiment, Filter, Point, Quantity, Varying};
+use crate::model::{Disturbance, Experiment, Filter, Point, Quantity, Start, Type, Varying};
 use crate::outcome::{Limit, NoSteadyState, SteadyState};
 
 /// Memories of up to 2^40 steps count as finite.
@@ -25,7 +25,10 @@ pub fn steady_states(experiment: &Experiment) -> Vec<Limit> {
 }
 
 fn steady_state(experiment: &Experiment, filter: &Filter) -> Result<Limit> {
-    if !experiment.has_linear_truth() || filter.why_gains_vary(&experiment.nominal).is_some() {
+    if !experiment.has_linear_truth()
+        || filter.why_gains_vary(experiment).is_some()
+        || !matches!(filter.kind, Type::Kalman | Type::Sigma(_))
+    {
         return Ok(Err(NoSteadyState::NotSought));
     }
     let model = &filter.model;
@@ -75,7 +78,8 @@ fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> Result<Limit> {
     let value = |quantity| Varying::<T>::new(quantity).at(&Point::at_step(1));
     let (f, q) = (value(&filter.model.process.jacobian)?, value(&filter.model.process_noise)?);
     let n = f.nrows();
-    let mut schedule = Schedule::<T>::new(experiment, filter, true)?;
+    let settled = Filter { start: Start::Prior, ..filter.clone() };
+    let mut schedule = Schedule::<T>::new(experiment, &settled, true)?;
 
     // Newton's method starts from a covariance whose gain is stable. With noise added to every
     // state, the recursion reaches one whenever the model is detectable.

@@ -20,6 +20,8 @@ pub(super) struct TruthStep<T> {
     pub cross_root: Shared<T>,
     pub measurement_root: Shared<T>,
     pub disturbances: Vec<DisturbanceStep<T>>,
+    /// The standard deviations of the unit noises behind w and v, which outliers raise.
+    pub spreads: [f64; 2],
 }
 
 /// With the first two moments of its amplitude, which may be off.
@@ -44,6 +46,7 @@ pub(super) fn matrix_and_input(equation: &Equation) -> [&Quantity; 2] {
 
 pub(super) struct Truth<T> {
     model: [Varying<T>; 7],
+    spreads: [f64; 2],
     disturbances: Vec<(Enters, [Varying<T>; 5])>,
 }
 
@@ -60,6 +63,7 @@ impl<T: Scalar> Truth<T> {
         });
         Ok(Self {
             model: [f, u, h, c, &w, &like(roots.cross, r), &like(roots.measurement, r)].map(Varying::new),
+            spreads: experiment.laws.map(|law| law.variance().sqrt()),
             disturbances: disturbances.collect::<Result<_>>()?,
         })
     }
@@ -76,6 +80,7 @@ impl<T: Scalar> Truth<T> {
         });
         let disturbances = disturbances.collect::<Result<_>>()?;
         Ok(TruthStep {
+            spreads: self.spreads,
             transition,
             process_input,
             observation,

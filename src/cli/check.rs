@@ -10,12 +10,12 @@ use crate::report::summary::write_heading;
 use crate::report::text::write_table;
 
 pub fn check(job: &Job, out: &mut Vec<u8>) -> Result<(), Stop> {
-    let experiment = job.experiment;
-    let (study, _) = job.prepare()?;
+    let experiment = &job.experiment;
+    let (study, _) = job.prepare(Default::default())?;
     if job.is_quiet() {
         return Ok(());
     }
-    write_heading(out, experiment, false)?;
+    write_heading(out, experiment, experiment.runs)?;
     let outputs = experiment.outputs.len();
     let field = if experiment.complex { "complex" } else { "real" };
     let form = if experiment.nominal.is_linear() { "linear" } else { "nonlinear" };

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use clap::Args;
 
-use super::job::{GridFlags, Job};
-use super::output::{not_saved, save};
+use super::job::{GridFlags, Job, share};
+use super::output::{OutputFlags, not_saved, save};
 use super::{Stop, tell};
 use crate::explore;
 use crate::report::design;
@@ -17,22 +17,17 @@ pub struct DesignFlags {
     /// Prefer the candidates whose claimed MSE is within this share of the real one, such as 0.05
     #[arg(long, value_name = "SHARE", value_parser = share)]
     consistent: Option<f64>,
-}
-
-fn share(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|share| *share > 0.0 && *share < 1.0)
-        .ok_or("give a number between 0 and 1, such as 0.05 for 5 %")
+    #[command(flatten)]
+    output: OutputFlags,
 }
 
 pub fn design(job: &Job, flags: &DesignFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let grid = job.grid(&flags.grid)?;
-    let (mut folder, path) = job.open_folder(&flags.grid.output, &design::FILES.map(String::from))?;
+    let (mut folder, path) = job.open_folder(&flags.output, &design::FILES.map(String::from))?;
 
     let counter = job.counter("candidates tried");
     let found =
-        explore::design(job.file(), &job.overrides(), job.experiment, &grid, flags.consistent, &|| counter.inc(1));
+        explore::design(job.file(), &job.overrides(), &job.experiment, &grid, flags.consistent, &|| counter.inc(1));
     counter.finish_and_clear();
     let found = found.map_err(|error| job.refuse(error))?;
 
@@ -45,9 +40,9 @@ pub fn design(job: &Job, flags: &DesignFlags, out: &mut Vec<u8>) -> Result<(), S
         ));
         tell(&format!("warning: {}", notes[1]));
     }
-    let more = flags.grid.repeat() + &flags.consistent.map_or(String::new(), |share| format!(" --consistent {share}"));
+    let more = flags.grid.typed() + &flags.consistent.map_or(String::new(), |share| format!(" --consistent {share}"));
     design::write(&mut folder, &found)
-        .and_then(|()| save(folder, job.record("design", &more, notes), &flags.grid.output))
+        .and_then(|()| save(folder, job.record("design", &more, notes), &flags.output))
         .map_err(|error| not_saved(&path, error))?;
     if !job.is_quiet() {
         design::print(out, &found)?;

@@ -2,12 +2,19 @@
 
 mod analyze;
 mod check;
+mod checkpoint;
 mod design;
 mod examples;
+mod filter;
 mod job;
+mod merge;
 mod output;
+mod plan;
 mod plot;
 mod run;
+mod shard;
+mod signals;
+mod submit;
 mod sweep;
 mod trace;
 
@@ -41,7 +48,7 @@ enum Command {
     #[command(after_help = "Examples:
   lckf run configs/ula_jammer.toml
   lckf run configs/ula_jammer.toml --set d=0.45 --only lckf --runs 1000 --out results/narrow")]
-    Run(ScenarioFlags<OutputFlags>),
+    Run(ScenarioFlags<run::RunFlags>),
     /// Validate a scenario, and describe its models and filters
     #[command(after_help = "Example:\n  lckf check configs/ula_miscalibration.toml --set N=10")]
     Check(ScenarioFlags<job::NoFlags>),
@@ -59,6 +66,19 @@ enum Command {
     /// Write one run of the study in full: states, measurements and estimates
     #[command(after_help = "Example:\n  lckf trace configs/navigation.toml --run 17")]
     Trace(ScenarioFlags<trace::TraceFlags>),
+    /// Run the scenario's filters on recorded measurements
+    #[command(after_help = "Examples:
+  lckf filter mine.toml --data measurements.csv --smooth
+  gunzip -c log.csv.gz | lckf filter mine.toml --data - --columns range,bearing")]
+    Filter(ScenarioFlags<filter::FilterFlags>),
+    /// Submit a run or a sweep to Slurm, as a job array and a job that merges its shards
+    #[command(
+        after_help = "Example:\n  lckf submit configs/vehicle.toml --runs 100000 --shards 20 --wait -- --time=60 --cpus-per-task=4"
+    )]
+    Submit(ScenarioFlags<submit::SubmitFlags>),
+    /// Join the shards of a run or a sweep into its results
+    #[command(after_help = "Example:\n  lckf merge part1 part2 part3 --out results/whole")]
+    Merge(merge::MergeFlags),
     /// Draw the figures and the report of an output folder again
     #[command(after_help = "Examples:
   lckf plot results/ula_jammer --metric db --x-scale log --format pdf
@@ -70,6 +90,9 @@ enum Command {
     /// Write a built-in scenario to a file, to edit
     #[command(after_help = "Examples:\n  lckf new mine\n  lckf new array --from ula_jammer")]
     New(examples::NewFlags),
+    /// Print a JSON Schema of the scenario, for an editor's completion
+    #[command(after_help = "Example:\n  lckf schema > lckf.schema.json")]
+    Schema,
     /// Print completions for a shell
     #[command(after_help = "Example:\n  lckf completions bash > ~/.local/share/bash-completion/completions/lckf")]
     Completions { shell: clap_complete::Shell },
@@ -94,9 +117,8 @@ fn tell(message: &str) {
 
 /// The `lckf` program.
 pub fn main() -> ExitCode {
-    const INTERRUPTED: i32 = 130;
     let command = Arguments::parse().command;
-    if let Err(error) = ctrlc::set_handler(|| crate::report::abandon_and_exit(INTERRUPTED)) {
+    if let Err(error) = signals::watch() {
         tell(&format!("warning: Ctrl-C will leave a temporary folder behind: {error}"));
     }
     let mut out = Vec::new();
@@ -107,6 +129,10 @@ pub fn main() -> ExitCode {
         Command::Analyze(flags) => flags.with_job(|job| analyze::analyze(job, &flags.more, &mut out)),
         Command::Sweep(flags) => flags.with_job(|job| sweep::sweep(job, &flags.more, &mut out)),
         Command::Design(flags) => flags.with_job(|job| design::design(job, &flags.more, &mut out)),
+        Command::Filter(flags) => flags.manner.in_pool(|| filter::filter(&flags, &mut out)),
+        Command::Submit(flags) => flags.with_job(|job| submit::submit(job, &flags.more, &flags.manner, &mut out)),
+        Command::Merge(flags) => flags.manner.in_pool(|| merge::merge(&flags, &mut out)),
+        Command::Schema => writeln!(out, "{:#}", crate::scenario::schema()).map_err(Stop::from),
         Command::Plot(flags) => plot::plot(&flags, &mut out),
         Command::Examples => examples::list(&mut out),
         Command::New(flags) => examples::write_new(&flags, &mut out),

@@ -8,6 +8,7 @@ use super::job::Job;
 use super::output::{OutputFlags, not_saved, save};
 use super::{Stop, tell};
 use crate::diagnostic::Diagnostic;
+use crate::montecarlo::Study;
 use crate::report::summary::cause;
 use crate::report::trace::{TraceWriter, files};
 
@@ -21,7 +22,7 @@ pub struct TraceFlags {
 }
 
 pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
-    let (experiment, run) = (job.experiment, flags.run);
+    let (experiment, run) = (&job.experiment, flags.run);
     if !(1..=experiment.runs).contains(&run) {
         return Err(job.refuse(
             Diagnostic::new(format!("the study has no run {run}"))
@@ -30,7 +31,8 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
     }
     let files = files(experiment);
     let (mut folder, path) = job.open_folder(&flags.output, &files)?;
-    let (study, mut notes) = job.prepare()?;
+    let study = Study::for_trace(experiment).map_err(|error| job.refuse(error))?;
+    let mut notes = job.warn(study.warnings());
 
     let bar = job.progress_bar(experiment.steps as u64);
     let write = || {

@@ -3,10 +3,12 @@
 use rayon::prelude::*;
 
 use super::candidate::Space;
-use super::{Evaluation, evaluate};
+
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::model::Experiment;
-use crate::scenario::{Grid, Overrides};
+use crate::montecarlo::Study;
+use crate::outcome::Outcome;
+use crate::scenario::{self, Grid, Overrides};
 
 const MOST_CANDIDATES: usize = 200;
 /// Candidates whose neighbours are tried in vain before the search ends.
@@ -116,19 +118,27 @@ pub fn design(
     })
 }
 
+/// Exactly if it can be, which it also returns, and otherwise by simulation.
+fn evaluate(file: &Source, overrides: &Overrides) -> Result<(Outcome, bool)> {
+    let experiment = scenario::load(&scenario::sources(file.clone(), overrides), overrides)?;
+    let (study, is_exact) =
+        (Study::prepare(&experiment, Default::default())?, experiment.require_exact_analysis().is_ok());
+    Ok((if is_exact { study.exact() } else { study.run() }, is_exact))
+}
+
 fn score(space: &Space, levels: &[usize], overrides: &Overrides, grid: &Grid) -> std::result::Result<Score, String> {
     // The real and the claimed RMSE.
     let last = |scenario: &Source, settings: Vec<String>| {
         let place = if settings.is_empty() { String::new() } else { format!("at {}: ", settings.join(", ")) };
-        let found = evaluate(scenario, overrides, settings, Evaluation::ExactIfPossible, &|_| ())
-            .map_err(|error| format!("{place}{}", error.message))?;
-        let filter = &found.outcome.filters[0];
+        let (outcome, is_exact) =
+            evaluate(scenario, &overrides.with(settings)).map_err(|error| format!("{place}{}", error.message))?;
+        let filter = &outcome.filters[0];
         let errors = filter.groups[0]
             .last()
             .best_rmse()
             .zip(filter.groups[0].last().predicted_rmse)
             .filter(|_| filter.failed_runs == 0);
-        errors.map(|errors| (errors, found.is_exact)).ok_or_else(|| format!("{place}runs fail or the error overflows"))
+        errors.map(|errors| (errors, is_exact)).ok_or_else(|| format!("{place}runs fail or the error overflows"))
     };
     let trial = space.trial(levels, false);
     let points: Vec<_> = (0..grid.points()).into_par_iter().map(|point| last(&trial, grid.settings(point))).collect();

@@ -2,6 +2,7 @@
 //!
 #![doc = include_str!("../../docs/library.md")]
 
+pub(crate) mod directions;
 pub(crate) mod equality;
 mod kalman;
 pub(crate) mod left;

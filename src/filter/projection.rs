@@ -12,6 +12,21 @@ pub struct Belief {
     pub covariance: Matrix,
 }
 
+impl Belief {
+    /// Of its first states alone.
+    pub fn leading(&self, n: usize) -> Self {
+        Self { estimate: self.estimate.block(0..n, 0..1), covariance: self.covariance.block(0..n, 0..n) }
+    }
+
+    /// `yes` where the condition is not zero.
+    pub fn select(condition: &Expr, yes: &Self, no: &Self) -> Self {
+        let either = |yes: &Matrix, no: &Matrix| {
+            Matrix::from_fn(yes.rows(), yes.columns(), |i, j| Term::select(condition, &yes[(i, j)], &no[(i, j)]))
+        };
+        Self { estimate: either(&yes.estimate, &no.estimate), covariance: either(&yes.covariance, &no.covariance) }
+    }
+}
+
 /// The sum of the sizes of the terms of one row of `A x - b`.
 fn terms(matrix: &Matrix, row: usize, estimate: &Matrix, value: &Matrix) -> Expr {
     matrix.row(row).zip(estimate.entries()).map(|(a, x)| (a * x).abs()).sum::<Expr>() + value[(row, 0)].abs()

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::directions::{Column, Directions, cancelling_product};
 use super::equality::{Equality, Pulled};
 use super::left::{LeftConstraint, least_change};
 use super::update::{Problem, Solution, error_and_noise};
+use crate::formula::Matrix;
 use crate::linalg::{Cholesky, Scalar, beside, joint_factor, orthonormal_basis, product, stacked};
 
 type Shared<T> = Arc<DMatrix<T>>;
@@ -26,8 +28,13 @@ pub(crate) struct StepMatrices<T> {
     pub equality: Option<Equality<T>>,
 }
 
+#[derive(Clone)]
 pub(crate) struct GainStep<T> {
     pub gain: DMatrix<T>,
+    /// Of a bank of filters, the gains of those that will report later.
+    pub younger: Vec<DMatrix<T>>,
+    /// Whether no direction of the state is unknown any more.
+    pub is_determined: bool,
     /// The factor on `b - A x`: at the prediction with feedback, and without it at the updated estimate.
     pub pull: Option<DMatrix<T>>,
     /// Of the estimate that is reported.
@@ -39,6 +46,8 @@ pub(crate) enum Breakdown {
     Overflow,
     /// No gain meets the constraints that have a `left`.
     Contradiction,
+    /// The H-infinity filter does not exist.
+    ThetaTooLarge,
 }
 
 /// The measurement, whitened and cut down to the few combinations that the gain can use.
@@ -58,6 +67,8 @@ struct Reduced<T> {
 pub(crate) struct GainRecursion<T> {
     /// A factor of P; `None` before the first step of a Fisher start.
     root: Option<DMatrix<T>>,
+    /// Directions of which a diffuse start knows nothing yet, and whether they are already those of the next prediction.
+    unknown: Option<(Matrix, bool)>,
     reduced: Option<Reduced<T>>,
     fading: f64,
     /// A factor of the inverse of the weight under which constraints with a `left` are met.
@@ -69,6 +80,7 @@ impl<T: Scalar> GainRecursion<T> {
     pub fn new(prior: Option<&DMatrix<T>>, fading: f64, inverse_weight: &DMatrix<T>) -> Self {
         Self {
             root: prior.map(|prior| Cholesky::new(prior).root),
+            unknown: None,
             reduced: None,
             fading,
             metric: Cholesky::new(inverse_weight).root,
@@ -78,6 +90,37 @@ impl<T: Scalar> GainRecursion<T> {
     /// Goes on from this covariance.
     pub fn restart(&mut self, covariance: &DMatrix<T>) {
         self.root = Some(Cholesky::new(covariance).root);
+    }
+
+    /// Makes the first `states` of the next prediction unknown.
+    pub fn forget(&mut self, states: usize) {
+        let n = self.metric.nrows();
+        self.unknown = Some((Matrix::identity(n).block(0..n, 0..states), true));
+    }
+
+    pub fn root_mut(&mut self) -> Option<&mut DMatrix<T>> {
+        self.root.as_mut()
+    }
+
+    /// Delta and T of the columns that remove what they can of the unknown directions.
+    fn resolve(&mut self, matrices: &StepMatrices<T>) -> Option<[DMatrix<T>; 2]> {
+        let (unknown, is_predicted) = self.unknown.take()?;
+        let [f, h, delta, target] = [&matrices.transition, &matrices.observation, &matrices.delta, &matrices.target]
+            .map(|matrix| Matrix::from_numbers(matrix));
+        let unknown = if is_predicted { unknown } else { cancelling_product(&f, &unknown) };
+        let (mut directions, mut resolved, mut left) = (Directions::default(), [Vec::new(), Vec::new()], Vec::new());
+        Column::all(&delta, &target).iter().for_each(|column| drop(directions.require(column)));
+        for column in Column::all(&cancelling_product(&h, &unknown), &unknown) {
+            let (rest, unresolved) = directions.resolve(&column);
+            if !rest.counts.is_zero() {
+                resolved[0].push(Matrix::vector(rest.column.delta));
+                resolved[1].push(Matrix::vector(rest.column.target));
+            }
+            left.push(unresolved);
+        }
+        self.unknown =
+            Some((Matrix::beside(f.rows(), &left).without_zero_columns(), false)).filter(|left| left.0.columns() > 0);
+        Some([Matrix::beside(h.rows(), &resolved[0]).numbers()?, Matrix::beside(f.rows(), &resolved[1]).numbers()?])
     }
 
     /// The covariance that the next step starts from.
@@ -98,14 +141,19 @@ impl<T: Scalar> GainRecursion<T> {
         if self.root.is_none() {
             error.fill(T::zero());
         }
-        let problem = Problem {
+        let mut problem = Problem {
             error,
             noise,
             observation: reduced.observation.clone(),
             delta: reduced.delta.clone(),
             target: reduced.target.clone(),
         };
-        let equality = matrices.equality.as_ref();
+        if let Some([delta, target]) = self.resolve(matrices) {
+            problem.delta = beside(&[&problem.delta, &product(&reduced.reduction, &delta)]);
+            problem.target = beside(&[&problem.target, &target]);
+        }
+        let is_determined = self.unknown.is_none();
+        let equality = matrices.equality.as_ref().filter(|_| is_determined);
         let joint = equality
             .filter(|_| matrices.left_constraints.is_empty())
             .and_then(|equality| equality.solve_jointly(&problem));
@@ -123,6 +171,8 @@ impl<T: Scalar> GainRecursion<T> {
         let root = &reported.as_ref().unwrap_or(&carried).root;
         let step = GainStep {
             gain: product(&carried.gain, &reduced.reduction),
+            younger: Vec::new(),
+            is_determined,
             pull,
             covariance: product(root, &root.adjoint()),
             degenerate_outputs: carried.degenerate_outputs,
@@ -152,6 +202,10 @@ impl<T: Scalar> GainRecursion<T> {
 }
 
 impl<T: Scalar> StepMatrices<T> {
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.transition, &other.transition) && self.has_noise_and_measurement_of(other)
+    }
+
     fn has_noise_and_measurement_of(&self, other: &Self) -> bool {
         let addresses = |m: &Self| {
             let all = [&m.process_noise, &m.observation, &m.measurement_noise, &m.delta, &m.target];

@@ -4,19 +4,11 @@
 //! and structural zeros fold away. The same pass turns the columns of Delta into K Delta and
 //! S^(-1/2) Delta, from which Vila-Valls (13) follows without forming Psi.
 
-use crate::formula::{Allowance, Expr, Ldl, Matrix, Term};
+use super::directions::{Column, Directions, REDUNDANT, Remainder};
+use crate::formula::{Allowance, Expr, Ldl, Matrix, Term, Unary};
 
-/// A squared remainder under this share of its column is round-off.
-const REDUNDANT: f64 = 1e-22;
 /// A variance under this share of what went into it is round-off.
 const EXHAUSTED: f64 = 1e-14;
-
-/// One column of `L Delta = T`.
-#[derive(Clone)]
-pub struct Column {
-    pub delta: Vec<Term>,
-    pub target: Vec<Term>,
-}
 
 /// One column of `left L delta = target`.
 pub struct LeftColumn {
@@ -30,15 +22,20 @@ struct Scalar {
     gain: Vec<Term>,
     /// The reciprocal of the innovation variance.
     weight: Expr,
+    /// 0 where the output is predicted exactly.
+    informative: Expr,
 }
 
 pub struct SymbolicUpdate {
     noise: Option<Ldl>,
     scalars: Vec<Scalar>,
-    /// Constraint columns so far: as typed but orthogonal, then whitened and orthogonal, each
-    /// with the reciprocal of its squared norm.
-    typed: Vec<(Column, Expr)>,
+    typed: Directions,
+    /// Constraint columns so far, whitened and orthogonal, each with the reciprocal of its squared norm.
     whitened: Vec<(Column, Expr)>,
+    /// What resolving unknown directions adds to log det S.
+    log_resolved: Expr,
+    /// How many unknown directions this update resolves.
+    pub resolved: Expr,
     /// The decorrelated innovation, less what constraints have used of it.
     innovation: Vec<Term>,
     allowance: Allowance,
@@ -68,25 +65,16 @@ pub fn predicted_covariance(transition: &Matrix, covariance: &Matrix, noise: &Ma
     })
 }
 
-fn conjugates(vector: &[Term]) -> Vec<Term> {
+pub(super) fn conjugates(vector: &[Term]) -> Vec<Term> {
     vector.iter().map(Term::conj).collect()
 }
 
-fn less_multiple(vector: &[Term], factor: &Term, direction: &[Term]) -> Vec<Term> {
+pub(super) fn less_multiple(vector: &[Term], factor: &Term, direction: &[Term]) -> Vec<Term> {
     vector.iter().zip(direction).map(|(entry, along)| entry.minus_product(factor, along)).collect()
 }
 
-fn squared_norm(vector: &[Term]) -> Expr {
+pub(super) fn squared_norm(vector: &[Term]) -> Expr {
     vector.iter().map(Term::norm_squared).sum()
-}
-
-impl Column {
-    fn less_multiple(&self, factor: &Term, other: &Column) -> Column {
-        Column {
-            delta: less_multiple(&self.delta, factor, &other.delta),
-            target: less_multiple(&self.target, factor, &other.target),
-        }
-    }
 }
 
 impl SymbolicUpdate {
@@ -130,7 +118,9 @@ impl SymbolicUpdate {
         let mut update = Self {
             noise,
             scalars,
-            typed: Vec::new(),
+            typed: Directions::default(),
+            log_resolved: Expr::ZERO,
+            resolved: Expr::ZERO,
             whitened: Vec::new(),
             innovation: Vec::new(),
             allowance,
@@ -229,25 +219,69 @@ impl SymbolicUpdate {
         self.inner(&self.innovation, &self.innovation).re
     }
 
+    /// The constrained gain, L.
+    pub fn gain(&self) -> Matrix {
+        let (n, outputs) = (self.covariance.rows(), self.scalars.len());
+        let units = Column::all(&Matrix::identity(outputs).map(|entry| -entry), &Matrix::zeros(n, outputs));
+        Matrix::beside(n, &units.iter().map(|unit| Matrix::vector(self.whiten(unit).target)).collect::<Vec<_>>())
+    }
+
+    /// How many columns count.
+    pub fn rank(&self) -> Expr {
+        self.whitened.iter().map(|(_, reciprocal)| Expr::ZERO.less(reciprocal)).sum()
+    }
+
+    /// How many of the `observed` outputs are uncertain, and the log of the determinant of their S.
+    pub fn spread(&self, observed: &Matrix) -> (Expr, Expr) {
+        let (mut count, mut log_determinant) = (Expr::ZERO, self.log_resolved.clone());
+        for (scalar, is_observed) in self.scalars.iter().zip(observed.entries()) {
+            let counts = &scalar.informative * &is_observed.re;
+            log_determinant = log_determinant - counts.choose(&scalar.weight.apply(Unary::Log), &Expr::ZERO);
+            count = count + counts;
+        }
+        (count, log_determinant)
+    }
+
+    /// What the constraints leave of each decorrelated innovation, over its standard deviation; NaN where they leave nothing.
+    pub fn standardised(&self) -> Matrix {
+        Matrix::from_fn(self.scalars.len(), 1, |i, _| {
+            let Scalar { weight, informative, .. } = &self.scalars[i];
+            let used: Expr =
+                self.whitened.iter().map(|(column, reciprocal)| column.delta[i].norm_squared() * reciprocal).sum();
+            let left = Expr::ONE - used * weight;
+            let counts = informative * Expr::Constant(1e-9).less(&left);
+            self.innovation[i]
+                .map(|part| part * counts.choose(&(weight / &left).apply(Unary::Sqrt), &Expr::Constant(f64::NAN)))
+        })
+    }
+
     /// Imposes one more column. In the runs where it vanishes or repeats earlier ones, nothing changes.
     pub fn constrain(&mut self, column: &Column) -> Option<()> {
         self.allowance.remains()?;
-        let mut rest = column.clone();
-        let mut target_scale = squared_norm(&column.target);
-        let size = squared_norm(&column.delta);
-        for (earlier, reciprocal) in &self.typed {
-            rest = rest.less_multiple(&Term::dot(&conjugates(&earlier.delta), &rest.delta).scale(reciprocal), earlier);
-            target_scale = target_scale + squared_norm(&earlier.target) * reciprocal * &size;
-        }
-        let remainder = squared_norm(&rest.delta);
-        let counts = (size * REDUNDANT + f64::MIN_POSITIVE.sqrt()).less(&remainder);
-        let disagrees = (target_scale * 1e-16 + f64::MIN_POSITIVE.sqrt() * 1e40).less(&squared_norm(&rest.target));
-        self.contradiction = &self.contradiction + counts.choose(&Expr::ZERO, &disagrees);
-        let reciprocal = |value: Expr| counts.choose(&(Expr::ONE / value), &Expr::ZERO);
+        let (rest, contradiction) = self.typed.require(column);
+        self.contradiction = &self.contradiction + contradiction;
+        self.impose(&rest);
+        Some(())
+    }
 
-        let white = self.whiten(&rest);
-        self.typed.push((rest, reciprocal(remainder)));
-        let reciprocal = reciprocal(self.inner(&white.delta, &white.delta).re);
+    /// Removes from the error all that it can of the `unknown` directions, which H turns into `seen`. Returns what is left of them.
+    pub fn resolve(&mut self, seen: &Matrix, unknown: &Matrix) -> Option<Matrix> {
+        let mut left = Vec::new();
+        for column in Column::all(seen, unknown) {
+            self.allowance.remains()?;
+            let (rest, unresolved) = self.typed.resolve(&column);
+            let reciprocal = self.impose(&rest);
+            self.log_resolved = &self.log_resolved - rest.counts.choose(&reciprocal.apply(Unary::Log), &Expr::ZERO);
+            self.resolved = &self.resolved + rest.counts;
+            left.push(unresolved);
+        }
+        Some(Matrix::beside(unknown.rows(), &left))
+    }
+
+    /// Returns the reciprocal of the column's entry in Psi.
+    fn impose(&mut self, rest: &Remainder) -> Expr {
+        let white = self.whiten(&rest.column);
+        let reciprocal = rest.counts.choose(&(Expr::ONE / self.inner(&white.delta, &white.delta).re), &Expr::ZERO);
         // (13b) and (13c), with Psi diagonal.
         let amount = self.inner(&white.delta, &self.innovation).scale(&reciprocal);
         self.correction = less_multiple(&self.correction, &-&amount, &white.target);
@@ -255,8 +289,8 @@ impl SymbolicUpdate {
         let scaled: Vec<Term> = white.target.iter().map(|entry| entry.scale(&reciprocal)).collect();
         self.covariance =
             hermitian(scaled.len(), |i, j| self.covariance[(i, j)].plus_product(&scaled[i], &white.target[j].conj()));
-        self.whitened.push((white, reciprocal));
-        Some(())
+        self.whitened.push((white, reciprocal.clone()));
+        reciprocal
     }
 }
 
@@ -274,16 +308,16 @@ fn absorb(
     let cross = seen(covariance);
     let total = variance + Term::dot(&observation, &cross).re;
     let is_noisy = variance.value().is_some_and(|variance| variance > 0.0);
-    let (share, weight) = if is_noisy {
+    let (share, weight, informative) = if is_noisy {
         *indefinite = &*indefinite + total.less(&Expr::ZERO);
-        (Expr::ONE / &total, Expr::ONE / &total)
+        (Expr::ONE / &total, Expr::ONE / &total, Expr::ONE)
     } else {
         // An output that is predicted exactly gets no gain, and costs a constraint nothing to use.
         let reach: Expr = observation.iter().enumerate().map(|(i, h)| h.norm_squared() * &start[(i, i)].re).sum();
         let floor = Expr::ZERO.less(variance).choose(&Expr::ZERO, &(reach * EXHAUSTED + 1e-60));
         let informative = floor.less(&total);
         let weight = Expr::ONE / informative.choose(&total, &floor);
-        (informative.choose(&weight, &Expr::ZERO), weight)
+        (informative.choose(&weight, &Expr::ZERO), weight, informative)
     };
     let gain: Vec<Term> = cross.iter().map(|entry| entry.scale(&share)).collect();
     // Joseph's form is P - k a^H plus terms in b = P h^H - r k, which is zero but for round-off.
@@ -300,5 +334,5 @@ fn absorb(
             .collect();
         *covariance = hermitian(size, |i, j| covariance[(i, j)].scale(&(&left[i] * &left[j])));
     }
-    Scalar { observation, gain, weight }
+    Scalar { observation, gain, weight, informative }
 }

@@ -11,7 +11,7 @@ use super::operation::{Binary, Number, Unary};
 use super::term::Term;
 use crate::diagnostic::{Diagnostic, Result, Span};
 
-pub(super) fn constant(name: &str) -> Option<Term> {
+pub fn constant(name: &str) -> Option<Term> {
     match name {
         "pi" => Some(PI.into()),
         "true" => Some(Term::ONE),

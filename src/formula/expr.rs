@@ -24,6 +24,8 @@ pub enum Kind {
     PreviousMean,
     /// The normalised square of the unconstrained innovation.
     Nis,
+    /// A part of a column of recorded data.
+    Data,
     /// A row of a tape's memory.
     Slot,
 }

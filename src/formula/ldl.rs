@@ -72,6 +72,12 @@ impl Ldl {
         solved
     }
 
+    /// U.
+    pub fn unit_lower(&self) -> Matrix {
+        let size = self.pivots.len();
+        Matrix::from_fn(size, size, |i, j| if i > j { self.lower[(i, j)].clone() } else { f64::from(i == j).into() })
+    }
+
     /// U D^(1/2). Its diagonal is NaN where the matrix is not semi-definite, so that the run fails.
     pub fn root(&self) -> Matrix {
         let size = self.pivots.len();

@@ -143,6 +143,34 @@ impl Matrix {
         self.parts().step_by(if complex { 1 } else { 2 }).cloned().collect()
     }
 
+    /// Those parts as a real column.
+    pub fn real_form(&self, complex: bool) -> Self {
+        Self::vector(self.components(complex).into_iter().map(Term::from).collect())
+    }
+
+    /// The column that has this real form.
+    pub fn in_field(&self, complex: bool) -> Self {
+        let entry = |parts: &[Term]| Term {
+            re: parts[0].re.clone(),
+            im: parts.get(1).map_or(Expr::ZERO, |part| part.re.clone()),
+        };
+        Self::vector(self.entries.chunks(1 + usize::from(complex)).map(entry).collect())
+    }
+
+    pub fn each_row_repeated(&self, times: usize) -> Self {
+        Self::from_fn(times * self.rows, self.columns, |i, j| self[(i / times, j)].clone())
+    }
+
+    pub fn block_diagonal(&self, other: &Matrix) -> Self {
+        Self::from_fn(self.rows + other.rows, self.columns + other.columns, |i, j| {
+            match (i < self.rows, j < self.columns) {
+                (true, true) => self[(i, j)].clone(),
+                (false, false) => other[(i - self.rows, j - self.columns)].clone(),
+                _ => Term::ZERO,
+            }
+        })
+    }
+
     pub(super) fn with_parts(&self, parts: impl IntoIterator<Item = Expr>) -> Self {
         let mut parts = parts.into_iter();
         let mut next = || parts.next().expect("two parts for each entry");

@@ -5,7 +5,7 @@
 //!                                        |
 //!                                     Program --> f64, Precise, Series (derivatives), Expr (substitution)
 //!                                        |
-//!                                      Tape ----> a batch of runs at once
+//!                                      Tape ----> a batch of runs at once;  Sequence ----> one run on recorded data
 //! ```
 //!
 //! The graph is real and scalar, and simplifies as it is built. Complex arithmetic and
@@ -21,6 +21,7 @@ mod matrix;
 mod operation;
 mod precise;
 mod program;
+mod sequence;
 mod series;
 mod syntax;
 mod tape;
@@ -28,6 +29,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 
+pub use builtin::constant;
 pub use evaluate::{Budget, Names, evaluate};
 pub use expr::{Allowance, Expr, Kind, Var};
 pub use kernels::{LANES, Lane, LinearMap};
@@ -37,6 +39,7 @@ pub use matrix::Matrix;
 pub use operation::{Binary, Number, Unary};
 pub use precise::Precise;
 pub use program::Program;
+pub use sequence::Sequence;
 pub use syntax::{Shape, Tree, parse};
 pub use tape::{Scalars, Tape};
 pub use term::Term;

@@ -20,6 +20,7 @@ pub struct Constraint {
 }
 
 /// `left L delta = target`, where `when` is not zero.
+#[derive(Clone)]
 pub struct LeftConstraint {
     pub when: Quantity,
     pub left: Quantity,
@@ -40,12 +41,14 @@ pub struct Block {
     pub order: usize,
     pub delta: Matrix,
     pub target: Matrix,
+    /// Whether delta is H times the target.
+    pub follows_input: bool,
 }
 
 impl Block {
     /// `L basis = 0`.
     pub fn null(order: usize, basis: Matrix, states: usize) -> Self {
-        Self { order, target: Matrix::zeros(states, basis.columns()), delta: basis }
+        Self { order, target: Matrix::zeros(states, basis.columns()), delta: basis, follows_input: false }
     }
 
     /// `(I - L H) basis = 0`, Vila-Valls (29).
@@ -60,7 +63,7 @@ impl Block {
                 Term::select(&entry.norm_squared().less(&(&reach[(i, j)].re * 1e-29)), &Term::ZERO, entry)
             });
         }
-        Self { order, delta, target: basis }
+        Self { order, delta, target: basis, follows_input: true }
     }
 
     /// Errors are taken against the nominal state, so a process disturbance is to be ignored, not
@@ -109,6 +112,7 @@ impl Constraint {
             order: 0,
             delta: Matrix::from_numbers(&imposed.delta),
             target: Matrix::from_numbers(&imposed.target),
+            follows_input: false,
         };
         Ok(Self { blocks: vec![block], ..self.clone() })
     }
@@ -240,7 +244,7 @@ impl<T: Scalar> ConstraintSet<T> {
             (Failure::IllConditioned, _) => ("cannot be computed, even at high precision", "lower the order"),
             (_, 1) if is_start => (
                 "is impossible: one measurement does not determine the state",
-                "use `init = \"prior\"` with a large `P0`",
+                "use `init = \"diffuse\"`, which waits for enough measurements",
             ),
             (_, 1) => (
                 "contradicts itself: no gain meets all its columns",

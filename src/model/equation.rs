@@ -1,6 +1,8 @@
 //! One half of a state-space model, with the Jacobian that its formulas imply.
 
-use super::{Quantity, too_many_operations};
+use nalgebra::Complex;
+
+use super::{Point, Quantity, Varying, too_many_operations};
 use crate::diagnostic::Result;
 use crate::formula::{Allowance, Expr, Kind, Matrix, Term, Var};
 
@@ -19,6 +21,27 @@ impl Equation {
         let state = Matrix::variables(Kind::State, 0, matrix.value.columns(), complex);
         let value = Quantity { value: matrix.value.times(&state).plus(&input.value), origin: matrix.origin.clone() };
         Self { value, jacobian: matrix, offset: Some(input) }
+    }
+
+    /// Tries the Cauchy-Riemann equations at one point.
+    pub fn is_holomorphic(&self) -> bool {
+        let slope = |part: usize| {
+            let direction = |var: Var| {
+                Expr::Constant(if var.kind == Kind::State && var.index % 2 == part {
+                    Point::typical(var.index / 2)
+                } else {
+                    0.0
+                })
+            };
+            let value = self
+                .value
+                .value
+                .taylor(1, direction)?
+                .swap_remove(1)
+                .map(|slope| if part == 1 { slope / Term::J } else { slope.clone() });
+            Varying::<Complex<f64>>::new(&Quantity { value, ..self.value.clone() }).at(&Point::at_step(1)).ok()
+        };
+        self.offset.is_some() || slope(0).zip(slope(1)).is_none_or(|(a, b)| (&*a - &*b).norm() <= 1e-8 * a.norm())
     }
 
     /// A function that turns out to be linear is treated as such. In a complex model the Jacobian

@@ -5,6 +5,7 @@ use crate::diagnostic::Origin;
 pub use crate::filter::equality::Method;
 use crate::formula::{Expr, Matrix};
 
+#[derive(Clone)]
 pub struct StateConstraint {
     pub origin: Origin,
     pub method: Method,
@@ -22,6 +23,7 @@ pub struct StateConstraint {
 }
 
 /// `matrix x <= bound`, the bounds on single states included.
+#[derive(Clone)]
 pub struct Inequalities {
     pub matrix: Quantity,
     pub bound: Quantity,

@@ -39,7 +39,7 @@ impl Point<'_> {
             Kind::PreviousState => self.previous_state,
             Kind::Mean => self.mean,
             Kind::PreviousMean => self.previous_mean,
-            Kind::Draw | Kind::Slot => &[],
+            Kind::Draw | Kind::Data | Kind::Slot => &[],
         };
         values.get(var.index).copied().unwrap_or_else(|| Self::typical(var.index))
     }

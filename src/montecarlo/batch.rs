@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 
+use super::quantiles::KEYS_OF_A_CELL;
 use super::shared::SharedStep;
-use super::statistics::{Progress, Tally};
+use super::statistics::Progress;
 use super::streams::Stream;
 use super::{Method, Study};
 use crate::formula::{LANES, Lane, Scalars};
@@ -18,10 +19,13 @@ pub struct Window<'a> {
     pub gains: Vec<&'a [SharedStep]>,
 }
 
+#[derive(Clone)]
 pub struct Batch {
     kept: Vec<Lane>,
     streams: Vec<Stream>,
-    progress: Vec<Progress>,
+    pub progress: Vec<Progress>,
+    /// The errors of the latest window, for each recorded step, filter and group.
+    pub keys: Vec<u32>,
 }
 
 /// A filter's report, as it stands in memory just after its step.
@@ -45,23 +49,55 @@ impl Batch {
         }
         Self {
             kept: memory[..study.layout.kept].to_vec(),
+            keys: Vec::new(),
             streams: each_step.iter().map(stream).collect(),
             progress: study.methods.iter().map(|_| Progress::new(experiment, first_run)).collect(),
         }
     }
 
-    /// With a `watcher`, the measurement is formed even if no filter needs it.
-    pub fn advance(&mut self, study: &Study, window: &Window, mut watcher: Option<&mut dyn FnMut(Report)>) -> Tally {
-        let Study { experiment, layout, index, truth, methods, .. } = study;
-        let level = Level::new();
+    /// With its kept rows in their places.
+    pub fn memory(&self, study: &Study) -> Vec<Lane> {
         let mut memory = vec![Lane::ZERO; study.rows];
-        memory[..layout.kept].copy_from_slice(&self.kept);
+        memory[..self.kept.len()].copy_from_slice(&self.kept);
+        memory
+    }
+
+    /// Advances the nominal state alone, and shows each step's memory, of at least so many rows.
+    pub fn move_state(
+        &mut self,
+        study: &Study,
+        steps: Range<usize>,
+        rows: usize,
+        visit: &mut dyn FnMut(usize, &mut [Lane]),
+    ) {
+        let (mut memory, mut scalars) = (self.memory(study), Scalars::default());
+        memory.resize(rows.max(study.rows), Lane::ZERO);
+        for step in steps {
+            let sources = self.streams.iter_mut().zip(&study.sources[1]);
+            sources
+                .filter(|(_, source)| source.rows == study.layout.process_noise)
+                .for_each(|(stream, source)| stream.draw(source, &mut memory));
+            study.truth.advance.run(Level::new(), step, &mut scalars, &mut memory);
+            visit(step, &mut memory);
+        }
+        self.kept.copy_from_slice(&memory[..study.layout.kept]);
+    }
+
+    /// Returns the window's sums. With a `watcher`, the measurement is formed even if no filter needs it.
+    pub fn advance(&mut self, study: &Study, window: &Window, mut watcher: Option<&mut dyn FnMut(Report)>) -> Vec<f64> {
+        let Study { experiment, layout, index, truth, methods, .. } = study;
+        let (level, mut memory) = (Level::new(), self.memory(study));
         let [mut advancing, mut measuring] = [Scalars::default(), Scalars::default()];
         let mut scalars: Vec<Scalars> = methods.iter().map(|_| Scalars::default()).collect();
         let carries_error = |method: &Method| study.linear_truth && matches!(method, Method::Shared(_));
         let measures = watcher.is_some() || !methods.iter().all(carries_error);
-        let before = index.length(window.steps.start - 1);
-        let mut sums = vec![0.0; index.length(window.steps.end - 1) - before];
+        let length = index.length(window.steps.end - 1) - index.length(window.steps.start - 1);
+        let recorded = index.recorded(window.steps.end - 1) - index.recorded(window.steps.start - 1);
+        self.keys.resize(recorded * index.cells() * KEYS_OF_A_CELL, 0);
+        let mut keys = self.keys.chunks_exact_mut(index.groups * KEYS_OF_A_CELL);
+
+        let mut sums = vec![0.0; length];
+        let mut unwritten = &mut sums[..];
 
         for step in window.steps.clone() {
             self.streams
@@ -72,13 +108,11 @@ impl Batch {
             if measures {
                 truth.measure.run(level, step, &mut measuring, &mut memory);
             }
+            let is_recorded = index.is_recorded(step);
             for (filter, (method, progress)) in methods.iter().zip(&mut self.progress).enumerate() {
                 let gains = window.gains[filter].get(step - window.steps.start);
                 match (method, gains) {
-                    (Method::Lanes(tapes), _) => match tapes.first_step.as_ref().filter(|_| step == 1) {
-                        Some(first) => first.run(level, step, &mut Scalars::default(), &mut memory),
-                        None => tapes.step.run(level, step, &mut scalars[filter], &mut memory),
-                    },
+                    (Method::Lanes(tapes), _) => tapes.apply(level, step, &mut scalars[filter], &mut memory),
                     (Method::Shared(_), Some(gains)) => {
                         gains.apply(level, layout, filter, study.linear_truth, &mut memory)
                     }
@@ -86,17 +120,15 @@ impl Batch {
                         memory[layout.error.start..layout.scratch].fill(Lane([f64::NAN; LANES]))
                     }
                 }
-                let place = index.place(step, filter);
-                let sums = &mut sums[place.start - before..place.end - before];
-                dispatch!(level, _simd => progress.record((experiment, layout, index), step, !carries_error(method), &memory, sums));
+                let sums = unwritten.split_off_mut(..index.size(is_recorded)).expect("each step has its sums");
+                let keys = if is_recorded { keys.next().expect("each recorded step has its keys") } else { &mut [] };
+                dispatch!(level, _simd => progress.record((experiment, layout, index), step, !carries_error(method), &memory, (sums, keys)));
                 if let Some(watcher) = &mut watcher {
                     watcher(Report { step, filter, memory: &memory, gains, failures: &progress.failures });
                 }
             }
         }
         self.kept.copy_from_slice(&memory[..layout.kept]);
-        let finished =
-            if window.steps.end > experiment.steps { std::mem::take(&mut self.progress) } else { Vec::new() };
-        Tally { sums, runs: finished.into_iter().map(Progress::finish).collect() }
+        sums
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::streams::Source;
 use crate::analysis::Signal;
 use crate::formula::{Expr, Kind, Matrix, Tape};
-use crate::model::{Experiment, NoiseRoots};
+use crate::model::{Experiment, Law, NoiseRoots};
 
 /// A complex entry takes two rows.
 pub type Rows = Range<usize>;
@@ -27,11 +27,14 @@ pub struct Layout {
     pub disturbances: Vec<DisturbanceRows>,
     pub measurement: Rows,
     /// The report of the filter that has just taken its step: its error, then for each group the
-    /// claimed MSE, the whitened error's squared norm and the rank, then its faults.
+    /// claimed MSE, the whitened error's squared norm and the rank, then the code of its fault, and whether it has no estimate yet.
     pub error: Rows,
     pub claims: Rows,
-    pub indefinite: usize,
-    pub contradiction: usize,
+    pub fault: usize,
+    pub undetermined: usize,
+    /// For a trace, and otherwise empty.
+    pub estimate: Rows,
+    pub variances: Rows,
     pub scratch: usize,
 }
 
@@ -51,7 +54,7 @@ pub struct Roots {
 
 impl Layout {
     /// `carried` gives each filter's number of rows.
-    pub fn new(experiment: &Experiment, roots: &Roots, carried: impl Iterator<Item = usize>) -> Self {
+    pub fn new(experiment: &Experiment, roots: &Roots, carried: impl Iterator<Item = usize>, traces: bool) -> Self {
         let width = 1 + usize::from(experiment.complex);
         let n = width * experiment.states.len();
         let mut next = 0;
@@ -80,29 +83,34 @@ impl Layout {
             measurement: take(width * experiment.outputs.len()),
             error: take(n),
             claims: take(3 * experiment.groups.len()),
-            indefinite: take(1).start,
-            contradiction: take(1).start,
+            fault: take(1).start,
+            undetermined: take(1).start,
+            estimate: take(usize::from(traces) * n),
+            variances: take(usize::from(traces) * n / width),
             scratch: take(0).end,
         }
     }
 
     /// What is drawn once a run, and what at every step.
     pub fn sources(&self, experiment: &Experiment) -> [Vec<Source>; 2] {
-        let source = |name: String, rows: &Rows, normal| Source { name, rows: rows.clone(), normal };
+        let source = |name: String, rows: &Rows, law| Source { name, rows: rows.clone(), law, width: self.width() };
+        let gaussian = Some(Law::Gaussian);
         let draws = experiment.draws.iter().zip(self.draws.clone());
-        let once = draws.map(|(draw, row)| source(format!("parameter {}", draw.key), &(row..row + 1), draw.normal));
+        let once = draws.map(|(draw, row)| {
+            source(format!("parameter {}", draw.key), &(row..row + 1), gaussian.filter(|_| draw.normal))
+        });
         let disturbances = experiment.disturbances.iter().zip(&self.disturbances).flat_map(|(disturbance, rows)| {
             [
-                source(format!("amplitude {}", disturbance.name), &rows.noise, true),
-                source(format!("switch {}", disturbance.name), &rows.switch, false),
+                source(format!("amplitude {}", disturbance.name), &rows.noise, gaussian),
+                source(format!("switch {}", disturbance.name), &rows.switch, None),
             ]
         });
         let noises = [
-            source("process".into(), &self.process_noise, true),
-            source("measurement".into(), &self.measurement_noise, true),
+            source("process".into(), &self.process_noise, Some(experiment.laws[0])),
+            source("measurement".into(), &self.measurement_noise, Some(experiment.laws[1])),
         ];
         let all = [
-            once.chain([source("initial".into(), &self.initial_noise, true)]).collect(),
+            once.chain([source("initial".into(), &self.initial_noise, gaussian)]).collect(),
             noises.into_iter().chain(disturbances).collect(),
         ];
         all.map(|sources: Vec<Source>| sources.into_iter().filter(|source| !source.rows.is_empty()).collect())
@@ -121,7 +129,7 @@ impl Layout {
     /// The first row of a signal, and the scale at which it is stored.
     pub fn signal(&self, signal: Signal, filter: usize) -> (usize, f64) {
         match signal {
-            Signal::Own => (self.filters[filter].start, 1.0),
+            Signal::Own(first) => (self.filters[filter].start + self.width() * first, 1.0),
             Signal::Measurement => (self.measurement.start, 1.0),
             Signal::PreviousState => (self.previous_state.start, 1.0),
             Signal::State => (self.state.start, 1.0),
@@ -144,12 +152,14 @@ impl Layout {
 
     /// Compiles outputs whose random parameters are still variables.
     pub fn compile(&self, outputs: Vec<(usize, Expr)>) -> Tape {
+        self.compile_before(outputs, self.scratch)
+    }
+
+    /// For outputs that reach up to the row `scratch`.
+    pub fn compile_before(&self, outputs: Vec<(usize, Expr)>, scratch: usize) -> Tape {
         let values = Matrix::vector(outputs.iter().map(|output| output.1.clone().into()).collect());
         let values = values
             .substitute(|var| (var.kind == Kind::Draw).then(|| Expr::var(Kind::Slot, self.draws.start + var.index)));
-        Tape::compile(
-            &outputs.iter().map(|output| output.0).zip(values.components(false)).collect::<Vec<_>>(),
-            self.scratch,
-        )
+        Tape::compile(&outputs.iter().map(|output| output.0).zip(values.components(false)).collect::<Vec<_>>(), scratch)
     }
 }

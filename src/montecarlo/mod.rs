@@ -1,42 +1,66 @@
-//! The Monte Carlo engine.
-//!
-//! Runs go in batches of 32, batches in waves, and a wave through windows of steps. Only one wave
-//! is in memory, and only one window of gains when a filter's whole schedule is too large to keep.
+//! The Monte Carlo engine. Runs go in batches of 32.
 
 mod batch;
-mod constrain;
+mod bound;
 mod lanes;
 mod layout;
 mod normal;
+mod partial;
+mod quantiles;
+mod reduced;
 mod shared;
+mod smoothing;
 mod statistics;
 mod streams;
 mod summary;
 mod trace;
 mod truth;
+mod waves;
 
 use rayon::prelude::*;
 
-use self::batch::{Batch, Window};
-use self::lanes::LaneFilter;
+use self::lanes::{Backward, LaneFilter};
 use self::layout::Layout;
+pub use self::partial::Partial;
 use self::shared::SharedStep;
-use self::statistics::{Index, Tally};
+use self::statistics::Index;
 use self::streams::Source;
 use self::summary::Known;
 use self::truth::Truth;
-use crate::analysis::{Review, review_lanes};
+
+use crate::analysis::{Review, review_lanes, working_theta};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::{LANES, Tape};
-use crate::model::Experiment;
-use crate::outcome::{FilterFacts, Outcome, Path};
+use crate::formula::{Matrix, Tape};
+use crate::method::Machine;
+use crate::model::{Experiment, Filter, Law, Type};
+use crate::outcome::{Cause, FilterFacts, FilterOutcome, Outcome, Path};
 
 /// The most that all filters' gains may take, whether kept whole or a window at a time.
 const GAIN_BYTES: usize = 48 << 20;
-const WINDOW_STEPS: usize = 256;
+
+/// How a study is simulated.
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    pub smooth: bool,
+    pub reduced: bool,
+    /// The relative standard error of the final RMSEs at which to stop.
+    pub precision: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Statistics,
+    Trace,
+    /// Every filter runs as lanes, with a backward pass.
+    Smoothing,
+}
 
 pub struct Study<'a> {
     experiment: &'a Experiment,
+    options: Options,
+    is_reduced: bool,
+    /// Meets the same data again, for the smoothed errors.
+    smoothing: Option<Box<Study<'a>>>,
     linear_truth: bool,
     layout: Layout,
     index: Index,
@@ -77,21 +101,24 @@ impl Method {
         if let Method::Shared(filter) = self { Some(filter) } else { None }
     }
 
+    fn backward(&self) -> Option<&Backward> {
+        if let Method::Lanes(filter) = self { filter.backward.as_ref() } else { None }
+    }
+
     fn rows(&self) -> usize {
         match self {
             Method::Shared(filter) => filter.start.rows(),
-            Method::Lanes(filter) => {
-                [&filter.start, &filter.step].into_iter().chain(&filter.first_step).map(Tape::rows).fold(0, usize::max)
-            }
+            Method::Lanes(filter) => filter.rows(),
         }
     }
 }
 
 impl SharedFilter {
     fn new(experiment: &Experiment, filter: usize, layout: &Layout, index: &Index) -> Result<(Self, Review)> {
-        let mut start = experiment.filters[filter].model.initial_mean.value.clone();
+        let mut start = experiment.filters[filter].working().model.initial_mean.value.clone();
         if experiment.has_linear_truth() {
-            start = start.minus(&layout.read(&layout.state));
+            let parameters = Matrix::zeros(start.rows() - experiment.states.len(), 1);
+            start = start.minus(&Matrix::stacked(1, [&layout.read(&layout.state), &parameters]));
         }
         let start = Box::new(layout.compile(layout.write(&layout.filters[filter], &start)));
         let mut this = Self {
@@ -120,18 +147,38 @@ impl SharedFilter {
 impl<'a> Study<'a> {
     /// Compiles the tapes and goes through every step of the shared gains, so that whatever is
     /// wrong with the scenario shows before any run starts.
-    pub fn prepare(experiment: &'a Experiment) -> Result<Self> {
-        let paths: Vec<Path> = experiment
-            .filters
-            .iter()
-            .map(|filter| filter.why_gains_vary(&experiment.nominal).map_or(Path::SharedGains, Path::Lanes))
-            .collect();
-        let state_rows = (1 + usize::from(experiment.complex)) * experiment.states.len();
-        let carried = experiment.filters.iter().zip(&paths).map(|(filter, path)| {
-            if *path == Path::SharedGains { state_rows } else { lanes::carried_rows(experiment, filter) }
+    pub fn prepare(experiment: &'a Experiment, options: Options) -> Result<Self> {
+        let smoothing = options.smooth.then(|| {
+            experiment.filters.iter().try_for_each(Filter::require_smoother)?;
+            Self::new(experiment, Purpose::Smoothing).map(Box::new)
+        });
+        let mut study =
+            Self { options, smoothing: smoothing.transpose()?, ..Self::new(experiment, Purpose::Statistics)? };
+        if options.reduced
+            && let Err(reason) = study.reduce()
+        {
+            study.warnings.push(Diagnostic::new(format!("sampling in full, since {reason}")));
+        }
+        Ok(study)
+    }
+
+    pub fn for_trace(experiment: &'a Experiment) -> Result<Self> {
+        Self::new(experiment, Purpose::Trace)
+    }
+
+    fn new(experiment: &'a Experiment, purpose: Purpose) -> Result<Self> {
+        let smooths = purpose == Purpose::Smoothing;
+        let path = |filter: &Filter| {
+            filter.why_gains_vary(experiment).or(smooths.then_some("it smooths")).map_or(Path::SharedGains, Path::Lanes)
+        };
+        let paths: Vec<Path> = experiment.filters.iter().map(path).collect();
+        let own_rows = |filter: &Filter| (1 + usize::from(experiment.complex)) * filter.working().model.states();
+        let carried = experiment.filters.iter().zip(&paths).map(|(filter, path)| match path {
+            Path::SharedGains => filter.memories() * own_rows(filter),
+            Path::Lanes(_) => Machine::new(experiment, filter, 0, smooths).end,
         });
         let roots = truth::roots(experiment)?;
-        let layout = Layout::new(experiment, &roots, carried);
+        let layout = Layout::new(experiment, &roots, carried, purpose == Purpose::Trace);
         let index = Index::new(experiment, &layout);
         if index.length(experiment.steps) as u64 > crate::limits::SUMS {
             return Err(Diagnostic::new(format!(
@@ -145,7 +192,7 @@ impl<'a> Study<'a> {
                 .map(|(method, review)| (Method::Shared(method), review)),
             Path::Lanes(_) => {
                 let review = review_lanes(experiment, &experiment.filters[filter])?;
-                Ok((Method::Lanes(Box::new(LaneFilter::new(experiment, filter, &layout)?)), review))
+                Ok((Method::Lanes(Box::new(LaneFilter::new(experiment, filter, &layout, smooths)?)), review))
             }
         };
         let prepared: Vec<Result<(Method, Review)>> = paths.par_iter().enumerate().map(prepare).collect();
@@ -162,9 +209,14 @@ impl<'a> Study<'a> {
         });
         Ok(Self {
             experiment,
+            options: Options::default(),
+            is_reduced: false,
+            smoothing: None,
             linear_truth,
             sources: layout.sources(experiment),
-            rows: rows.fold(layout.scratch + state_rows, usize::max),
+            rows: rows
+                .chain(experiment.filters.iter().map(|filter| layout.scratch + own_rows(filter)))
+                .fold(0, usize::max),
             facts: facts.collect(),
             warnings: reviews.iter().flat_map(Review::warnings).collect(),
             layout,
@@ -172,6 +224,40 @@ impl<'a> Study<'a> {
             truth,
             methods,
         })
+    }
+
+    /// Turns to reduced sampling, or says why not.
+    fn reduce(&mut self) -> std::result::Result<(), &'static str> {
+        let seen: usize = self.layout.filters.iter().map(|rows| rows.len()).sum();
+        let noise = self.layout.measurement_noise.clone();
+        let obstacles = [
+            (
+                !self.facts.iter().all(|facts| facts.has_exact_error),
+                "reduced sampling needs a linear truth, and gains that all runs share",
+            ),
+            (self.experiment.laws[1] != Law::Gaussian, "reduced sampling needs Gaussian measurement noise"),
+            (self.options.smooth, "a smoother sees more of the noise than a filter"),
+            (seen >= noise.len(), "the filters together may see every dimension of the measurement noise"),
+        ];
+        if let Some((_, reason)) = obstacles.into_iter().find(|obstacle| obstacle.0) {
+            return Err(reason);
+        }
+        self.sources[1]
+            .iter_mut()
+            .filter(|source| source.rows == noise)
+            .for_each(|source| source.rows.end = noise.start + seen);
+        let mut kept: Vec<_> = self
+            .methods
+            .iter_mut()
+            .filter_map(|method| if let Method::Shared(filter) = method { Some(&mut filter.kept) } else { None })
+            .collect();
+        // A step is reduced for all filters at once: here, or in each window.
+        if kept.iter().any(|steps| steps.is_none()) {
+            kept.iter_mut().for_each(|steps| **steps = None);
+        }
+        shared::reduce(kept.into_iter().flatten().collect(), &self.layout);
+        self.is_reduced = true;
+        Ok(())
     }
 
     pub fn warnings(&self) -> &[Diagnostic] {
@@ -182,32 +268,36 @@ impl<'a> Study<'a> {
         &self.facts
     }
 
-    /// `progress` is told of steps as they are taken, runs times steps in all.
-    pub fn run(&self, progress: &(dyn Fn(u64) + Sync)) -> Outcome {
-        let batches = self.experiment.runs.div_ceil(LANES as u64);
-        // A power of two, so that waves are whole subtrees and their size changes no sum.
-        let recomputes = self.methods.iter().filter_map(Method::shared).any(|filter| filter.kept.is_none());
-        let wave = (8 * rayon::current_num_threads()).next_power_of_two().max(if recomputes { 256 } else { 64 });
-        let mut subtrees: Vec<Tally> = Vec::new();
-        for (number, first) in (0..batches).step_by(wave).enumerate() {
-            let mut wave: Vec<Batch> = (first..batches.min(first + wave as u64))
-                .into_par_iter()
-                .map(|batch| Batch::new(self, batch))
-                .collect();
-            let mut tally =
-                Tally { sums: Vec::with_capacity(self.index.length(self.experiment.steps)), runs: Vec::new() };
-            self.for_each_window(|window| {
-                let part = self.advance(&mut wave, first, window, progress);
-                tally.sums.extend(part.sums);
-                tally.runs = part.runs;
-            });
-            for _ in 0..number.trailing_ones() {
-                tally = subtrees.pop().expect("one subtree for each bit").merge(tally);
+    /// In one go, and without the search for a theta that works.
+    pub fn run(&self) -> Outcome {
+        let mut partial = Partial::starting_at(0);
+        self.carry_on(&mut partial, self.batches(), &|_| (), &mut |_| ());
+        self.sums_up(partial)
+    }
+
+    fn sums_up(&self, partial: Partial) -> Outcome {
+        let runs = self.runs_in(partial.batches.end);
+        summary::outcome(self.experiment, &self.index, partial, runs, &self.known())
+    }
+
+    /// Of batches from the first on.
+    pub fn outcome(&self, partial: Partial) -> Outcome {
+        let mut outcome = self.sums_up(partial);
+        let stops_existing =
+            |found: &FilterOutcome| found.failures.iter().any(|failure| failure.cause == Cause::ThetaTooLarge);
+        for (filter, found) in self.experiment.filters.iter().zip(&mut outcome.filters) {
+            if let (Type::HInfinity { theta, .. }, true) = (&filter.kind, stops_existing(found)) {
+                let works_in = |runs: u64, theta| {
+                    let alone = Experiment { runs, filters: vec![filter.with_theta(theta)], ..self.experiment.clone() };
+                    Study::new(&alone, Purpose::Statistics).is_ok_and(|study| !stops_existing(&study.run().filters[0]))
+                };
+                // The first runs rule out most values quickly.
+                found.working_theta = Some(working_theta(*theta, |theta| {
+                    works_in(outcome.runs.min(64), theta) && works_in(outcome.runs, theta)
+                }));
             }
-            subtrees.push(tally);
         }
-        let tally = subtrees.into_iter().rev().reduce(|later, earlier| earlier.merge(later)).expect("at least one run");
-        summary::outcome(self.experiment, &self.index, &tally, &self.known())
+        outcome
     }
 
     /// The outcome without simulation, for an experiment that has an exact analysis.
@@ -217,50 +307,5 @@ impl<'a> Study<'a> {
 
     fn known(&self) -> Vec<&[Known]> {
         self.methods.iter().map(|method| method.shared().map_or(&[][..], |filter| &filter.known)).collect()
-    }
-
-    fn advance(&self, batches: &mut [Batch], first: u64, window: &Window, progress: &(dyn Fn(u64) + Sync)) -> Tally {
-        if let [batch] = batches {
-            let tally = batch.advance(self, window, None);
-            progress((self.experiment.runs - first * LANES as u64).min(LANES as u64) * window.steps.len() as u64);
-            return tally;
-        }
-        let half = batches.len().next_power_of_two() / 2;
-        let (left, right) = batches.split_at_mut(half);
-        let (left, right) = rayon::join(
-            || self.advance(left, first, window, progress),
-            || self.advance(right, first + half as u64, window, progress),
-        );
-        left.merge(right)
-    }
-
-    fn for_each_window(&self, mut visit: impl FnMut(&Window)) {
-        const CHECKED: &str = "every step passed when the study was prepared";
-        let recomputed = |filter: usize| self.methods[filter].shared().filter(|filter| filter.kept.is_none());
-        let filters = 0..self.methods.len();
-        let mut schedules: Vec<_> = filters
-            .clone()
-            .map(|filter| recomputed(filter).map(|_| shared::steps(self.experiment, filter, false).expect(CHECKED)))
-            .collect();
-        let step_bytes: usize = filters.filter_map(recomputed).map(|filter| filter.step_bytes).sum();
-        let length = (GAIN_BYTES / 4 / step_bytes.max(1)).clamp(1, WINDOW_STEPS);
-        for done in (0..self.experiment.steps).step_by(length) {
-            let end = self.experiment.steps.min(done + length);
-            let reached = |method: &Method| {
-                method.shared().map_or(0..0, |filter| done.min(filter.length)..end.min(filter.length))
-            };
-            let fresh: Vec<Vec<SharedStep>> = (schedules.par_iter_mut().zip(&self.methods))
-                .map(|(schedule, method)| {
-                    reached(method).filter_map(|_| schedule.as_mut()?.next(&self.layout).expect(CHECKED)).collect()
-                })
-                .collect();
-            let gains = self.methods.iter().zip(&fresh).map(|(method, fresh)| {
-                method
-                    .shared()
-                    .and_then(|filter| filter.kept.as_ref())
-                    .map_or(&fresh[..], |kept| &kept[reached(method)])
-            });
-            visit(&Window { steps: done + 1..end + 1, gains: gains.collect() });
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 use fearless_simd::Level;
 use nalgebra::{Complex, DMatrix};
+use rayon::prelude::*;
 
 use super::layout::Layout;
 use crate::analysis::{Affine, Exact, Review, Schedule, ScheduledStep};
@@ -11,7 +12,8 @@ use crate::linalg::Scalar;
 use crate::model::Experiment;
 
 pub struct SharedStep {
-    map: LinearMap,
+    maps: Vec<LinearMap>,
+    pub is_determined: bool,
     report: Option<LinearMap>,
     pub groups: Vec<SharedGroup>,
     pub variances: Vec<f64>,
@@ -54,7 +56,9 @@ struct Lowering<'a, T> {
 
 impl<T: Scalar> Steps for Lowering<'_, T> {
     fn next(&mut self, layout: &Layout) -> Result<Option<SharedStep>> {
-        let Some(ScheduledStep { map, report, covariance, groups }) = self.schedule.advance()? else { return Ok(None) };
+        let Some(ScheduledStep { maps, is_determined, report, covariance, groups }) = self.schedule.advance()? else {
+            return Ok(None);
+        };
         let width = layout.width();
         let lower = |map: &Affine<T>| {
             let columns = map.terms.iter().flat_map(|(signal, factor)| {
@@ -78,7 +82,8 @@ impl<T: Scalar> Steps for Lowering<'_, T> {
         });
         let variances = covariance.diagonal().iter().map(|variance| variance.real()).collect();
         Ok(Some(SharedStep {
-            map: lower(&map),
+            maps: maps.iter().map(lower).collect(),
+            is_determined,
             report: report.as_ref().map(lower),
             groups: groups.collect(),
             variances,
@@ -112,20 +117,26 @@ fn real_map<'a, T: Scalar>(columns: impl Iterator<Item = (usize, f64, &'a [T])>,
 impl SharedStep {
     /// With the allocator's overhead, roughly.
     pub fn bytes(&self) -> usize {
-        128 + self.map.bytes()
+        128 + self.maps.iter().map(LinearMap::bytes).sum::<usize>()
             + self.report.as_ref().map_or(0, LinearMap::bytes)
             + size_of_val(&self.variances[..])
             + self.groups.iter().map(|group| 80 + group.whitener.bytes()).sum::<usize>()
     }
 
-    /// Advances the filter's own rows and writes its report. It may overwrite as many scratch rows as the error has.
+    /// Advances the filter's own rows and writes its report. It may overwrite as many scratch rows as the filter has of its own.
     pub fn apply(&self, level: Level, layout: &Layout, filter: usize, carries_error: bool, memory: &mut [Lane]) {
         let (memory, scratch) = memory.split_at_mut(layout.scratch);
+        let own = layout.filters[filter].start;
+        for (member, map) in self.maps.iter().enumerate() {
+            let next = &mut scratch[..map.outputs()];
+            map.apply(level, memory, next);
+            memory[own + member * next.len()..][..next.len()].copy_from_slice(next);
+        }
         let scratch = &mut scratch[..layout.error.len()];
-        self.map.apply(level, memory, scratch);
-        memory[layout.filters[filter].clone()].copy_from_slice(scratch);
-        if let Some(report) = &self.report {
-            report.apply(level, memory, scratch);
+        match &self.report {
+            Some(report) => report.apply(level, memory, scratch),
+            None if self.maps.len() > 1 => scratch.copy_from_slice(&memory[own..][..scratch.len()]),
+            None => {}
         }
         for (i, carried) in scratch.iter().enumerate() {
             let state = &memory[layout.state.start + i];
@@ -139,7 +150,17 @@ impl SharedStep {
             memory[first + 1] = Lane::sum_of_squares(&*white);
             memory[first + 2] = Lane([group.rank as f64; LANES]);
         }
-        memory[layout.indefinite] = Lane::ZERO;
-        memory[layout.contradiction] = Lane::ZERO;
+        memory[layout.fault] = Lane::ZERO;
+        memory[layout.undetermined] = Lane([f64::from(!self.is_determined); LANES]);
     }
+}
+
+/// Rewrites all filters' steps for reduced sampling.
+pub fn reduce(schedules: Vec<&mut Vec<SharedStep>>, layout: &Layout) {
+    let mut by_step: Vec<Vec<&mut LinearMap>> = Vec::new();
+    for steps in schedules {
+        by_step.resize_with(by_step.len().max(steps.len()), Vec::new);
+        by_step.iter_mut().zip(steps).for_each(|(maps, step)| maps.extend(&mut step.maps));
+    }
+    by_step.into_par_iter().for_each(|mut maps| super::reduced::reduce(&mut maps, &layout.measurement_noise));
 }

@@ -3,7 +3,10 @@
 
 use std::array::from_fn;
 
+use serde::{Deserialize, Serialize};
+
 use super::layout::Layout;
+use super::quantiles::{ABSENT, KEYS_OF_A_CELL, key};
 use crate::formula::{LANES, Lane};
 use crate::model::Experiment;
 use crate::outcome::{Cause, Failure};
@@ -20,7 +23,7 @@ const NAMED_RUNS: usize = 20;
 pub struct Index {
     pub steps: usize,
     record_every: usize,
-    filters: usize,
+    pub filters: usize,
     pub groups: usize,
     components: usize,
 }
@@ -48,7 +51,7 @@ impl Index {
     }
 
     pub fn is_recorded(&self, step: usize) -> bool {
-        step == 1 || step == self.steps || step.is_multiple_of(self.record_every)
+        self.record_every == 1 || step == 1 || step == self.steps || step.is_multiple_of(self.record_every)
     }
 
     pub fn recorded_steps(&self) -> Vec<usize> {
@@ -60,16 +63,27 @@ impl Index {
         step > self.steps / 2
     }
 
-    fn size(&self, recorded: bool) -> usize {
+    /// Filters times groups.
+    pub fn cells(&self) -> usize {
+        self.filters * self.groups
+    }
+
+    /// Of one place.
+    pub fn size(&self, recorded: bool) -> usize {
         1 + self.groups + if recorded { DETAILS * self.groups + self.components } else { 0 }
+    }
+
+    /// How many of the first `steps` steps are recorded.
+    pub fn recorded(&self, steps: usize) -> usize {
+        let is_extra = |step: usize| !step.is_multiple_of(self.record_every);
+        steps / self.record_every
+            + usize::from(steps >= 1 && is_extra(1))
+            + usize::from(steps == self.steps && steps > 1 && is_extra(steps))
     }
 
     /// How many sums the first `steps` steps have.
     pub fn length(&self, steps: usize) -> usize {
-        let is_extra = |step: usize| !step.is_multiple_of(self.record_every);
-        let recorded = steps / self.record_every
-            + usize::from(steps >= 1 && is_extra(1))
-            + usize::from(steps == self.steps && steps > 1 && is_extra(steps));
+        let recorded = self.recorded(steps);
         self.filters * (recorded * self.size(true) + (steps - recorded) * self.size(false))
     }
 
@@ -90,6 +104,7 @@ impl Index {
 }
 
 /// What one filter's runs in a batch have gathered so far.
+#[derive(Clone)]
 pub struct Progress {
     first_run: u64,
     /// 1 for a run that counts, 0 for one that has failed or that only fills the batch.
@@ -125,20 +140,14 @@ impl Progress {
                 continue;
             }
             let truth = layout.state.clone().chain(layout.measurement.clone());
-            let cause = match (memory[layout.contradiction].0[lane], memory[layout.indefinite].0[lane]) {
-                _ if reads_truth && truth.into_iter().any(|row| !memory[row].0[lane].is_finite()) => {
-                    Cause::TruthNotFinite
-                }
-                (_, 1.0..) => Cause::LostDefiniteness,
-                (1.0.., _) => Cause::Contradiction,
-                _ => Cause::NotFinite,
-            };
+            let is_lost = reads_truth && truth.into_iter().any(|row| !memory[row].0[lane].is_finite());
+            let cause = if is_lost { Cause::TruthNotFinite } else { Cause::from_code(memory[layout.fault].0[lane]) };
             self.alive.0[lane] = 0.0;
             self.failures.push(Failure { run: self.first_run + lane as u64 + 1, step, cause });
         }
     }
 
-    /// Takes in the report that the filter has just left in `memory`. `sums` is this step's place.
+    /// Takes in the report that the filter has just left in `memory`. `sums` is this step's place, and a recorded step fills `keys` too.
     #[inline(always)]
     pub fn record(
         &mut self,
@@ -146,19 +155,17 @@ impl Progress {
         step: usize,
         reads_truth: bool,
         memory: &[Lane],
-        sums: &mut [f64],
+        (sums, keys): (&mut [f64], &mut [u32]),
     ) {
         let (experiment, layout, index) = context;
         let (error, claims) = (&memory[layout.error.clone()], &memory[layout.claims.clone()]);
         let all = Lane::sum_of_squares(error);
-        let (indefinite, contradiction) = (&memory[layout.indefinite].0, &memory[layout.contradiction].0);
-        let size = Lane(from_fn(|run| {
-            all.0[run] + claims[0].0[run].abs() + claims[1].0[run] + (indefinite[run] + contradiction[run]) * DIVERGED
-        }));
+        let (fault, undetermined) = (&memory[layout.fault].0, &memory[layout.undetermined].0);
+        let size = Lane(from_fn(|run| all.0[run] + claims[0].0[run].abs() + claims[1].0[run] + fault[run] * DIVERGED));
         if Lane(from_fn(|run| if size.0[run] < DIVERGED { 0.0 } else { self.alive.0[run] })).total() > 0.0 {
             self.fail(step, layout, memory, &size.0.map(|size| size < DIVERGED), reads_truth);
         }
-        let alive = self.alive;
+        let alive = Lane(from_fn(|run| if undetermined[run] != 0.0 { 0.0 } else { self.alive.0[run] }));
         let counted = |lane: &Lane| Lane(from_fn(|run| if alive.0[run] != 0.0 { lane.0[run] } else { 0.0 }));
         let (recorded, judged, width) = (index.is_recorded(step), index.is_judged(step), layout.width());
         sums[0] = alive.total();
@@ -184,6 +191,10 @@ impl Progress {
                     .for_each(|(sum, more)| add(sum, more));
             }
             if recorded {
+                let keys = &mut keys[g * KEYS_OF_A_CELL..][..KEYS_OF_A_CELL];
+                keys.copy_from_slice(&from_fn::<_, LANES, _>(|run| {
+                    if alive.0[run] != 0.0 { key(squared.0[run]) } else { ABSENT }
+                }));
                 let details = [&Lane::sum_of_squares([&squared]), &claim, &nees, &rank, &ranked];
                 sums[index.detail(g, Detail::FourthPower)..]
                     .iter_mut()
@@ -228,6 +239,7 @@ impl Progress {
 pub type Moments = [f64; 9];
 
 /// What is known of one filter's whole runs.
+#[derive(Serialize, Deserialize)]
 pub struct RunTotals {
     pub failed: u64,
     pub failures: Vec<Failure>,
@@ -250,9 +262,11 @@ pub fn add_sums(sums: &mut [f64], more: &[f64]) {
 }
 
 /// The statistics of a range of batches.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Tally {
     pub sums: Vec<f64>,
+    /// The same for the smoothers, if there are any.
+    pub smoothed: Vec<f64>,
     /// For each filter; empty until the last step.
     pub runs: Vec<RunTotals>,
 }
@@ -261,6 +275,7 @@ impl Tally {
     /// With the range that follows it.
     pub fn merge(mut self, later: Tally) -> Tally {
         add_sums(&mut self.sums, &later.sums);
+        add_sums(&mut self.smoothed, &later.smoothed);
         for (totals, later) in self.runs.iter_mut().zip(later.runs) {
             totals.failed += later.failed;
             totals.failures.extend(later.failures);

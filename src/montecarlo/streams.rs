@@ -2,20 +2,24 @@
 
 use std::ops::Range;
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::rand_core::block::Generator;
 use rand_chacha::{ChaCha8Core, ChaCha8Rng};
+use rand_distr::ChiSquared;
 
 use super::normal::ZIGGURAT;
 use crate::formula::{LANES, Lane};
+use crate::model::Law;
 
 /// Rows of a batch's memory that one source fills.
 pub struct Source {
     /// What keeps its numbers the same when other sources come and go.
     pub name: String,
     pub rows: Range<usize>,
-    /// Standard normal, or else uniform from 0 to 1.
-    pub normal: bool,
+    /// `None` is uniform from 0 to 1.
+    pub law: Option<Law>,
+    /// Rows for one entry.
+    pub width: usize,
 }
 
 /// The words that one call of the generator yields.
@@ -23,6 +27,7 @@ const BLOCK: usize = 64;
 
 /// One source's generators for the runs of a batch. Each number takes one word from every run's
 /// main generator, so they all refill together; the rare extra words come from a spare one.
+#[derive(Clone)]
 pub struct Stream {
     main: Vec<ChaCha8Core>,
     spare: Box<[ChaCha8Rng; LANES]>,
@@ -58,8 +63,37 @@ impl Stream {
     }
 
     pub fn draw(&mut self, source: &Source, memory: &mut [Lane]) {
+        let rows = &mut memory[source.rows.clone()];
+        self.fill(rows, !matches!(source.law, None | Some(Law::Uniform)));
+        match source.law {
+            None | Some(Law::Gaussian) => {}
+            Some(Law::Uniform) => {
+                rows.iter_mut().flat_map(|row| &mut row.0).for_each(|value| *value = (*value - 0.5) * 12f64.sqrt())
+            }
+            Some(Law::StudentT { dof }) => {
+                let chi_squared = ChiSquared::new(dof).expect("the degrees of freedom are above 2");
+                self.scale(rows, source.width, |generator| ((dof - 2.0) / generator.sample(chi_squared)).sqrt());
+            }
+            Some(Law::Outliers { probability, scale }) => {
+                self.scale(rows, source.width, |generator| if generator.random_bool(probability) { scale } else { 1.0 })
+            }
+        }
+    }
+
+    /// The two parts of a complex entry share their factor, so that it stays circular.
+    fn scale(&mut self, rows: &mut [Lane], width: usize, factor: impl Fn(&mut ChaCha8Rng) -> f64) {
+        for entry in rows.chunks_mut(width) {
+            for (run, generator) in self.spare.iter_mut().enumerate() {
+                let factor = factor(generator);
+                entry.iter_mut().for_each(|part| part.0[run] *= factor);
+            }
+        }
+    }
+
+    /// With standard normal numbers, or else with uniform ones from 0 to 1.
+    fn fill(&mut self, rows: &mut [Lane], normal: bool) {
         let ziggurat = &*ZIGGURAT;
-        for row in &mut memory[source.rows.clone()] {
+        for row in rows {
             if self.used == BLOCK {
                 self.main
                     .iter_mut()
@@ -69,7 +103,7 @@ impl Stream {
             }
             let (words, next) = (&*self.words, self.used % BLOCK);
             self.used += 1;
-            if !source.normal {
+            if !normal {
                 *row = Lane(std::array::from_fn(|run| (f64::from(words[run][next]) + 0.5) / 2f64.powi(32)));
                 continue;
             }

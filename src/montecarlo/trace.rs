@@ -4,9 +4,9 @@ use std::io;
 
 use nalgebra::{Complex, DVector};
 
+use super::Study;
 use super::batch::{Batch, Report};
 use super::layout::Rows;
-use super::{Study, lanes};
 use crate::formula::LANES;
 use crate::model::{Point, Varying};
 use crate::outcome::{Estimate, TracedStep};
@@ -18,7 +18,7 @@ impl Study<'_> {
         let mut batch = Batch::new(self, (run - 1) / LANES as u64);
         let (mut estimates, mut result) = (Vec::new(), Ok(()));
         let mut observed = Varying::<f64>::new(&self.experiment.nominal.observed);
-        let mut watcher = |Report { step, filter, memory, gains, failures }: Report| {
+        let mut watcher = |Report { step, memory, gains, failures, .. }: Report| {
             let column = |rows: &Rows| {
                 let entry = |parts: &[crate::formula::Lane]| {
                     Complex::new(parts[0].0[lane], parts.get(1).map_or(0.0, |part| part.0[lane]))
@@ -28,17 +28,17 @@ impl Study<'_> {
             let state = column(&layout.state);
             let (estimate, variances) = match gains {
                 Some(gains) => (column(&layout.error) + &state, gains.variances.clone()),
-                None => {
-                    let (estimate, variances) = lanes::reported_rows(self.experiment, filter, layout);
-                    (column(&estimate), variances.into_iter().map(|row| memory[row].0[lane]).collect())
-                }
+                None => (column(&layout.estimate), layout.variances.clone().map(|row| memory[row].0[lane]).collect()),
             };
             estimates.push(match failures.iter().find(|failure| failure.run == run) {
                 Some(failure) => Err(*failure),
-                None => Ok(Estimate {
+                None => Ok((memory[layout.undetermined].0[lane] == 0.0).then(|| Estimate {
                     state: estimate,
-                    standard_deviation: variances.iter().map(|variance| variance.max(0.0).sqrt()).collect(),
-                }),
+                    standard_deviation: variances[..state.len()]
+                        .iter()
+                        .map(|variance| variance.max(0.0).sqrt())
+                        .collect(),
+                })),
             });
             if estimates.len() == self.methods.len() {
                 let true_state = if layout.shift.is_empty() { state.clone() } else { &state + column(&layout.shift) };
@@ -55,7 +55,7 @@ impl Study<'_> {
                 }
             }
         };
-        self.for_each_window(|window| drop(batch.advance(self, window, Some(&mut watcher))));
+        self.for_each_window(usize::MAX, |window| drop(batch.advance(self, window, Some(&mut watcher))));
         result
     }
 }

@@ -1,6 +1,7 @@
 //! The figures and the report of an output folder, made from its files alone.
 
 mod design;
+mod fit;
 mod html;
 mod study;
 mod sweep;
@@ -20,6 +21,8 @@ use crate::report::text::file_part;
 
 /// Above this many curves of one kind, a figure leaves out their bands and reference lines.
 const FEW_SERIES: usize = 8;
+/// The normal quantile of a two-sided 95 % interval.
+const Z_95: f64 = 1.96;
 
 #[derive(Args, Default)]
 pub struct Choices {
@@ -113,6 +116,7 @@ pub fn section(folder: &Path, record: &Record, choices: &Choices) -> io::Result<
         "run" | "analyze" => study::section(&results),
         "sweep" => sweep::section(&results),
         "design" => design::section(&results),
+        "filter" => fit::section(&results),
         "trace" => track::trace_section(&results),
         _ => Ok(Section::default()),
     }
@@ -177,6 +181,11 @@ fn listed<S: AsRef<str>>(names: &[S]) -> String {
         Some((last, others)) => format!("{} and {last}", others.join(", ")),
         None => String::new(),
     }
+}
+
+/// A sentence that names these, if there are any.
+fn naming<S: AsRef<str>>(names: &[S], start: &str, otherwise: &str) -> String {
+    if names.is_empty() { otherwise.into() } else { format!("{start}: {}.", listed(names)) }
 }
 
 fn header(names: &[&str]) -> Vec<String> {

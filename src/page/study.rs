@@ -3,13 +3,10 @@
 use std::collections::HashMap;
 use std::io;
 
-use super::{FEW_SERIES, Figure, Results, Section, group_file, header, listed, of_group, shown};
+use super::{FEW_SERIES, Figure, Results, Section, Z_95, group_file, header, listed, naming, of_group, shown};
 use crate::diagnostic::counted;
 use crate::figure::{Axis, Chart, Ink, Key, Sketch, Spacing, Stroke};
 use crate::outcome::Verdict;
-
-/// The normal quantile of a two-sided 95 % interval.
-const Z_95: f64 = 1.96;
 
 const COLUMNS: [&str; 12] = [
     "step",
@@ -21,7 +18,7 @@ const COLUMNS: [&str; 12] = [
     "runs",
     "nees_dof",
     "smoothed_rmse",
-    "pcrb",
+    "pcrb_rmse",
     "median_error",
     "p95_error",
 ];
@@ -196,17 +193,9 @@ fn warnings(entries: &[Entry], is_simulated: bool) -> Vec<String> {
             count => format!("{} in {}", entry.name, counted(count, "run")),
         }
     });
-    let sentence = |names: Vec<String>, start: &str, otherwise: Option<&str>| match names.is_empty() {
-        true => otherwise.map(String::from),
-        false => Some(format!("{start}: {}.", listed(&names))),
-    };
-    [
-        sentence(overconfident.collect(), "Overconfident", Some("No filter is overconfident.")),
-        sentence(failed.collect(), "Failed", is_simulated.then_some("No run failed.")),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+    let (overconfident, failed): (Vec<String>, Vec<String>) = (overconfident.collect(), failed.collect());
+    let failures = (is_simulated || !failed.is_empty()).then(|| naming(&failed, "Failed", "No run failed."));
+    [naming(&overconfident, "Overconfident", "No filter is overconfident.")].into_iter().chain(failures).collect()
 }
 
 fn error_figure(results: &Results, group: &str, entries: &[Entry], is_simulated: bool) -> Figure {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use super::{FEW_SERIES, Figure, Results, Section, group_file, header, listed, of_group, shown};
+use super::{FEW_SERIES, Figure, Results, Section, group_file, header, listed, naming, of_group, shown};
 use crate::diagnostic::counted;
 use crate::figure::{Axis, Chart, HeatMap, Ink, Key, Spacing, Stroke};
 use crate::report::text::file_part;
@@ -77,7 +77,7 @@ impl<'a> Sweep<'a> {
         let table = results.table("sweep.csv")?;
         let [filter, group, verdict, failed] = table.require(["filter", "group", "verdict", "failed_runs"])?;
         let (kind, names) = match results.choices.value {
-            Value::Final => ("final", ["final_rmse", "final_exact_rmse", "final_predicted_rmse", "final_pcrb"]),
+            Value::Final => ("final", ["final_rmse", "final_exact_rmse", "final_predicted_rmse", "final_pcrb_rmse"]),
             Value::Mean => ("mean", ["mean_rmse", "mean_rmse", "", ""]),
             Value::Steady => ("steady-state", ["", "steady_exact_rmse", "steady_predicted_rmse", ""]),
         };
@@ -170,12 +170,8 @@ impl<'a> Sweep<'a> {
             });
         }
         if section.tables.is_empty() {
-            let sentence = |names: Vec<String>, start: &str, otherwise: &str| match names.is_empty() {
-                true => otherwise.into(),
-                false => format!("{start}: {}.", listed(&names)),
-            };
-            section.conclusions.push(sentence(overconfident, "Overconfident", "No filter is overconfident."));
-            section.conclusions.push(sentence(failing, "Failed runs", "No run failed."));
+            section.conclusions.push(naming(&overconfident, "Overconfident", "No filter is overconfident."));
+            section.conclusions.push(naming(&failing, "Failed runs", "No run failed."));
         }
         section.tables.push(rows);
     }

@@ -22,7 +22,7 @@ pub struct Track<'a> {
     ink: Ink,
     name: &'a str,
     rows: Vec<Box<[f64]>>,
-    is_complex: bool,
+    pub is_complex: bool,
 }
 
 impl<'a> Track<'a> {

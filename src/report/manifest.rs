@@ -29,6 +29,9 @@ pub struct Record {
     pub groups: Vec<String>,
     pub states: Vec<String>,
     pub outputs: Vec<String>,
+    /// The column of recorded data that figures are drawn against, in place of the step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
     /// Warnings, and what went wrong in the runs.
     pub notes: Vec<String>,
     pub files: Vec<String>,

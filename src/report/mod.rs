@@ -4,6 +4,8 @@ pub mod design;
 mod folder;
 pub mod manifest;
 mod moves;
+pub mod pieces;
+pub mod recording;
 pub mod steady;
 pub mod study;
 pub mod summary;

@@ -24,7 +24,7 @@ pub fn files(experiment: &Experiment) -> Vec<String> {
         .collect()
 }
 
-pub const SUMMARY_COLUMNS: [&str; 9] = [
+pub const SUMMARY_COLUMNS: [&str; 13] = [
     "filter",
     "group",
     "mean_rmse",
@@ -34,6 +34,10 @@ pub const SUMMARY_COLUMNS: [&str; 9] = [
     "failed_runs",
     "verdict",
     "overconfidence",
+    "final_median_error",
+    "final_p95_error",
+    "final_pcrb_rmse",
+    "mean_smoothed_rmse",
 ];
 
 pub fn summary_rows(experiment: &Experiment, outcome: &Outcome) -> Vec<Vec<String>> {
@@ -47,7 +51,15 @@ pub fn summary_rows(experiment: &Experiment, outcome: &Outcome) -> Vec<Vec<Strin
                 verdict(found.verdict).into(),
                 number(found.overconfidence),
             ];
-            rows.push([&[cell(&filter.name), cell(&group.name)][..], &values, &judged].concat());
+            rows.push(
+                [
+                    &[cell(&filter.name), cell(&group.name)][..],
+                    &values,
+                    &judged,
+                    &[last.median_error, last.p95_error, last.pcrb_rmse, found.mean_smoothed_rmse].map(number),
+                ]
+                .concat(),
+            );
         }
     }
     rows
@@ -90,6 +102,12 @@ pub fn write(folder: &mut Folder, prefix: &str, experiment: &Experiment, outcome
         "nees",
         "runs",
         "nees_dof",
+        "median_error",
+        "p95_error",
+        "pcrb_rmse",
+        "smoothed_rmse",
+        "smoothed_rmse_se",
+        "smoothed_predicted_rmse",
     ])?;
     for (place, step) in outcome.recorded_steps.iter().enumerate() {
         for (names, found) in &series {
@@ -100,7 +118,9 @@ pub fn write(folder: &mut Folder, prefix: &str, experiment: &Experiment, outcome
                     .iter()
                     .chain(names)
                     .chain(&values)
-                    .chain(&[m.runs.map_or(String::new(), |runs| runs.to_string()), number(m.nees_dof)]),
+                    .chain(&[m.runs.map_or(String::new(), |runs| runs.to_string()), number(m.nees_dof)])
+                    .chain(&[m.median_error, m.p95_error, m.pcrb_rmse].map(number))
+                    .chain(&m.smoothed.map(number)),
             )?;
         }
     }

@@ -6,7 +6,7 @@ use super::study::{SUMMARY_COLUMNS, summary_rows};
 use super::text::{cell, number, rounded, write_table};
 use super::{Folder, study};
 use crate::model::Experiment;
-use crate::outcome::{Limit, Outcome};
+use crate::outcome::Outcome;
 use crate::scenario::Grid;
 
 const FILE: &str = "sweep.csv";
@@ -22,14 +22,9 @@ pub enum Point {
 }
 
 impl Point {
-    pub fn of(experiment: &Experiment, outcome: &Outcome, limits: &[Limit]) -> Self {
-        let roots = |limit: &Limit| {
-            limit
-                .as_ref()
-                .map_or([None; 2], |limit| [Some(limit.filtered_variance.sqrt()), limit.real_mse.map(f64::sqrt)])
-        };
+    pub fn of(experiment: &Experiment, outcome: &Outcome, steady: Vec<[Option<f64>; 2]>) -> Self {
         Self::Done {
-            steady: limits.iter().map(roots).collect(),
+            steady,
             rows: summary_rows(experiment, outcome),
             final_rmse: outcome.filters.iter().map(|filter| filter.groups[0].last().best_rmse()).collect(),
         }

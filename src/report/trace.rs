@@ -48,8 +48,8 @@ impl TraceWriter {
             values.iter().flat_map(|value| [value.re, value.im].into_iter().take(width)).collect()
         };
         let estimates = traced.estimates.iter().map(|estimate| match estimate {
-            Ok(estimate) => [&parts(estimate.state.as_slice())[..], &estimate.standard_deviation].concat(),
-            Err(_) => vec![f64::NAN; (width + 1) * traced.state.len()],
+            Ok(Some(estimate)) => [&parts(estimate.state.as_slice())[..], &estimate.standard_deviation].concat(),
+            _ => vec![f64::NAN; (width + 1) * traced.state.len()],
         });
         let measurement: Vec<_> =
             traced.measurement.iter().map(|value| value.unwrap_or(Complex::new(f64::NAN, f64::NAN))).collect();

@@ -26,25 +26,33 @@ pub struct Reader<'a> {
     pub disturbances: &'a [Table<'a>],
 }
 
-type Read<'a> = fn(&Reader<'a>, Table<'a>) -> Result<Vec<Block>>;
+/// Each with the keys that it takes beside `type` and `when`.
+pub const CONSTRAINT_TYPES: [(&str, &[&str]); 5] = [
+    ("parameter", &["name", "order", "at"]),
+    ("disturbance", &["name", "parameter", "order"]),
+    ("null", &["basis"]),
+    ("unknown-input", &["basis"]),
+    ("gain", &["delta", "target", "left", "weight"]),
+];
 
 impl<'a> Reader<'a> {
     /// `number` counts from 1.
     pub fn constraint(&self, table: Table<'a>, number: usize) -> Result<Constraint> {
-        let types: [(&str, (&[&str], Read<'a>)); 5] = [
-            ("parameter", (&["name", "order", "at"], Self::parameter)),
-            ("disturbance", (&["name", "parameter", "order"], Self::disturbance)),
-            ("null", (&["basis"], |reader, table| reader.typed_basis(table, Enters::Measurement))),
-            ("unknown-input", (&["basis"], |reader, table| reader.typed_basis(table, Enters::Process))),
-            ("gain", (&["delta", "target", "left", "weight"], Self::gain)),
-        ];
-        let all_keys: Vec<&str> = types.iter().flat_map(|kind| kind.1.0).copied().chain(["type", "when"]).collect();
+        let all_keys: Vec<&str> =
+            CONSTRAINT_TYPES.iter().flat_map(|kind| kind.1).copied().chain(["type", "when"]).collect();
         if table.get("type").is_none() {
             table.only(&all_keys)?;
         }
         let kind = table.require("type", "\"parameter\"")?;
-        let (keys, read) = kind.choice(&types)?;
-        let blocks = read(self, table.only(&[&["type", "when"], keys].concat())?)?;
+        let (name, keys) = kind.choice(&CONSTRAINT_TYPES.map(|kind| (kind.0, kind)))?;
+        table.only(&[&["type", "when"], keys].concat())?;
+        let blocks = match name {
+            "parameter" => self.parameter(table),
+            "disturbance" => self.disturbance(table),
+            "null" => self.typed_basis(table, Enters::Measurement),
+            "unknown-input" => self.typed_basis(table, Enters::Process),
+            _ => self.gain(table),
+        }?;
         let subject =
             table.get("name").map_or(Ok(String::new()), |name| name.text().map(|name| format!(" `{name}`")))?;
         let when = table.get("when").map_or(Ok(Expr::ONE), |when| real_scalar(&self.scope.trigger(when)?))?;
@@ -108,7 +116,7 @@ impl<'a> Reader<'a> {
             .help("use fewer rows in `left` or columns in `delta`"));
         }
         let target = shapes::matrix_or_zero(target, rows, Size(delta.columns(), "column of `delta`"))?.value;
-        Ok(vec![Block { order: 0, delta, target }])
+        Ok(vec![Block { order: 0, delta, target, follows_input: false }])
     }
 
     /// Vila-Valls (27b) and Hrustic (34), to the order of Chauchat (5).

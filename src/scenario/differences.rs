@@ -3,9 +3,9 @@
 use super::filter::Surroundings;
 use crate::diagnostic::{Result, Span, counted};
 use crate::formula::{Kind, Matrix};
-use crate::model::{Disturbance, Enters, Model, Quantity};
+use crate::model::{Disturbance, Enters, Law, Model, Quantity};
 
-pub fn differences(surroundings: &Surroundings, disturbances: &[Disturbance]) -> Result<Vec<String>> {
+pub fn differences(surroundings: &Surroundings, disturbances: &[Disturbance], laws: [Law; 2]) -> Result<Vec<String>> {
     let Surroundings { nominal, assumed, .. } = surroundings;
     let mut sentences = Vec::new();
     for name in nominal.scope.parameter_names() {
@@ -27,6 +27,9 @@ pub fn differences(surroundings: &Surroundings, disturbances: &[Disturbance]) ->
         .collect();
     if !differing.is_empty() {
         sentences.push(format!("the assumed model differs from the nominal one in {}", differing.join(", ")));
+    }
+    for (_, noise) in laws.iter().zip(["process", "measurement"]).filter(|(law, _)| **law != Law::Gaussian) {
+        sentences.push(format!("the true {noise} noise is not Gaussian"));
     }
     for disturbance in disturbances {
         let equation = if disturbance.enters == Enters::Process { "process" } else { "measurement" };

@@ -4,16 +4,14 @@ use std::sync::Arc;
 
 use super::constraint::Reader;
 use super::document::Table;
+use super::filter_type::{of_type, type_name};
 use super::layers::overlay;
 use super::model::{Frame, read_model};
-use super::scope::{Scope, real_scalar};
+use super::scope::Scope;
 use super::state::{inverse_weight, read_state_constraint};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::Matrix;
-use crate::model::{Filter, Model, Start};
-
-pub const FILTER_KEYS: [&str; 8] =
-    ["name", "type", "model", "override", "init", "constraints", "state_constraint", "fading"];
+use crate::model::{Filter, Model, Start, Type};
 
 /// A model with the scope that it was read in.
 pub struct Base<'a> {
@@ -31,12 +29,12 @@ pub struct Surroundings<'a> {
 pub fn read_filter(table: Table, surroundings: &Surroundings) -> Result<Filter> {
     let Surroundings { frame, nominal, assumed, disturbances } = surroundings;
     let name = table.require("name", "\"kf\"")?;
-    table.get("type").map(|kind| kind.choice(&[("kalman", ())])).transpose()?;
+    let kind = type_name(table)?;
     let base =
         table.get("model").map_or(Ok(assumed), |model| model.choice(&[("assumed", assumed), ("nominal", nominal)]))?;
-    let start = table
-        .get("init")
-        .map_or(Ok(Start::Prior), |init| init.choice(&[("prior", Start::Prior), ("fisher", Start::Fisher)]))?;
+    let start = table.get("init").map_or(Ok(Start::Prior), |init| {
+        init.choice(&[("prior", Start::Prior), ("fisher", Start::Fisher), ("diffuse", Start::Diffuse)])
+    })?;
 
     let own_keys = table.table("override")?;
     let layer = overlay(format!("filter {}", name.text()?), own_keys, base.scope, frame)?;
@@ -45,10 +43,12 @@ pub fn read_filter(table: Table, surroundings: &Surroundings) -> Result<Filter> 
         Some(_) => (&own_scope, Arc::new(read_model(&own_scope, frame)?)),
         None => (base.scope, base.model.clone()),
     };
-    if start == Start::Prior && scope.entry(&["P0"]).is_none() {
+    if start == Start::Prior && kind != "ufir" && scope.entry(&["P0"]).is_none() {
         return Err(Diagnostic::at(frame.span, "the model has no `P0`")
             .also(name.span(), "this filter starts from it")
-            .help("add the initial covariance, as in `P0 = 1`, or give the filter `init = \"fisher\"`"));
+            .help(
+                "add the initial covariance, as in `P0 = 1`, or give the filter `init = \"fisher\"` or `\"diffuse\"`",
+            ));
     }
 
     let model = model.observing(&nominal.model.observed);
@@ -69,17 +69,18 @@ pub fn read_filter(table: Table, surroundings: &Surroundings) -> Result<Filter> 
             }
         }
     }
-    let fading = table.get("fading").map_or(Ok(1.0), |entry| {
-        let value = real_scalar(&scope.quantity(entry)?)?.value().filter(|&fading| fading >= 1.0);
-        value.ok_or_else(|| {
-            Diagnostic::at(entry.span(), "`fading` must be a fixed number, 1 or more")
-                .help("it multiplies F P F^H; for a forgetting factor lambda, write 1 / lambda")
-        })
-    })?;
-    Ok(Filter {
+    let rule = "1 or more; for a forgetting factor lambda, write 1 / lambda";
+    let fading = table.get("fading").map_or(Ok(1.0), |entry| scope.fixed(entry, &|fading| fading >= 1.0, rule))?;
+    let mut model = model.clone();
+    if start == Start::Diffuse || kind == "ufir" {
+        // The result ignores P0, but a large one would cost digits.
+        Arc::make_mut(&mut model).initial_covariance.value = Matrix::zeros(frame.states.len(), frame.states.len());
+    }
+    let filter = Filter {
+        kind: Type::Kalman,
         name: name.text()?.to_owned(),
         span: name.span(),
-        model: model.clone(),
+        model,
         start,
         constraints,
         left_constraints,
@@ -89,5 +90,6 @@ pub fn read_filter(table: Table, surroundings: &Surroundings) -> Result<Filter> 
             .map(|state| read_state_constraint(state, scope, frame))
             .transpose()?,
         fading,
-    })
+    };
+    of_type(filter, kind, table, scope, frame)
 }

@@ -43,7 +43,7 @@ pub fn grid(sources: &[Source], over: usize) -> Result<Grid> {
     let document = parse_toml(&sources[0].text)?;
     let root = Table::root(document.get_ref(), &sources[0].text);
     let layer = layers::nominal_layer(root, &sources[..first])?;
-    let world = World { complex: false, states: Vec::new(), draws: Default::default() };
+    let world = World::default();
     let scope = Scope::new(&world, vec![&layer], None);
     let numbers = |tree: &Tree| {
         let value = scope.evaluate(tree)?;

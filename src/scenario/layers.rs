@@ -2,7 +2,7 @@
 
 use super::document::{Entry, Table, require_distinct_names};
 use super::model::{Frame, MEASUREMENT, MODEL_KEYS, PROCESS};
-use super::scope::{Definition, Layer, Parameter, Scope, World};
+use super::scope::{DataColumn, Definition, Layer, Parameter, Scope, World};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::formula::parse;
 use crate::limits;
@@ -48,6 +48,24 @@ pub fn nominal_layer<'a>(root: Table<'a>, sources: &'a [Source]) -> Result<Layer
     Ok(layer)
 }
 
+/// Lets columns of data take the place of the parameters of their names, unless `--set` gives those. Returns warnings.
+pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic> {
+    let world = World { columns: columns.to_vec(), ..World::default() };
+    let mut warnings = Vec::new();
+    for name in &layer.names {
+        let parameter = layer.parameters.get_mut(name).filter(|parameter| parameter.span.source == 0);
+        if let Some((parameter, index)) = parameter.zip(world.column(name)) {
+            parameter.definition = Definition::Column(index);
+            let message = format!("the data's column `{}` takes the place of this parameter", columns[index].name);
+            warnings.push(
+                Diagnostic::at(parameter.span, message)
+                    .help(format!("to keep the parameter, give it with `--set {name}=...`")),
+            );
+        }
+    }
+    warnings
+}
+
 /// `[assumed]` or an `override`, checked against the scope under it.
 pub fn overlay<'a>(label: String, keys: Option<Table<'a>>, under: &Scope, frame: &Frame) -> Result<Layer<'a>> {
     let Some(table) = keys else { return Layer::new(label, None, None) };
@@ -78,7 +96,7 @@ pub fn overlay<'a>(label: String, keys: Option<Table<'a>>, under: &Scope, frame:
     Ok(layer)
 }
 
-fn read_names(entry: Entry) -> Result<Vec<String>> {
+pub fn read_names(entry: Entry) -> Result<Vec<String>> {
     let kind = entry.key.trim_end_matches('s');
     let names: Vec<(&str, Span)> =
         entry.items().into_iter().map(|item| Ok((item.text()?, item.span()))).collect::<Result<_>>()?;
@@ -92,12 +110,12 @@ fn read_names(entry: Entry) -> Result<Vec<String>> {
 }
 
 /// Finds the names of the states and outputs. Unnamed ones are counted from the equations.
-pub fn read_frame(layer: &Layer) -> Result<Frame> {
+pub fn read_frame(layer: &Layer, columns: &[DataColumn]) -> Result<Frame> {
     let keys = layer.keys.expect("the nominal layer has keys");
     let numbered =
         |letter: char, count: usize| (1..=count).map(|number| format!("{letter}{number}")).collect::<Vec<_>>();
     let names = |key: &str, letter: char, most: usize, half: super::model::Half, states: Vec<String>| {
-        let world = World { complex: false, states, draws: Default::default() };
+        let world = World { states, columns: columns.to_vec(), ..World::default() };
         let named = keys.get(key).map(|entry| Ok((read_names(entry)?, entry.span()))).transpose()?;
         let (count, span) = match &named {
             Some((names, span)) => (names.len(), *span),

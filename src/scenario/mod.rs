@@ -4,9 +4,11 @@ mod constraint;
 mod differences;
 mod document;
 mod filter;
+mod filter_type;
 mod grid;
 mod layers;
 mod model;
+mod schema;
 mod scope;
 mod shapes;
 mod source;
@@ -16,19 +18,23 @@ mod validate;
 use std::sync::Arc;
 
 pub use grid::{Grid, grid};
-pub use source::read;
+pub use schema::schema;
+pub use scope::DataColumn;
+pub use source::{read, unicode_of};
 
 use self::document::{Table, parse_toml, require_distinct_names};
-use self::filter::{Base, FILTER_KEYS, Surroundings, read_filter};
-use self::model::{Frame, read_disturbance, read_model};
+use self::filter::{Base, Surroundings, read_filter};
+use self::model::{Frame, read_disturbance, read_law, read_model};
 use self::scope::{Layer, Scope, World, within_limit};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::limits;
-use crate::model::{Disturbance, Experiment, Filter, Group, Model, Quantity};
+use crate::model::{Disturbance, Experiment, Filter, Group, Law, Model, Quantity};
 
 const FORMAT: u64 = 1;
 const TOP_KEYS: [&str; 10] =
     ["title", "format", "run", "params", "nominal", "assumed", "true", "groups", "filter", "sweep"];
+const RUN_KEYS: [&str; 4] = ["runs", "steps", "seed", "record_every"];
+const TRUE_KEYS: [&str; 3] = ["process_noise", "measurement_noise", "disturbance"];
 const DISTURBANCE_KEYS: [&str; 7] = ["name", "enters", "basis", "mean", "covariance", "when", "probability"];
 
 /// What the command line changes in a scenario.
@@ -40,6 +46,15 @@ pub struct Overrides {
     /// Each is `NAME=FORMULA`.
     pub set: Vec<String>,
     pub only: Vec<String>,
+    /// The columns of recorded data, if the filters are to run on such. `[run]` then plays no part.
+    pub data: Option<Vec<DataColumn>>,
+}
+
+impl Overrides {
+    /// With more `NAME=FORMULA` on top.
+    pub fn with(&self, settings: Vec<String>) -> Self {
+        Self { set: [self.set.clone(), settings].concat(), ..self.clone() }
+    }
 }
 
 /// The texts that [`load`] reads and that its messages point into.
@@ -56,8 +71,10 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
         return Err(Diagnostic::at(format.span(), format!("this lckf reads scenarios of format {FORMAT} only"))
             .help(format!("write `format = {FORMAT}`, or use a newer lckf")));
     }
-    let layer = layers::nominal_layer(root.only(&TOP_KEYS)?, sources)?;
-    let frame = layers::read_frame(&layer)?;
+    let mut layer = layers::nominal_layer(root.only(&TOP_KEYS)?, sources)?;
+    let columns = overrides.data.as_deref().unwrap_or_default();
+    let replaced = layers::take_columns(&mut layer, columns);
+    let frame = layers::read_frame(&layer, columns)?;
     let field = layer.keys.and_then(|keys| keys.get("field"));
     let declared_complex = field.map(|field| field.choice(&[("real", false), ("complex", true)])).transpose()?;
 
@@ -74,19 +91,28 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
     let statistics = experiment.steps as u64 * experiment.filters.len() as u64 * experiment.groups.len() as u64;
     within_limit("steps x filters x groups", statistics, 1, limits::STATISTICS)
         .map_err(|error| error.help("use fewer steps or groups, or run some filters at a time with `--only`"))?;
-    experiment.warnings = validate::validate(&experiment)?;
+    experiment.warnings = [replaced, validate::validate(&experiment)?].concat();
     experiment.filters.iter_mut().for_each(Filter::settle_lone_constraint);
     Ok(experiment)
 }
 
+/// The names that the scenario gives its outputs, as far as they can be read before any formula.
+pub fn output_names(file: &Source) -> Vec<String> {
+    let names = |root: Table| layers::read_names(root.table("nominal").ok()??.get("outputs")?).ok();
+    let named = parse_toml(&file.text).ok().and_then(|document| names(Table::root(document.get_ref(), &file.text)));
+    named.unwrap_or_else(|| (1..=limits::OUTPUTS).map(|number| format!("y{number}")).collect())
+}
+
 fn assemble(root: Table, layer: &Layer, frame: &Frame, overrides: &Overrides, complex: bool) -> Result<Experiment> {
-    let world = World { complex, states: frame.states.clone(), draws: Default::default() };
+    let columns = overrides.data.clone().unwrap_or_default();
+    let world = World { complex, states: frame.states.clone(), columns, ..World::default() };
     let nominal = Scope::new(&world, vec![layer], None);
-    let run = root.table("run")?.map(|run| run.only(&["runs", "steps", "seed", "record_every"])).transpose()?;
+    let run = root.table("run")?.map(|run| run.only(&RUN_KEYS)).transpose()?;
     let setting = |key: &str, flag: Option<u64>, default: u64, least: u64, most: u64| match (
         flag,
         run.and_then(|run| run.get(key)),
     ) {
+        _ if overrides.data.is_some() => Ok(1),
         (Some(value), _) => within_limit(&format!("--{key}"), value, least, most),
         (None, Some(entry)) => nominal.whole(entry, least, most),
         (None, None) => Ok(default),
@@ -103,7 +129,10 @@ fn assemble(root: Table, layer: &Layer, frame: &Frame, overrides: &Overrides, co
     let assumed_model =
         if assumed_keys.is_some() { Arc::new(read_model(&assumed, frame)?) } else { nominal_model.clone() };
 
-    let truth = root.table("true")?.map(|truth| truth.only(&["disturbance"])).transpose()?;
+    let truth = root.table("true")?.map(|truth| truth.only(&TRUE_KEYS)).transpose()?;
+    let law =
+        |key| truth.and_then(|truth| truth.get(key)).map_or(Ok(Law::Gaussian), |law| read_law(law.table()?, &nominal));
+    let laws = [law(TRUE_KEYS[0])?, law(TRUE_KEYS[1])?];
     let disturbance_tables =
         truth.map_or(Ok(Vec::new()), |truth| named_tables(truth, "disturbance", &DISTURBANCE_KEYS))?;
     let disturbances: Vec<Disturbance> =
@@ -115,8 +144,8 @@ fn assemble(root: Table, layer: &Layer, frame: &Frame, overrides: &Overrides, co
         assumed: Base { scope: &assumed, model: assumed_model },
         disturbances: &disturbance_tables,
     };
-    let differences = differences::differences(&surroundings, &disturbances)?;
-    let filters = named_tables(root, "filter", &FILTER_KEYS)?;
+    let differences = differences::differences(&surroundings, &disturbances, laws)?;
+    let filters = named_tables(root, "filter", &filter_type::filter_keys())?;
     if filters.is_empty() {
         return Err(Diagnostic::new("the scenario has no filter")
             .help("add `[[filter]]` and, on the next line, `name = \"kf\"`"));
@@ -135,6 +164,8 @@ fn assemble(root: Table, layer: &Layer, frame: &Frame, overrides: &Overrides, co
         disturbances,
         filters: filters.into_iter().map(|table| read_filter(table, &surroundings)).collect::<Result<_>>()?,
         draws: world.draws.take(),
+        inputs: world.inputs.take(),
+        laws,
         differences,
         warnings: Vec::new(),
     })

@@ -5,7 +5,7 @@ use super::scope::{Scope, real_scalar};
 use super::shapes::{self, Size};
 use crate::diagnostic::{Diagnostic, Origin, Result, Span};
 use crate::formula::{Expr, Kind, Matrix, Term};
-use crate::model::{Disturbance, Enters, Equation, Model, Quantity};
+use crate::model::{Disturbance, Enters, Equation, Law, Model, Quantity};
 
 pub const MODEL_KEYS: [&str; 16] =
     ["states", "outputs", "field", "F", "f", "H", "h", "u", "c", "Q", "R", "M", "x0", "P0", "angles", "observed"];
@@ -131,7 +131,7 @@ pub fn read_model(scope: &Scope, frame: &Frame) -> Result<Model> {
     }
     let (angle_states, angle_outputs) = angles(scope, frame)?;
     let observed = shapes::vector(optional(scope, scope.entry(&["observed"]), 1.0)?, outputs)?;
-    if !observed.is_shared() || !observed.value.is_real() {
+    if !observed.value.uses_only(&[Kind::Step, Kind::Data]) || !observed.value.is_real() {
         return Err(Diagnostic::at(observed.origin.span, "`observed` must be real, and may depend on `k` alone")
             .help("write a condition on `k` for each output"));
     }
@@ -194,5 +194,36 @@ pub fn read_disturbance(table: Table, scope: &Scope, frame: &Frame) -> Result<Di
         covariance: shapes::covariance(optional(scope, table.get("covariance"), 0.0)?, amplitudes)?,
         when: scalar("when")?,
         probability: scalar("probability")?,
+    })
+}
+
+pub const LAWS: [(&str, &[&str]); 4] =
+    [("gaussian", &[]), ("student-t", &["dof"]), ("uniform", &[]), ("outliers", &["probability", "scale"])];
+
+pub fn read_law(table: Table, scope: &Scope) -> Result<Law> {
+    let (name, keys) = table.require("type", "\"student-t\"")?.choice(&LAWS.map(|law| (law.0, law)))?;
+    table.only(&[keys, &["type"]].concat())?;
+    Ok(match name {
+        "student-t" => Law::StudentT {
+            dof: scope.fixed(
+                table.require("dof", "4")?,
+                &|dof| dof > 2.0,
+                "above 2, so that the noise has a variance",
+            )?,
+        },
+        "uniform" => Law::Uniform,
+        "outliers" => Law::Outliers {
+            probability: scope.fixed(
+                table.require("probability", "0.05")?,
+                &|p| (0.0..=1.0).contains(&p),
+                "from 0 to 1",
+            )?,
+            scale: scope.fixed(
+                table.require("scale", "10")?,
+                &|scale| (0.0..=1e50).contains(&scale),
+                "from 0 to 1e50",
+            )?,
+        },
+        _ => Law::Gaussian,
     })
 }

@@ -6,12 +6,14 @@ use std::rc::Rc;
 
 use super::document::{Entry, Table};
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::formula::{Budget, Expr, Kind, Matrix, Names, Term, Tree, evaluate, is_name};
+use crate::formula::{Budget, Expr, Kind, Matrix, Names, Term, Tree, constant, evaluate, is_name};
 use crate::limits;
 use crate::model::{Draw, Quantity};
 
 pub enum Definition {
     Formula(Tree),
+    /// The column of recorded data with that index.
+    Column(usize),
     /// The bounds of a uniform distribution, or a normal one's mean and standard deviation.
     Drawn {
         normal: bool,
@@ -70,15 +72,40 @@ impl Definition {
         match self {
             Self::Formula(tree) => std::slice::from_ref(tree),
             Self::Drawn { arguments, .. } => arguments,
+            Self::Column(_) => &[],
         }
     }
 }
 
 /// What all the scopes of a scenario share.
+#[derive(Default)]
 pub struct World {
     pub complex: bool,
     pub states: Vec<String>,
     pub draws: RefCell<Vec<Draw>>,
+    pub columns: Vec<DataColumn>,
+    /// Those of the columns that formulas have used.
+    pub inputs: RefCell<Vec<usize>>,
+}
+
+/// A column of recorded data, as formulas see it.
+#[derive(Clone, Debug)]
+pub struct DataColumn {
+    pub name: String,
+    pub is_complex: bool,
+}
+
+impl World {
+    /// In any letter case, except that a single letter must match: `t` is seldom `T`.
+    pub fn column(&self, name: &str) -> Option<usize> {
+        let is_like = |column: &DataColumn| name.len() > 1 && column.name.eq_ignore_ascii_case(name);
+        self.columns.iter().position(|column| column.name == name).or_else(|| self.columns.iter().position(is_like))
+    }
+
+    fn input(&self, index: usize) -> Matrix {
+        self.inputs.borrow_mut().push(index);
+        Matrix::variables(Kind::Data, 2 * index, 1, self.columns[index].is_complex)
+    }
 }
 
 pub struct Scope<'a> {
@@ -89,13 +116,23 @@ pub struct Scope<'a> {
     nominal: Option<&'a Scope<'a>>,
     /// A parameter whose components move by the variables of `Kind::Offset`.
     shifted: Option<&'a str>,
+    /// Parameters that move by variables of `Kind::State`, each from that index on.
+    estimated: Vec<(&'a str, usize)>,
     values: RefCell<HashMap<String, Rc<Matrix>>>,
     budget: Budget,
 }
 
 impl<'a> Scope<'a> {
     pub fn new(world: &'a World, layers: Vec<&'a Layer<'a>>, nominal: Option<&'a Scope<'a>>) -> Self {
-        Self { world, layers, nominal, shifted: None, values: RefCell::default(), budget: Budget::new() }
+        Self {
+            world,
+            layers,
+            nominal,
+            shifted: None,
+            estimated: Vec::new(),
+            values: RefCell::default(),
+            budget: Budget::new(),
+        }
     }
 
     /// This scope with one more layer on top.
@@ -106,6 +143,11 @@ impl<'a> Scope<'a> {
     /// This scope with a parameter free to move, for derivatives through every formula that uses it.
     pub fn shifting(&self, name: &'a str) -> Self {
         Self { shifted: Some(name), ..Self::new(self.world, self.layers.clone(), self.nominal) }
+    }
+
+    /// This scope with parameters whose errors are further states.
+    pub fn estimating(&self, estimated: Vec<(&'a str, usize)>) -> Self {
+        Self { estimated, ..Self::new(self.world, self.layers.clone(), self.nominal) }
     }
 
     /// The entry of the topmost layer that has one of `keys`, which are alternatives.
@@ -144,6 +186,13 @@ impl<'a> Scope<'a> {
                 .help("use `nis` only in a constraint's `when`"));
         }
         Ok(quantity)
+    }
+
+    /// A fixed real number for which `holds`, as `rule` says in words.
+    pub fn fixed(&self, entry: Entry, holds: &dyn Fn(f64) -> bool, rule: &str) -> Result<f64> {
+        real_scalar(&self.quantity(entry)?)?.value().filter(|&value| holds(value)).ok_or_else(|| {
+            Diagnostic::at(entry.span(), format!("`{}` must be a fixed number, {rule}", entry.key)).help("change it")
+        })
     }
 
     /// A fixed whole number within a limit.
@@ -195,12 +244,15 @@ impl<'a> Scope<'a> {
         chain.pop();
         let mut value = match &parameter.definition {
             Definition::Formula(tree) => self.evaluate(tree)?,
+            Definition::Column(index) => self.world.input(*index),
             Definition::Drawn { normal, arguments } => {
                 self.draw(&format!("{}.{name}", layer.label), *normal, arguments)?
             }
         };
-        if self.shifted == Some(name) {
-            let offsets = Matrix::variables(Kind::Offset, 0, value.entries().len(), !value.is_real());
+        let estimated =
+            self.estimated.iter().find(|estimated| estimated.0 == name).map(|estimated| (Kind::State, estimated.1));
+        if let Some((kind, first)) = estimated.or((self.shifted == Some(name)).then_some((Kind::Offset, 0))) {
+            let offsets = Matrix::variables(kind, first, value.entries().len(), !value.is_real());
             value = Matrix::from_fn(value.rows(), value.columns(), |i, j| {
                 &value[(i, j)] + &offsets[(j * value.rows() + i, 0)]
             });
@@ -264,7 +316,13 @@ impl Names for Scope<'_> {
             "k" => Some(Expr::var(Kind::Step, 0).into()),
             "nis" => Some(Expr::var(Kind::Nis, 0).into()),
             _ => {
-                let index = self.world.states.iter().position(|state| state == name)?;
+                let Some(index) = self.world.states.iter().position(|state| state == name) else {
+                    return self
+                        .world
+                        .column(name)
+                        .filter(|_| constant(name).is_none())
+                        .map(|index| self.world.input(index));
+                };
                 let first = if self.world.complex { 2 * index } else { index };
                 Some(Matrix::variables(Kind::State, first, 1, self.world.complex))
             }
@@ -278,6 +336,7 @@ impl Names for Scope<'_> {
             .chain(["k"])
             .map(str::to_owned)
             .chain(self.world.states.iter().cloned())
+            .chain(self.world.columns.iter().map(|column| column.name.clone()))
             .chain(nominal)
             .collect()
     }

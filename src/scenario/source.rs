@@ -31,14 +31,20 @@ pub fn read(path: &Path) -> Result<(Source, Option<Diagnostic>)> {
     Ok((Source { name, text }, guess))
 }
 
-fn decode(bytes: &[u8]) -> Option<(String, &'static Encoding)> {
+/// The form of Unicode that a file starting so would have, and the length of its byte-order mark.
+pub fn unicode_of(bytes: &[u8]) -> (&'static Encoding, usize) {
     let zeros_from = |start: usize| bytes.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match (zeros_from(0), zeros_from(1)) {
+    Encoding::for_bom(bytes).unwrap_or_else(|| match (zeros_from(0), zeros_from(1)) {
         (_, odd) if odd > bytes.len() / 4 => (UTF_16LE, 0),
         (even, _) if even > bytes.len() / 4 => (UTF_16BE, 0),
-        _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
-    });
+        _ => (UTF_8, 0),
+    })
+}
+
+fn decode(bytes: &[u8]) -> Option<(String, &'static Encoding)> {
+    let (encoding, mark) = Some(unicode_of(bytes))
+        .filter(|&found| found != (UTF_8, 0) || std::str::from_utf8(bytes).is_ok())
+        .unwrap_or((WINDOWS_1252, 0));
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
     (!text.contains('\0')).then(|| (text.trim_start_matches('\u{feff}').to_owned(), encoding))
 }

@@ -9,9 +9,9 @@ use crate::formula::{Expr, Kind, Matrix, Term};
 use crate::limits;
 use crate::model::{Equation, Inequalities, Method, Quantity, StateConstraint};
 
-const KEYS: [&str; 12] =
+pub const KEYS: [&str; 12] =
     ["A", "a", "b", "method", "weight", "feedback", "variance", "iterations", "lower", "upper", "C", "d"];
-const METHODS: [(&str, Method); 4] = [
+pub const METHODS: [(&str, Method); 4] = [
     ("projection", Method::Projection),
     ("pseudo-measurement", Method::PseudoMeasurement),
     ("restricted-gain", Method::RestrictedGain),

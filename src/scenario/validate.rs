@@ -5,8 +5,8 @@ use std::sync::Arc;
 use nalgebra::{Complex, DMatrix};
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::{Expr, Kind, Term, Var};
-use crate::model::{Equation, Experiment, Model, Point, Quantity, Varying};
+use crate::formula::Kind;
+use crate::model::{Experiment, Model, Point, Quantity, Varying};
 
 type Numbers = DMatrix<Complex<f64>>;
 
@@ -58,33 +58,12 @@ pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
     let nominal = &experiment.nominal;
     for equation in [&nominal.process, &nominal.measurement]
         .into_iter()
-        .filter(|equation| experiment.complex && !is_holomorphic(equation))
+        .filter(|equation| experiment.complex && !equation.is_holomorphic())
     {
         warnings.push(Diagnostic::at(equation.value.origin.span, format!("{} is not holomorphic in the complex states", equation.value.origin.name))
             .help("the filters linearise it in x and ignore conj(x); for a full linearisation, write a real model of the real and imaginary parts"));
     }
     Ok(warnings)
-}
-
-/// Tries the Cauchy-Riemann equations at one point.
-fn is_holomorphic(equation: &Equation) -> bool {
-    let slope = |part: usize| {
-        let direction = |var: Var| {
-            Expr::Constant(if var.kind == Kind::State && var.index % 2 == part {
-                Point::typical(var.index / 2)
-            } else {
-                0.0
-            })
-        };
-        let value = equation
-            .value
-            .value
-            .taylor(1, direction)?
-            .swap_remove(1)
-            .map(|slope| if part == 1 { slope / Term::J } else { slope.clone() });
-        Varying::<Complex<f64>>::new(&Quantity { value, ..equation.value.clone() }).at(&Point::at_step(1)).ok()
-    };
-    equation.offset.is_some() || slope(0).zip(slope(1)).is_none_or(|(a, b)| (&*a - &*b).norm() <= 1e-8 * a.norm())
 }
 
 struct Checker {
@@ -125,9 +104,9 @@ impl Checker {
     }
 
     /// Requires finite values, and tests each new one. Random parameters take one typical value;
-    /// what depends on the states is left to the runs, which report their own failures.
+    /// what depends on the states or on data is left to the runs, which report their own failures.
     fn each_step(&self, quantity: &Quantity, test: impl Fn(&Numbers, Option<usize>) -> Result<()>) -> Result<()> {
-        if quantity.value.uses(Kind::State) {
+        if quantity.value.uses(Kind::State) || quantity.value.uses(Kind::Data) {
             return Ok(());
         }
         let varies = quantity.value.uses(Kind::Step);

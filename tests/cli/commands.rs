@@ -36,8 +36,23 @@ fn check_describes_the_models_and_the_constraints() {
 #[test]
 fn help_has_examples_and_completions_know_the_flags() {
     let bench = Bench::new("");
-    for command in ["", "run", "check", "analyze", "sweep", "design", "trace", "plot", "examples", "new", "completions"]
-    {
+    for command in [
+        "",
+        "run",
+        "check",
+        "analyze",
+        "sweep",
+        "design",
+        "trace",
+        "filter",
+        "submit",
+        "merge",
+        "plot",
+        "schema",
+        "examples",
+        "new",
+        "completions",
+    ] {
         assert_mentions(&bench.succeed(&format!("{command} --help")), &["Example"]);
     }
     assert_mentions(&bench.succeed("completions bash"), &["--threads"]);
@@ -56,4 +71,45 @@ fn the_manuals_scenarios_run() {
     for scenario in scenarios {
         assert_eq!(Bench::run(scenario, "--runs 200").summary("lckf", "all").text("verdict"), "consistent");
     }
+}
+
+/// Whether a value fits the parts of JSON Schema that `lckf schema` uses. Every key that it meets must have a description.
+fn fits(value: &serde_json::Value, schema: &serde_json::Value, root: &serde_json::Value) -> bool {
+    use serde_json::Value;
+    let list = |key: &str| schema[key].as_array().map_or(vec![schema[key].clone()], Vec::clone);
+    let kind = match value {
+        Value::Object(_) => "object",
+        Value::Array(_) => "array",
+        Value::String(_) => "string",
+        Value::Bool(_) => "boolean",
+        _ => "number",
+    };
+    let entry_fits = |(key, value): (&String, &Value)| match schema["properties"].get(key) {
+        Some(property) => property["description"].is_string() && fits(value, property, root),
+        None => schema["additionalProperties"].is_object() && fits(value, &schema["additionalProperties"], root),
+    };
+    let holds = |(keyword, argument): (&String, &Value)| match keyword.as_str() {
+        "$ref" => fits(value, root.pointer(&argument.as_str().unwrap()[1..]).unwrap(), root),
+        "allOf" | "anyOf" => list(keyword).iter().any(|schema| fits(value, schema, root)),
+        "enum" => list(keyword).contains(value),
+        "type" => list(keyword).contains(&kind.into()),
+        "items" => value.as_array().is_none_or(|items| items.iter().all(|item| fits(item, argument, root))),
+        "required" => list(keyword).iter().all(|key| value.get(key.as_str().unwrap()).is_some()),
+        "additionalProperties" => value.as_object().is_none_or(|entries| entries.iter().all(entry_fits)),
+        _ => true,
+    };
+    schema.as_object().unwrap().iter().all(holds)
+}
+
+#[test]
+fn the_schema_takes_every_example_and_no_misspelt_key() {
+    let printed = Bench::new("").succeed("schema");
+    assert!(!printed.contains("\"description\": null"));
+    let schema = serde_json::from_str(&printed).unwrap();
+    let is_valid = |text: &str| fits(&toml::from_str(text).unwrap(), &schema, &schema);
+    for path in fs::read_dir(project("configs")).unwrap().map(|entry| entry.unwrap().path()) {
+        assert!(is_valid(&fs::read_to_string(&path).unwrap()), "{path:?}");
+    }
+    assert!(!is_valid(&config("starter").replace("constraints", "constraint")));
+    assert!(!is_valid(&config("starter").replace("\"parameter\"", "\"param\"")));
 }

@@ -1,14 +1,21 @@
 //! The program, as a user runs it.
 
 mod bad_input;
+mod batch;
 mod commands;
+mod data_files;
 mod exploring;
 mod figures;
 mod lanes;
 mod linear;
+mod long_studies;
 mod mitigation;
+mod noise;
 mod nonlinear;
 mod outputs;
 mod plain;
+mod recordings;
+mod rivals;
+mod slurm;
 mod state_constraints;
 mod support;

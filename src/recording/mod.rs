@@ -1,0 +1,303 @@
+//! A scenario's filters on recorded measurements. Each takes the very step that it takes as lanes, for one run.
+
+mod whiteness;
+
+use std::ops::Range;
+
+pub use self::whiteness::{LAGS, Whiteness};
+use crate::data::{Chunk, Matched};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::formula::{Expr, Kind, Matrix, Sequence, Unary};
+use crate::method::{Inputs, Machine, Reported, Slot, Slots, Stepped};
+use crate::model::{Experiment, Filter, Type};
+use crate::outcome::{Cause, Verdict};
+
+/// The places of what a step reports, which are the first slots. A row of results is a copy of them.
+pub struct Places {
+    pub estimate: Slot,
+    pub deviations: Slot,
+    pub innovation: Slot,
+    /// As in [`crate::method::Fit`].
+    pub scores: Slot,
+    standardised: Slot,
+    /// Whether there is no estimate yet, and the code of the fault.
+    flags: Slot,
+}
+
+impl Places {
+    /// Of a row of results.
+    pub fn width(&self) -> usize {
+        self.standardised.places.start
+    }
+
+    /// Of a row of smoothed results, which has the estimate and its deviations alone.
+    pub fn smoothed_width(&self) -> usize {
+        self.deviations.places.end
+    }
+
+    fn write(&self, Reported { belief, undetermined, fault }: &Reported) -> Vec<(usize, Expr)> {
+        let variances = (0..belief.estimate.rows()).map(|i| &belief.covariance[(i, i)].re);
+        let deviations = variances
+            .map(|variance| variance.less(&Expr::ZERO).choose(&Expr::ZERO, variance).apply(Unary::Sqrt).into());
+        let flags = Matrix::vector(vec![undetermined.clone().into(), fault.clone().into()]);
+        [
+            self.estimate.write(&belief.estimate),
+            self.deviations.write(&Matrix::vector(deviations.collect())),
+            self.flags.write(&flags),
+        ]
+        .concat()
+    }
+}
+
+/// A row that a filter cannot take, since a formula needs a cell that is empty.
+pub struct EmptyInput {
+    pub line: u64,
+    pub column: usize,
+}
+
+/// Sums over the rows so far.
+#[derive(Default)]
+pub struct Totals {
+    pub log_likelihood: Option<f64>,
+    /// Of what the constraints leave of the innovations, and its expected value.
+    pub nis: [f64; 2],
+    /// The squared error and the rows that have one, for the filter and for the smoother.
+    pub errors: [[f64; 2]; 2],
+    /// For each real component of the outputs.
+    pub whiteness: Vec<Whiteness>,
+    /// With the step.
+    pub failure: Option<(usize, Cause)>,
+    /// For an H-infinity filter that stopped existing: a theta that gets past that step.
+    pub working_theta: Option<f64>,
+    pub has_estimate: bool,
+}
+
+impl Totals {
+    /// By the rule of a study, with the NIS in the place of the NEES.
+    pub fn verdict(&self, complex: bool) -> Option<Verdict> {
+        let [nis, expected] = self.nis;
+        let (excess, margin) = ((nis / expected).ln(), 3.0 * (if complex { 1.0 } else { 2.0 } / expected).sqrt());
+        match () {
+            _ if self.failure.is_some() || !self.has_estimate => Some(Verdict::Failed),
+            _ if expected == 0.0 => None,
+            _ if excess - margin > Verdict::TOLERANCE.ln() => Some(Verdict::Overconfident),
+            _ if excess + margin < -Verdict::TOLERANCE.ln() => Some(Verdict::Conservative),
+            _ => Some(Verdict::Consistent),
+        }
+    }
+}
+
+pub struct Runner<'a> {
+    matched: &'a Matched,
+    filter: &'a Filter,
+    /// Real components of a state or an output.
+    parts: usize,
+    pub places: Places,
+    /// The measurement, which outputs are present, and the inputs.
+    given: [Range<usize>; 3],
+    start: Option<Sequence>,
+    /// The step to take now, and after an opening one the usual step.
+    current: Sequence,
+    later: Option<Sequence>,
+    is_opening: usize,
+    /// The backward step, the places that it needs again, and their values at each step.
+    smoother: Option<(Sequence, Range<usize>, Vec<f64>)>,
+    steps: usize,
+    pub totals: Totals,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(experiment: &'a Experiment, filter: &'a Filter, matched: &'a Matched, smooths: bool) -> Result<Self> {
+        let (n, outputs, parts) =
+            (experiment.states.len(), experiment.outputs.len(), 1 + usize::from(experiment.complex));
+        let mut slots = Slots { next: 0, complex: experiment.complex };
+        let places = Places {
+            estimate: slots.matrix(n, 1),
+            deviations: slots.real(n),
+            innovation: slots.real(parts * outputs),
+            scores: slots.real(5),
+            standardised: slots.real(parts * outputs),
+            flags: slots.real(2),
+        };
+        let (measurement, present, inputs) =
+            (slots.matrix(outputs, 1), slots.real(outputs), slots.real(2 * matched.inputs.len()));
+        let machine = Machine::new(experiment, filter, slots.next, smooths);
+        let compile = |outputs: Vec<(usize, Expr)>, slow: &[usize]| {
+            let values = Matrix::vector(outputs.iter().map(|output| output.1.clone().into()).collect());
+            if values.uses(Kind::Draw) {
+                return Err(Diagnostic::at(
+                    filter.span,
+                    format!(
+                        "filter `{}` uses a parameter that is drawn at random, and recorded data have no draw",
+                        filter.name
+                    ),
+                )
+                .help("give the parameter its value with `--set NAME=VALUE`, or in [assumed]"));
+            }
+            let place = |index: usize| {
+                inputs.places.start + 2 * matched.inputs.partition_point(|&input| input < index / 2) + index % 2
+            };
+            let values =
+                values.substitute(|var| (var.kind == Kind::Data).then(|| Expr::var(Kind::Slot, place(var.index))));
+            let outputs: Vec<_> = outputs.iter().map(|output| output.0).zip(values.components(false)).collect();
+            Ok(Sequence::compile(&outputs, machine.end, slow))
+        };
+        let forward = |Stepped { next, reported, fit }| {
+            let fit = fit.expect("a step on recorded data has a fit");
+            let fit = [
+                places.innovation.write(&fit.innovation),
+                places.scores.write(&fit.scores),
+                places.standardised.write(&fit.standardised),
+            ];
+            compile([next, places.write(&reported), fit.concat()].concat(), &machine.covariance_places())
+        };
+        let (opening, usual) =
+            machine.steps(&Inputs { measurement: &measurement.read(), present: Some(&present.read()) })?;
+        let (current, later) = match opening {
+            Some(opening) => (forward(opening)?, Some(forward(usual)?)),
+            None => (forward(usual)?, None),
+        };
+        let smoother = machine.smoother.as_ref().map(|smoother| {
+            let (reported, next) = machine.backward()?;
+            Ok((compile([next, places.write(&reported)].concat(), &[])?, smoother.record.clone(), Vec::new()))
+        });
+        Ok(Self {
+            matched,
+            filter,
+            parts,
+            start: Some(compile(machine.start(), &[])?),
+            current,
+            later,
+            is_opening: machine.is_opening.places.start,
+            smoother: smoother.transpose()?,
+            given: [measurement.places, present.places, inputs.places],
+            places,
+            steps: 0,
+            totals: Totals { whiteness: vec![Whiteness::default(); parts * outputs], ..Totals::default() },
+        })
+    }
+
+    /// What smoothing keeps of each row.
+    pub fn kept_values(&self) -> usize {
+        self.places.width()
+            + self.places.smoothed_width()
+            + self.smoother.as_ref().map_or(0, |smoother| smoother.1.len())
+    }
+
+    /// A row of results for each row of the chunk. Whatever does not apply is NaN.
+    pub fn advance(&mut self, chunk: &Chunk) -> std::result::Result<Vec<f64>, EmptyInput> {
+        let (width, outputs) = (self.places.width(), self.given[1].len());
+        let mut results = Vec::with_capacity(width * chunk.lines.len());
+        for (row, &line) in chunk.values.chunks(self.matched.fields.len()).zip(&chunk.lines) {
+            if self.totals.failure.is_some() {
+                break;
+            }
+            let is_sound = self.step(row);
+            // An input may be missing together with an output that alone needs it.
+            let empty = row[outputs..][..self.matched.inputs.len()].iter().position(|value| value[0].is_nan());
+            if let Some(input) = empty.filter(|_| !is_sound || row[..outputs].iter().all(|value| !value[0].is_nan())) {
+                return Err(EmptyInput { line, column: self.matched.fields[outputs + input].column });
+            }
+            if is_sound { self.take_in(row, &mut results) } else { self.fail() }
+        }
+        results.resize(width * chunk.lines.len(), f64::NAN);
+        Ok(results)
+    }
+
+    /// Returns whether it went well.
+    fn step(&mut self, row: &[[f64; 2]]) -> bool {
+        let ([measurement, present, inputs], parts) = (&self.given, self.parts);
+        let give = |slots: &mut [f64]| {
+            for (output, value) in row[..present.len()].iter().enumerate() {
+                slots[present.start + output] = f64::from(!value[0].is_nan());
+                (0..parts).for_each(|part| slots[measurement.start + parts * output + part] = value[part]);
+            }
+            slots[inputs.clone()].copy_from_slice(&row[present.len()..].as_flattened()[..inputs.len()]);
+        };
+        if let Some(mut start) = self.start.take() {
+            give(start.slots());
+            start.run(0);
+            self.current.slots().copy_from_slice(start.slots());
+        } else if let Some(mut usual) = self.later.take_if(|_| self.current.slots()[self.is_opening] == 0.0) {
+            usual.slots().copy_from_slice(self.current.slots());
+            self.current = usual;
+        }
+        self.steps += 1;
+        give(self.current.slots());
+        self.current.run(self.steps);
+        let slots = self.current.slots();
+        slots[self.places.flags.places.start + 1] == 0.0
+            && slots[..self.places.smoothed_width()].iter().all(|value| value.is_finite())
+    }
+
+    fn fail(&mut self) {
+        let slots = self.current.slots();
+        let cause = Cause::from_code(slots[self.places.flags.places.start + 1]);
+        self.totals.failure = Some((self.steps, cause));
+        // A smaller theta gives a smaller P, and the trace bounds its eigenvalues.
+        if let (Cause::ThetaTooLarge, Type::HInfinity { theta, .. }) = (cause, &self.filter.kind) {
+            let trace: f64 =
+                slots[self.places.deviations.places.clone()].iter().map(|deviation| deviation * deviation).sum();
+            self.totals.working_theta = Some(crate::analysis::working_theta(*theta, |theta| theta * trace < 1.0));
+        }
+    }
+
+    fn take_in(&mut self, row: &[[f64; 2]], results: &mut Vec<f64>) {
+        let (slots, places, totals) = (&*self.current.slots(), &self.places, &mut self.totals);
+        let start = results.len();
+        results.extend(&slots[..places.width()]);
+        totals.has_estimate = slots[places.flags.places.start] == 0.0;
+        if !totals.has_estimate {
+            results[start..][..places.smoothed_width()].fill(f64::NAN);
+        }
+        if let [_, _, nis, expected, log_likelihood] = slots[places.scores.places.clone()]
+            && !log_likelihood.is_nan()
+        {
+            *totals.log_likelihood.get_or_insert(0.0) += log_likelihood;
+            totals.nis = [totals.nis[0] + nis, totals.nis[1] + expected];
+        }
+        totals
+            .whiteness
+            .iter_mut()
+            .zip(&slots[places.standardised.places.clone()])
+            .for_each(|(sums, &value)| sums.push(value));
+        add_error(&mut totals.errors[0], self.matched, self.parts, row, &results[start..]);
+        if let Some((_, record, records)) = &mut self.smoother {
+            records.extend(&slots[record.clone()]);
+        }
+    }
+
+    /// The rows of smoothed results, for all the chunks that it has been given. After a failure there are none.
+    pub fn smooth<'c>(&mut self, chunks: impl DoubleEndedIterator<Item = &'c Chunk> + Clone) -> Vec<f64> {
+        let (width, rows) =
+            (self.places.smoothed_width(), chunks.clone().map(|chunk| chunk.lines.len()).sum::<usize>());
+        let mut smoothed = vec![f64::NAN; width * rows];
+        let Some((mut backward, record, records)) = self.smoother.take().filter(|_| self.totals.failure.is_none())
+        else {
+            return smoothed;
+        };
+        backward.slots().copy_from_slice(self.current.slots());
+        let data = chunks.flat_map(|chunk| chunk.values.chunks(self.matched.fields.len()));
+        for ((results, recorded), row) in smoothed.rchunks_mut(width).zip(records.rchunks(record.len())).zip(data.rev())
+        {
+            backward.slots()[record.clone()].copy_from_slice(recorded);
+            backward.run(0);
+            if backward.slots()[self.places.flags.places.start] == 0.0 {
+                results.copy_from_slice(&backward.slots()[..width]);
+                add_error(&mut self.totals.errors[1], self.matched, self.parts, row, results);
+            }
+        }
+        smoothed
+    }
+}
+
+/// Over the states that have a true value.
+fn add_error([sum, count]: &mut [f64; 2], matched: &Matched, parts: usize, row: &[[f64; 2]], estimate: &[f64]) {
+    let truths = matched.truths.iter().zip(&row[row.len() - matched.truths.len()..]);
+    let squared: f64 = truths
+        .flat_map(|(state, truth)| (0..parts).map(move |part| (estimate[parts * state + part] - truth[part]).powi(2)))
+        .sum();
+    if !matched.truths.is_empty() && !squared.is_nan() {
+        (*sum, *count) = (*sum + squared, *count + 1.0);
+    }
+}
