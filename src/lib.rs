@@ -11,6 +11,8 @@ mod explore;
 mod figure;
 pub mod filter;
 mod formula;
+#[cfg(test)]
+mod fuzz;
 mod limits;
 mod linalg;
 mod method;

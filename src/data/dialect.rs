@@ -117,6 +117,10 @@ pub fn has_number(cells: &[&str]) -> bool {
     cells.iter().any(|cell| look(cell) == Look::Number)
 }
 
+fn is_wordy(row: &[&str]) -> bool {
+    !has_number(row) && row.iter().any(|cell| look(cell) == Look::Text)
+}
+
 /// The most common number of cells in the rows that hold numbers.
 pub fn usual_width(rows: &[Vec<&str>]) -> usize {
     let mut counts = BTreeMap::new();
@@ -140,17 +144,22 @@ impl Expected {
 
 /// The one under which a header names most outputs, and else that which makes numbers of most digits.
 pub fn delimiter(lines: &[&str], expected: &Expected) -> Delimiter {
+    // A header of as many cells tells 1 and 5 in two columns from 1,5 in one.
+    let by_commas: Vec<Vec<&str>> = lines.iter().map(|line| Delimiter::Comma.cells(line)).collect();
+    let columns = usual_width(&by_commas);
+    let has_columns = columns > 1 && by_commas.iter().any(|row| row.len() == columns && is_wordy(row));
     let merit = |delimiter: &&Delimiter| {
         let rows: Vec<Vec<&str>> = lines.iter().map(|line| delimiter.cells(line)).collect();
         let width = usual_width(&rows);
-        if width < 2 && **delimiter != Delimiter::None {
+        let is_ruled_out = if **delimiter == Delimiter::None { has_columns } else { width < 2 };
+        if is_ruled_out {
             return None;
         }
         let fitting = || rows.iter().filter(|row| row.len() == width);
         let numbers = fitting().flatten().filter(|cell| look(cell) == Look::Number);
         let digits: usize = numbers.map(|cell| cell.bytes().filter(u8::is_ascii_digit).count()).sum();
         let names = fitting().filter(|_| digits > 0).map(|row| expected.count(row)).max().unwrap_or(0);
-        // A header of as many cells tells 1,5 in one column from 1 and 5 in two.
+
         Some((names, digits, fitting().count()))
     };
     let all = <Delimiter as clap::ValueEnum>::value_variants();
@@ -170,7 +179,6 @@ pub fn header(rows: &[Vec<&str>], expected: &Expected) -> (Option<usize>, usize)
     let is_typical = |row: &Vec<&str>| row.len() == width && numeric(row, Look::Number) && !numeric(row, Look::Text);
     let first = rows.iter().position(is_typical).unwrap_or(rows.len());
 
-    let is_wordy = |row: &[&str]| !has_number(row) && row.iter().any(|cell| look(cell) == Look::Text);
     let names =
         |at: &usize| if is_wordy(&rows[*at]) && rows[*at].len() + 1 >= width { expected.count(&rows[*at]) } else { 0 };
     let named = (0..first)

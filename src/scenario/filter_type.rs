@@ -122,7 +122,7 @@ fn extended<'a>(
         );
     }
     let loose = scope.estimating(places.iter().map(|(entry, first)| (entry.key, *first)).collect());
-    let equations = [PROCESS.read(&loose, frame)?.0.value, MEASUREMENT.read(&loose, frame)?.0.value];
+    let equations = [PROCESS.value(&loose, frame)?, MEASUREMENT.value(&loose, frame)?];
     for (index, (entry, first)) in places.iter().enumerate() {
         let components = *first..places.get(index + 1).map_or(usize::MAX, |next| next.1);
         let fixed = |var: crate::formula::Var| {

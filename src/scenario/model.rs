@@ -67,24 +67,32 @@ impl Half {
         Ok((if entry.key == self.matrix { value.rows() } else { value.entries().len() }, entry.span()))
     }
 
-    /// The equation, and whether it was written as a matrix.
-    pub fn read(self, scope: &Scope, frame: &Frame) -> Result<(Equation, bool)> {
-        let (entry, rows, complex) = (self.entry(scope, frame.span)?, frame.rows(self.enters), scope.world.complex);
+    /// The equation, if it is a matrix and an input that ignore the states; and its value.
+    fn written(self, scope: &Scope, frame: &Frame) -> Result<(Option<Equation>, Quantity)> {
+        let (entry, rows) = (self.entry(scope, frame.span)?, frame.rows(self.enters));
         let input = shapes::vector(optional(scope, scope.entry(&[self.input]), 0.0)?, rows)?;
         let main = scope.quantity(entry)?;
-        let function = if entry.key == self.matrix {
-            let matrix = shapes::matrix(main, rows, frame.states())?;
-            let is_linear = !matrix.value.uses(Kind::State) && !input.value.uses(Kind::State);
-            let equation = Equation::linear(matrix, input, complex);
-            if is_linear {
-                return Ok((equation, true));
-            }
-            equation.value
-        } else {
+        if entry.key == self.function {
             let function = shapes::column(main, rows)?;
-            Quantity { value: function.value.plus(&input.value), ..function }
-        };
-        Ok((Equation::from_function(function, frame.states.len(), complex)?, false))
+            return Ok((None, Quantity { value: function.value.plus(&input.value), ..function }));
+        }
+        let matrix = shapes::matrix(main, rows, frame.states())?;
+        let is_linear = !matrix.value.uses(Kind::State) && !input.value.uses(Kind::State);
+        let equation = Equation::linear(matrix, input, scope.world.complex);
+        Ok((is_linear.then(|| equation.clone()), equation.value))
+    }
+
+    /// The next state or the measurement, as formulas of the states.
+    pub fn value(self, scope: &Scope, frame: &Frame) -> Result<Quantity> {
+        Ok(self.written(scope, frame)?.1)
+    }
+
+    /// The equation, and whether it was written as a matrix.
+    pub fn read(self, scope: &Scope, frame: &Frame) -> Result<(Equation, bool)> {
+        match self.written(scope, frame)? {
+            (Some(equation), _) => Ok((equation, true)),
+            (None, value) => Ok((Equation::from_function(value, frame.states.len(), scope.world.complex)?, false)),
+        }
     }
 }
 

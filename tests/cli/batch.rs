@@ -100,11 +100,11 @@ pub fn solve(assumed: Assumptions, measured: &[Row], at: usize, last: usize) -> 
     }
     let y = Matrix::from_rows(&rows);
     let arbitrary: Vec<usize> = (1..noises).filter(|&j| y.column(j).norm() > 0.0).collect();
-    let (seen, residual) = (y.select_columns(&arbitrary), matrix(values.len(), &values) - y.column(0));
+    let (seen, residual) = (y.select_columns(&arbitrary), matrix(values.len(), &values) - y.columns(0, 1));
     let inverse = (&y * &prior * y.adjoint()).lu().try_inverse().unwrap();
     let gain = &wanted * &prior * y.adjoint() * &inverse;
     let (mut mean, mut covariance) =
-        (&gain * &residual + wanted.column(0), (&wanted - &gain * &y) * &prior * wanted.adjoint());
+        (&gain * &residual + wanted.columns(0, 1), (&wanted - &gain * &y) * &prior * wanted.adjoint());
     if !arbitrary.is_empty() {
         let spread = (seen.adjoint() * &inverse * &seen).lu().try_inverse().unwrap();
         let left = wanted.select_columns(&arbitrary) - &gain * &seen;

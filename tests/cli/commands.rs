@@ -82,7 +82,8 @@ fn fits(value: &serde_json::Value, schema: &serde_json::Value, root: &serde_json
         Value::Array(_) => "array",
         Value::String(_) => "string",
         Value::Bool(_) => "boolean",
-        _ => "number",
+        Value::Null => "null",
+        Value::Number(_) => "number",
     };
     let entry_fits = |(key, value): (&String, &Value)| match schema["properties"].get(key) {
         Some(property) => property["description"].is_string() && fits(value, property, root),

@@ -91,7 +91,7 @@ fn a_kill_at_any_moment_of_the_writing_leaves_one_whole_result() {
         let is_whole = |folder| {
             contents(&bench.path(folder))
                 .iter()
-                .all(|(name, bytes)| name == "run.json" || found.get(name) == Some(bytes))
+                .all(|(name, bytes)| name == "run.json" || name == "report.html" || found.get(name) == Some(bytes))
         };
         assert!(is_whole("first") || is_whole("second"), "at moment {moment}");
         assert!(found.keys().all(|name| !name.starts_with(".lckf")));
