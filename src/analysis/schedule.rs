@@ -90,6 +90,8 @@ pub struct Schedule<'a, T> {
     truth: Option<Truth<T>>,
     exact: Option<ExactError<T>>,
     pub review: Review,
+    /// The Delta, F and H that it saw last.
+    reviewed: Option<[Arc<DMatrix<T>>; 3]>,
 }
 
 impl<'a, T: Scalar> Schedule<'a, T> {
@@ -126,6 +128,7 @@ impl<'a, T: Scalar> Schedule<'a, T> {
             truth,
             exact: exact.transpose()?,
             review: Review::default(),
+            reviewed: None,
         })
     }
 
@@ -164,8 +167,15 @@ impl<'a, T: Scalar> Schedule<'a, T> {
         let [transition, u, observation, c, process_noise, measurement_noise] = values(&mut self.model, &point)?;
         let imposed = self.constraints.at(&point)?;
         let is_start = self.step == 1 && self.filter.working().start == Start::Fisher;
-        if !is_start {
+        let reviewed = [&imposed.delta, &transition, &observation];
+        if !is_start
+            && self
+                .reviewed
+                .as_ref()
+                .is_none_or(|earlier| earlier.each_ref().map(Arc::as_ptr) != reviewed.map(Arc::as_ptr))
+        {
             self.review.constraints(self.filter, self.step, &imposed, &transition, &observation);
+            self.reviewed = Some(reviewed.map(Arc::clone));
         }
         let cross_noise = self.cross_noise.as_mut().map(|cross| cross.at(&point)).transpose()?;
         let mut left_constraints = Vec::new();

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_PI, PI};
 
-use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
+use fearless_simd::{Simd, f64x8, prelude::*};
 
 use super::operation::{Binary, Number, Unary};
 
@@ -43,6 +43,18 @@ macro_rules! each {
 }
 pub(super) use each;
 
+/// A lane from a formula of the run, as a plain loop, which unlike a closure is sure to be inlined and vectorised.
+macro_rules! lane {
+    ($run:ident => $value:expr) => {{
+        let mut lane = $crate::formula::Lane::ZERO;
+        for $run in 0..$crate::formula::LANES {
+            lane.0[$run] = $value;
+        }
+        lane
+    }};
+}
+pub(crate) use lane;
+
 impl Lane {
     pub const ZERO: Lane = Lane([0.0; LANES]);
 
@@ -62,7 +74,7 @@ impl Lane {
     pub fn sum_of_squares<'a>(lanes: impl IntoIterator<Item = &'a Lane>) -> Lane {
         let mut sum = Lane::ZERO;
         for lane in lanes {
-            sum.0.iter_mut().zip(&lane.0).for_each(|(sum, value)| *sum += value * value);
+            sum = lane!(run => sum.0[run] + lane.0[run] * lane.0[run]);
         }
         sum
     }
@@ -188,28 +200,41 @@ impl LinearMap {
         size_of::<Self>() + size_of_val(&self.inputs[..]) + size_of_val(&self.coefficients[..])
     }
 
-    pub fn apply(&self, level: Level, memory: &[Lane], outputs: &mut [Lane]) {
-        dispatch!(level, simd => self.apply_with(simd, memory, outputs));
+    /// The squared norm of its outputs, without the offsets.
+    #[inline(always)]
+    pub fn squared_norm<S: Simd>(&self, simd: S, memory: &[Lane]) -> Lane {
+        let (mut total, mut rest) = (each!(_i => f64x8::splat(simd, 0.0)), &self.coefficients[..]);
+        while let Some(row) = rest.split_off(..self.inputs.len() + 1) {
+            let mut sum = each!(_i => f64x8::splat(simd, 0.0));
+            for (&factor, &input) in row[1..].iter().zip(&self.inputs) {
+                let input = &memory[input as usize];
+                sum = each!(i => input.part(simd, i).mul_add(factor, sum[i]));
+            }
+            total = each!(i => sum[i].mul_add(sum[i], total[i]));
+        }
+        let mut lane = Lane::ZERO;
+        lane.store(total);
+        lane
     }
 
+    /// Fills the first of `outputs`, and returns how many.
     #[inline(always)]
-    fn apply_with<S: Simd>(&self, simd: S, memory: &[Lane], outputs: &mut [Lane]) {
+    pub fn apply<S: Simd>(&self, simd: S, memory: &[Lane], outputs: &mut [Lane]) -> usize {
+        let (length, mut rest, mut done) = (self.inputs.len() + 1, &self.coefficients[..], 0);
         // Two outputs on half a lane fill the registers, and use each load twice.
-        let length = self.inputs.len() + 1;
-        for half in [0, 2] {
-            for (rows, outputs) in self.coefficients.chunks(2 * length).zip(outputs.chunks_mut(2)) {
-                let (first, second) = (&rows[..length], &rows[rows.len() - length..]);
+        while let Some(first) = rest.split_off(..length) {
+            let (second, next) = rest.split_off(..length).map_or((first, done), |second| (second, done + 1));
+            for half in [0, 2] {
                 let mut sums = each!(i => f64x8::splat(simd, if i < 2 { first[0] } else { second[0] }));
                 for ((&a, &b), &input) in first[1..].iter().zip(&second[1..]).zip(&self.inputs) {
                     let input = &memory[input as usize];
                     let parts = [input.part(simd, half), input.part(simd, half + 1)];
                     sums = each!(i => parts[i & 1].mul_add(if i < 2 { a } else { b }, sums[i]));
                 }
-                for (output, sums) in outputs.iter_mut().zip([[sums[0], sums[1]], [sums[2], sums[3]]]) {
-                    sums[0].store_slice(&mut output.0[half * WIDTH..][..WIDTH]);
-                    sums[1].store_slice(&mut output.0[(half + 1) * WIDTH..][..WIDTH]);
-                }
+                each!(i => sums[i].store_slice(&mut outputs[if i < 2 { done } else { next }].0[(half + (i & 1)) * WIDTH..][..WIDTH]));
             }
+            done = next + 1;
         }
+        done
     }
 }

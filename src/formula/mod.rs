@@ -32,6 +32,7 @@ mod tests;
 pub use builtin::constant;
 pub use evaluate::{Budget, Names, evaluate};
 pub use expr::{Allowance, Expr, Kind, Var};
+pub(crate) use kernels::lane;
 pub use kernels::{LANES, Lane, LinearMap};
 pub use ldl::Ldl;
 pub use lexer::is_name;

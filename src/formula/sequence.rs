@@ -142,6 +142,12 @@ impl Sequence {
         &mut self.registers[..self.slots]
     }
 
+    /// Goes on from where another sequence with the same slots stands.
+    pub fn take_over(&mut self, other: &Self) {
+        self.registers[..self.slots].copy_from_slice(&other.registers[..self.slots]);
+        self.watched.iter_mut().for_each(|watched| watched.1 = None);
+    }
+
     pub fn run(&mut self, step: usize) {
         let registers = &mut self.registers[..];
         registers[self.slots] = step as f64;

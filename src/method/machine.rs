@@ -156,7 +156,11 @@ impl<'a> Machine<'a> {
         let memories: Vec<Memory> = self.held.iter().map(read).collect();
         let taken = method.step(&stage, &memories)?;
 
-        let mut next = [self.mean.write(&mean), self.is_opening.write(&taken.undetermined.clone().into())].concat();
+        let mut next = [
+            self.mean.write(&mean),
+            self.is_opening.write(&(&taken.undetermined * f64::from(self.phases().0.is_some())).into()),
+        ]
+        .concat();
         for ((held, memory), before) in self.held.iter().zip(&taken.next).zip(&memories) {
             let Belief { estimate, mut covariance } = memory.belief.clone();
             if present.is_some() && phase == Phase::Regular {

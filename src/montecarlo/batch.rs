@@ -5,8 +5,8 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 
 use super::quantiles::KEYS_OF_A_CELL;
+use super::record::Progress;
 use super::shared::SharedStep;
-use super::statistics::Progress;
 use super::streams::Stream;
 use super::{Method, Study};
 use crate::formula::{LANES, Lane, Scalars};
@@ -111,18 +111,32 @@ impl Batch {
             let is_recorded = index.is_recorded(step);
             for (filter, (method, progress)) in methods.iter().zip(&mut self.progress).enumerate() {
                 let gains = window.gains[filter].get(step - window.steps.start);
-                match (method, gains) {
-                    (Method::Lanes(tapes), _) => tapes.apply(level, step, &mut scalars[filter], &mut memory),
-                    (Method::Shared(_), Some(gains)) => {
-                        gains.apply(level, layout, filter, study.linear_truth, &mut memory)
-                    }
-                    (Method::Shared(_), None) => {
-                        memory[layout.error.start..layout.scratch].fill(Lane([f64::NAN; LANES]))
-                    }
-                }
                 let sums = unwritten.split_off_mut(..index.size(is_recorded)).expect("each step has its sums");
                 let keys = if is_recorded { keys.next().expect("each recorded step has its keys") } else { &mut [] };
-                dispatch!(level, _simd => progress.record((experiment, layout, index), step, !carries_error(method), &memory, (sums, keys)));
+                let (context, carries_error) = ((*experiment, layout, index), carries_error(method));
+                let is_done = match (method, gains) {
+                    (Method::Lanes(tapes), _) => {
+                        tapes.apply(level, step, &mut scalars[filter], &mut memory);
+                        false
+                    }
+                    (Method::Shared(_), Some(gains)) => {
+                        let is_done = dispatch!(level, simd => {
+                        gains.apply(simd, layout, filter, carries_error, &mut memory);
+                        progress.record_shared(context, step, gains, &memory, (sums, keys))
+                        });
+                        if !is_done {
+                            gains.complete_report(layout, &mut memory);
+                        }
+                        is_done
+                    }
+                    (Method::Shared(_), None) => {
+                        memory[layout.error.start..layout.scratch].fill(Lane([f64::NAN; LANES]));
+                        false
+                    }
+                };
+                if !is_done {
+                    dispatch!(level, _simd => progress.record(context, step, !carries_error, &memory, (sums, keys)));
+                }
                 if let Some(watcher) = &mut watcher {
                     watcher(Report { step, filter, memory: &memory, gains, failures: &progress.failures });
                 }

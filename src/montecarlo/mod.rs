@@ -7,6 +7,7 @@ mod layout;
 mod normal;
 mod partial;
 mod quantiles;
+mod record;
 mod reduced;
 mod shared;
 mod smoothing;
@@ -114,7 +115,13 @@ impl Method {
 }
 
 impl SharedFilter {
-    fn new(experiment: &Experiment, filter: usize, layout: &Layout, index: &Index) -> Result<(Self, Review)> {
+    fn new(
+        experiment: &Experiment,
+        filter: usize,
+        layout: &Layout,
+        index: &Index,
+        is_exact: bool,
+    ) -> Result<(Self, Review)> {
         let mut start = experiment.filters[filter].working().model.initial_mean.value.clone();
         if experiment.has_linear_truth() {
             let parameters = Matrix::zeros(start.rows() - experiment.states.len(), 1);
@@ -128,7 +135,7 @@ impl SharedFilter {
             kept: Some(Vec::new()),
             known: vec![Known::default(); index.groups],
         };
-        let mut steps = shared::steps(experiment, filter, true)?;
+        let mut steps = shared::steps(experiment, filter, is_exact)?;
         while this.length < experiment.steps
             && let Some(step) = steps.next(layout)?
         {
@@ -188,7 +195,7 @@ impl<'a> Study<'a> {
             .help("raise `record_every` in [run]"));
         }
         let prepare = |(filter, path): (usize, &Path)| match path {
-            Path::SharedGains => SharedFilter::new(experiment, filter, &layout, &index)
+            Path::SharedGains => SharedFilter::new(experiment, filter, &layout, &index, purpose != Purpose::Trace)
                 .map(|(method, review)| (Method::Shared(method), review)),
             Path::Lanes(_) => {
                 let review = review_lanes(experiment, &experiment.filters[filter])?;

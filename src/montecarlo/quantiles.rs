@@ -12,8 +12,8 @@ pub const KEYS_OF_A_CELL: usize = LANES;
 pub const ABSENT: u32 = u32::MAX;
 /// All histograms together get this many bins, within the bounds for one.
 const ALL_BINS: usize = 1 << 23;
-/// Keys that span up to so many bins are counted in place, and others are sorted.
-const DENSE: usize = 1 << 13;
+/// Keys within so many bins around the median are counted in place, and the others are sorted.
+const DENSE: usize = 1 << 10;
 
 /// The leading bits of a squared error, which rise with it.
 #[inline(always)]
@@ -34,33 +34,37 @@ pub struct Histogram {
 }
 
 impl Histogram {
-    /// It may reorder and drop `keys`.
-    pub fn add(&mut self, keys: &mut Vec<u32>, most: usize) {
-        if keys.contains(&ABSENT) {
-            keys.retain(|&key| key != ABSENT);
-        }
+    /// It may reorder `keys`.
+    pub fn add(&mut self, keys: &mut [u32], most: usize) {
         // A first few settle the resolution, which spares sorting the rest.
-        let first = if self.bins.is_empty() { keys.len().min(most + most / 4) } else { 0 };
-        let (first, rest) = keys.split_at_mut(first);
-        for keys in [first, rest].into_iter().filter(|keys| !keys.is_empty()) {
-            self.merge(Self::counted(keys, self.shift), most);
+        let (first, rest) =
+            keys.split_at_mut(if self.bins.len() < most / 2 { keys.len().min(most + most / 2) } else { 0 });
+        self.merge(Self::sorted(first, self.shift), most);
+        let Some(&(middle, _)) = self.bins.get(self.bins.len() / 2).filter(|_| rest.len() > DENSE / 8) else {
+            return self.merge(Self::sorted(rest, self.shift), most);
+        };
+        let (shift, low) = (self.shift, middle.saturating_sub(DENSE as u32 / 2));
+        let (mut counts, mut others) = ([0; DENSE], Vec::new());
+        for &key in &*rest {
+            match counts.get_mut((key >> shift).wrapping_sub(low) as usize).filter(|_| key != ABSENT) {
+                Some(count) => *count += 1,
+                None => others.push(key),
+            }
         }
+        let [start, end] = [low, low + DENSE as u32].map(|edge| self.bins.partition_point(|bin| bin.0 < edge));
+        self.bins[start..end].iter().for_each(|&(bin, count)| counts[(bin - low) as usize] += count);
+        let (mut occupied, mut length) = ([(0, 0); DENSE + 1], 0);
+        for (bin, count) in (low..).zip(counts) {
+            (occupied[length], length) = ((bin, count), length + usize::from(count > 0));
+        }
+        self.bins.splice(start..end, occupied[..length].iter().copied());
+        self.merge(Self::sorted(&mut others, shift), most);
     }
 
-    fn counted(keys: &mut [u32], shift: u32) -> Self {
-        let [low, high] =
-            keys.iter().fold([u32::MAX, 0], |[low, high], &key| [low.min(key), high.max(key)]).map(|key| key >> shift);
-        let bins = if ((high - low) as usize) < DENSE {
-            let mut counts = vec![0; (high - low) as usize + 1];
-            keys.iter().for_each(|key| counts[((key >> shift) - low) as usize] += 1);
-            (low..).zip(counts).filter(|bin| bin.1 > 0).collect()
-        } else {
-            keys.sort_unstable();
-            keys.chunk_by(|a, b| a >> shift == b >> shift)
-                .map(|alike| (alike[0] >> shift, alike.len() as u32))
-                .collect()
-        };
-        Self { shift, bins }
+    fn sorted(keys: &mut [u32], shift: u32) -> Self {
+        keys.sort_unstable();
+        let alike = keys[..keys.partition_point(|&key| key != ABSENT)].chunk_by(|a, b| a >> shift == b >> shift);
+        Self { shift, bins: alike.map(|alike| (alike[0] >> shift, alike.len() as u32)).collect() }
     }
 
     fn coarsen(&mut self, shift: u32) {
@@ -75,11 +79,13 @@ impl Histogram {
 
     pub fn merge(&mut self, mut other: Self, most: usize) {
         let shift = self.shift.max(other.shift);
-        self.coarsen(shift);
-        other.coarsen(shift);
-        self.bins.append(&mut other.bins);
-        self.bins.sort_by_key(|bin| bin.0);
-        self.coarsen(shift);
+        if !other.bins.is_empty() {
+            self.coarsen(shift);
+            other.coarsen(shift);
+            self.bins.append(&mut other.bins);
+            self.bins.sort_by_key(|bin| bin.0);
+            self.coarsen(shift);
+        }
         if self.bins.len() > most {
             // Neighbours stay apart for as long as the highest bit in which they differ is kept.
             let mut parted = [0; 32];
@@ -119,7 +125,10 @@ mod tests {
             let [whole, parts] = [20_001, 777].map(|length| {
                 errors.chunks(length).rev().fold(Histogram::default(), |mut all, errors| {
                     let mut part = Histogram::default();
-                    part.add(&mut errors.iter().map(|error| key(error * error)).chain([ABSENT]).collect(), 256);
+                    part.add(
+                        &mut errors.iter().map(|error| key(error * error)).chain([ABSENT]).collect::<Vec<_>>(),
+                        256,
+                    );
                     all.merge(part, 256);
                     all
                 })

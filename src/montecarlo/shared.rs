@@ -1,13 +1,13 @@
 //! The shared-gains path: a filter's steps as real matrices over the rows of a batch's memory.
 
-use fearless_simd::Level;
+use fearless_simd::Simd;
 use nalgebra::{Complex, DMatrix};
 use rayon::prelude::*;
 
 use super::layout::Layout;
 use crate::analysis::{Affine, Exact, Review, Schedule, ScheduledStep};
 use crate::diagnostic::Result;
-use crate::formula::{LANES, Lane, LinearMap};
+use crate::formula::{LANES, Lane, LinearMap, lane};
 use crate::linalg::Scalar;
 use crate::model::Experiment;
 
@@ -123,31 +123,38 @@ impl SharedStep {
             + self.groups.iter().map(|group| 80 + group.whitener.bytes()).sum::<usize>()
     }
 
-    /// Advances the filter's own rows and writes its report. It may overwrite as many scratch rows as the filter has of its own.
-    pub fn apply(&self, level: Level, layout: &Layout, filter: usize, carries_error: bool, memory: &mut [Lane]) {
-        let (memory, scratch) = memory.split_at_mut(layout.scratch);
-        let own = layout.filters[filter].start;
-        for (member, map) in self.maps.iter().enumerate() {
-            let next = &mut scratch[..map.outputs()];
-            map.apply(level, memory, next);
-            memory[own + member * next.len()..][..next.len()].copy_from_slice(next);
+    /// Advances the filter's own rows, and writes the part of its report that differs between runs.
+    /// From the error's rows on, it may overwrite as many as the filter has of its own.
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, simd: S, layout: &Layout, filter: usize, carries_error: bool, memory: &mut [Lane]) {
+        let (inputs, next) = memory.split_at_mut(layout.error.start);
+        let (own, n) = (layout.filters[filter].start, layout.error.len());
+        let mut row = own;
+        for map in &self.maps {
+            let count = map.apply(simd, inputs, next);
+            for value in &next[..count] {
+                (inputs[row], row) = (*value, row + 1);
+            }
         }
-        let scratch = &mut scratch[..layout.error.len()];
         match &self.report {
-            Some(report) => report.apply(level, memory, scratch),
-            None if self.maps.len() > 1 => scratch.copy_from_slice(&memory[own..][..scratch.len()]),
+            Some(report) => _ = report.apply(simd, inputs, next),
+            None if self.maps.len() > 1 => next[..n].copy_from_slice(&inputs[own..][..n]),
             None => {}
         }
-        for (i, carried) in scratch.iter().enumerate() {
-            let state = &memory[layout.state.start + i];
-            memory[layout.error.start + i] =
-                if carries_error { *carried } else { Lane(std::array::from_fn(|run| carried.0[run] - state.0[run])) };
+        if !carries_error {
+            for (error, state) in next.iter_mut().zip(&inputs[layout.state.clone()]) {
+                *error = lane!(run => error.0[run] - state.0[run]);
+            }
         }
+        for (g, group) in self.groups.iter().enumerate() {
+            memory[layout.claims.start + 3 * g + 1] = group.whitener.squared_norm(simd, memory);
+        }
+    }
+
+    /// The rest of the report, which is the same in every run.
+    pub fn complete_report(&self, layout: &Layout, memory: &mut [Lane]) {
         for (group, first) in self.groups.iter().zip(layout.claims.clone().step_by(3)) {
-            let white = &mut scratch[..group.whitener.outputs()];
-            group.whitener.apply(level, memory, white);
             memory[first] = Lane([group.claimed_mse; LANES]);
-            memory[first + 1] = Lane::sum_of_squares(&*white);
             memory[first + 2] = Lane([group.rank as f64; LANES]);
         }
         memory[layout.fault] = Lane::ZERO;

@@ -32,13 +32,15 @@ impl Study<'_> {
             };
             estimates.push(match failures.iter().find(|failure| failure.run == run) {
                 Some(failure) => Err(*failure),
-                None => Ok((memory[layout.undetermined].0[lane] == 0.0).then(|| Estimate {
-                    state: estimate,
-                    standard_deviation: variances[..state.len()]
-                        .iter()
-                        .map(|variance| variance.max(0.0).sqrt())
-                        .collect(),
-                })),
+                None => Ok(gains.map_or(memory[layout.undetermined].0[lane] == 0.0, |gains| gains.is_determined).then(
+                    || Estimate {
+                        state: estimate,
+                        standard_deviation: variances[..state.len()]
+                            .iter()
+                            .map(|variance| variance.max(0.0).sqrt())
+                            .collect(),
+                    },
+                )),
             });
             if estimates.len() == self.methods.len() {
                 let true_state = if layout.shift.is_empty() { state.clone() } else { &state + column(&layout.shift) };

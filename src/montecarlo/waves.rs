@@ -16,7 +16,9 @@ use crate::formula::LANES;
 
 const WINDOW_STEPS: usize = 256;
 /// Of a wave's errors in one window, on their way into the histograms.
-const KEY_BYTES: usize = 8 << 20;
+const KEY_BYTES: usize = 4 << 20;
+/// Histograms whose keys are gathered together, so that memory is read in long pieces.
+const CELLS_AT_ONCE: usize = 16;
 /// Runs times steps in a wave, which is the most that an interruption costs, unless each thread needs more.
 const WAVE_STEPS: usize = 1 << 22;
 /// A standard error from fewer batches is itself too uncertain to stop on.
@@ -87,14 +89,18 @@ impl Study<'_> {
             });
             let [first, end] =
                 [window.steps.start, window.steps.end].map(|step| self.index.recorded(step - 1) * self.index.cells());
-            partial.histograms[first..end].par_iter_mut().enumerate().for_each_init(
-                Vec::new,
-                |keys, (cell, histogram)| {
-                    keys.clear();
-                    batches
-                        .iter()
-                        .for_each(|batch| keys.extend(&batch.keys[cell * KEYS_OF_A_CELL..][..KEYS_OF_A_CELL]));
-                    histogram.add(keys, most_bins);
+            let cells = partial.histograms[first..end].par_chunks_mut(CELLS_AT_ONCE).enumerate();
+            cells.for_each_init(
+                || vec![[0; KEYS_OF_A_CELL]; CELLS_AT_ONCE * batches.len()],
+                |keys, (chunk, histograms)| {
+                    for (number, batch) in batches.iter().enumerate() {
+                        let own = batch.keys.as_chunks().0[chunk * CELLS_AT_ONCE..].iter().take(histograms.len());
+                        own.enumerate().for_each(|(cell, own)| keys[cell * batches.len() + number] = *own);
+                    }
+                    histograms
+                        .iter_mut()
+                        .zip(keys.chunks_mut(batches.len()))
+                        .for_each(|(histogram, keys)| histogram.add(keys.as_flattened_mut(), most_bins));
                 },
             );
         });

@@ -7,7 +7,7 @@ use std::ops::Range;
 pub use self::whiteness::{LAGS, Whiteness};
 use crate::data::{Chunk, Matched};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::{Expr, Kind, Matrix, Sequence, Unary};
+use crate::formula::{Expr, Kind, Matrix, Sequence, Term, Unary};
 use crate::method::{Inputs, Machine, Reported, Slot, Slots, Stepped};
 use crate::model::{Experiment, Filter, Type};
 use crate::outcome::{Cause, Verdict};
@@ -87,6 +87,11 @@ impl Totals {
     }
 }
 
+const START: usize = 0;
+const COMPLETE: usize = 1;
+const INCOMPLETE: usize = 2;
+const OPENING: usize = 3;
+
 pub struct Runner<'a> {
     matched: &'a Matched,
     filter: &'a Filter,
@@ -95,10 +100,10 @@ pub struct Runner<'a> {
     pub places: Places,
     /// The measurement, which outputs are present, and the inputs.
     given: [Range<usize>; 3],
-    start: Option<Sequence>,
-    /// The step to take now, and after an opening one the usual step.
-    current: Sequence,
-    later: Option<Sequence>,
+    /// The start; the usual step for a complete row and for any row; and the opening step, if there is one.
+    sequences: Vec<Sequence>,
+    /// The one that ran last.
+    current: usize,
     is_opening: usize,
     /// The backward step, the places that it needs again, and their values at each step.
     smoother: Option<(Sequence, Range<usize>, Vec<f64>)>,
@@ -151,12 +156,12 @@ impl<'a> Runner<'a> {
             ];
             compile([next, places.write(&reported), fit.concat()].concat(), &machine.covariance_places())
         };
-        let (opening, usual) =
-            machine.steps(&Inputs { measurement: &measurement.read(), present: Some(&present.read()) })?;
-        let (current, later) = match opening {
-            Some(opening) => (forward(opening)?, Some(forward(usual)?)),
-            None => (forward(usual)?, None),
-        };
+        let steps =
+            |present: &Matrix| machine.steps(&Inputs { measurement: &measurement.read(), present: Some(present) });
+        let ((_, complete), (opening, usual)) = (steps(&present.read().map(|_| Term::ONE))?, steps(&present.read())?);
+        let sequences =
+            [compile(machine.start(), &[]), forward(complete), forward(usual)].into_iter().chain(opening.map(forward));
+        let sequences = sequences.collect::<Result<_>>()?;
         let smoother = machine.smoother.as_ref().map(|smoother| {
             let (reported, next) = machine.backward()?;
             Ok((compile([next, places.write(&reported)].concat(), &[])?, smoother.record.clone(), Vec::new()))
@@ -165,9 +170,8 @@ impl<'a> Runner<'a> {
             matched,
             filter,
             parts,
-            start: Some(compile(machine.start(), &[])?),
-            current,
-            later,
+            sequences,
+            current: START,
             is_opening: machine.is_opening.places.start,
             smoother: smoother.transpose()?,
             given: [measurement.places, present.places, inputs.places],
@@ -214,24 +218,28 @@ impl<'a> Runner<'a> {
             }
             slots[inputs.clone()].copy_from_slice(&row[present.len()..].as_flattened()[..inputs.len()]);
         };
-        if let Some(mut start) = self.start.take() {
-            give(start.slots());
-            start.run(0);
-            self.current.slots().copy_from_slice(start.slots());
-        } else if let Some(mut usual) = self.later.take_if(|_| self.current.slots()[self.is_opening] == 0.0) {
-            usual.slots().copy_from_slice(self.current.slots());
-            self.current = usual;
+        if self.current == START {
+            give(self.sequences[START].slots());
+            self.sequences[START].run(0);
         }
-        self.steps += 1;
-        give(self.current.slots());
-        self.current.run(self.steps);
-        let slots = self.current.slots();
+        let next = match () {
+            _ if self.sequences[self.current].slots()[self.is_opening] != 0.0 => OPENING,
+            _ if row[..present.len()].iter().any(|value| value[0].is_nan()) => INCOMPLETE,
+            _ => COMPLETE,
+        };
+        if let Ok([next, current]) = self.sequences.get_disjoint_mut([next, self.current]) {
+            next.take_over(current);
+        }
+        (self.current, self.steps) = (next, self.steps + 1);
+        give(self.sequences[next].slots());
+        self.sequences[next].run(self.steps);
+        let slots = self.sequences[next].slots();
         slots[self.places.flags.places.start + 1] == 0.0
             && slots[..self.places.smoothed_width()].iter().all(|value| value.is_finite())
     }
 
     fn fail(&mut self) {
-        let slots = self.current.slots();
+        let slots = self.sequences[self.current].slots();
         let cause = Cause::from_code(slots[self.places.flags.places.start + 1]);
         self.totals.failure = Some((self.steps, cause));
         // A smaller theta gives a smaller P, and the trace bounds its eigenvalues.
@@ -243,7 +251,7 @@ impl<'a> Runner<'a> {
     }
 
     fn take_in(&mut self, row: &[[f64; 2]], results: &mut Vec<f64>) {
-        let (slots, places, totals) = (&*self.current.slots(), &self.places, &mut self.totals);
+        let (slots, places, totals) = (&*self.sequences[self.current].slots(), &self.places, &mut self.totals);
         let start = results.len();
         results.extend(&slots[..places.width()]);
         totals.has_estimate = slots[places.flags.places.start] == 0.0;
@@ -276,7 +284,7 @@ impl<'a> Runner<'a> {
         else {
             return smoothed;
         };
-        backward.slots().copy_from_slice(self.current.slots());
+        backward.take_over(&self.sequences[self.current]);
         let data = chunks.flat_map(|chunk| chunk.values.chunks(self.matched.fields.len()));
         for ((results, recorded), row) in smoothed.rchunks_mut(width).zip(records.rchunks(record.len())).zip(data.rev())
         {

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::thread::JoinHandle;
 
 use super::Folder;
 use super::summary::{cause, verdict};
@@ -15,6 +16,7 @@ pub const FIT: &str = "fit.csv";
 pub const WHITENESS: &str = "whiteness.csv";
 /// What the name of a long file's thinned copy starts with.
 pub const OVERVIEW: &str = "overview_";
+const SYNCED_BYTES: usize = 8 << 20;
 const LONG: usize = 20_000;
 const WIDEST_OVERVIEW: usize = 64;
 /// Of all of a filter's outputs together.
@@ -58,6 +60,8 @@ pub struct LongTable {
     has_time: bool,
     steps: usize,
     text: Vec<u8>,
+    unsynced: usize,
+    syncing: Option<JoinHandle<io::Result<()>>>,
     /// Of the step, the time and the columns from this one on.
     sketch: Option<(Sketch, usize)>,
 }
@@ -117,6 +121,8 @@ impl LongTable {
                 has_time: matched.time.is_some(),
                 steps: 0,
                 text: Vec::new(),
+                unsynced: 0,
+                syncing: None,
                 sketch,
             })
         };
@@ -160,10 +166,23 @@ impl LongTable {
             self.text.push(b'\n');
             self.sketch.iter_mut().for_each(|sketch| sketch.0.push(&values));
         }
-        self.file.write_all(&self.text)
+        self.file.write_all(&self.text)?;
+        // The disk works beside the filters, and not all at the end. The folder syncs every file once more.
+        self.unsynced += self.text.len();
+        if self.unsynced > SYNCED_BYTES && self.syncing.as_ref().is_none_or(JoinHandle::is_finished) {
+            self.await_disk()?;
+            let file = self.file.try_clone()?;
+            (self.unsynced, self.syncing) = (0, Some(std::thread::Builder::new().spawn(move || file.sync_data())?));
+        }
+        Ok(())
     }
 
-    pub fn finish(self, folder: &mut Folder) -> io::Result<()> {
+    fn await_disk(&mut self) -> io::Result<()> {
+        self.syncing.take().and_then(|thread| thread.join().ok()).unwrap_or(Ok(()))
+    }
+
+    pub fn finish(mut self, folder: &mut Folder) -> io::Result<()> {
+        self.await_disk()?;
         let Some((sketch, first_drawn)) = self.sketch.filter(|_| self.steps > LONG) else { return Ok(()) };
         let (mut table, leading) = (folder.table(&format!("{OVERVIEW}{}", self.name))?, 1 + usize::from(self.has_time));
         table.write_record(self.header[..leading].iter().chain(&self.header[leading + first_drawn..]))?;
