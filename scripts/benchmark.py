@@ -1,12 +1,17 @@
 """Measures lckf against its peers in one sitting. Started by benchmark.sh, from the project's root."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
+LCKF = "target/release/lckf"
+NAVIGATION = ["configs/navigation.toml", "--only", "optimal"]
 ULA = ["configs/ula_miscalibration.toml"]
 VEHICLE = ["configs/vehicle.toml"]
 RUNS, STEPS = "500", "4000"
@@ -35,7 +40,7 @@ def measure(command: list[str], one_thread: bool = False) -> Measured:
 def lckf(arguments: list[str], repeats: int = 3, verb: str = "run") -> Measured:
     """The quickest of some runs, from the start of the process to its files."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["target/release/lckf", verb, *arguments, "--quiet", "--out", folder]
+        command = [LCKF, verb, *arguments, "--quiet", "--out", folder]
         return min(measure(command) for _ in range(repeats))
 
 
@@ -49,10 +54,46 @@ def speed(what: str, peer: float, ours: float, target: float) -> bool:
     return peer / ours >= target
 
 
-def memory(scenario: list[str], runs: int, limit: float) -> bool:
-    small, large = (lckf([*scenario, "--runs", str(count)], repeats=1).megabytes for count in (runs, 10 * runs))
-    print(f"{scenario[0]}: {small:.0f} MB, and {large:.0f} MB at ten times the runs (limit {limit})", flush=True)
-    return max(small, large) < limit
+def scaling(scenario: list[str], limit: float, tenfold: dict[str, list[str]]) -> bool:
+    """Each case has its own flags in place of the scenario's. Memory must stay under the limit, and nearly flat in the runs."""
+    cases = {"as it is": []} | tenfold
+    found = {name: lckf(scenario[:1] + (flags or scenario[1:]), repeats=1) for name, flags in cases.items()}
+    for name, measured in found.items():
+        print(f"{scenario[0]}, {name}: {measured.seconds:.2f} s, {measured.megabytes:.0f} MB", flush=True)
+    small, large = found["as it is"].megabytes, found["ten times the runs"].megabytes
+    return large < min(limit, 2 * small)
+
+
+def generator_share(what: str, arguments: list[str]) -> None:
+    if shutil.which("perf") is None:
+        print(f"{what}: install perf for the share of the random generator")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        samples = f"{folder}/samples"
+        measure(["perf", "record", "-q", "-o", samples, LCKF, "run", *arguments, "--quiet", "--out", folder])
+        lines = measure(["perf", "report", "-q", "-i", samples, "--sort", "symbol"]).output.splitlines()
+    share = sum(float(line.split("%")[0]) for line in lines if re.search("rand_chacha|streams::|normal::", line))
+    print(f"{what}: {share:.0f} % of the time is in the random generator", flush=True)
+
+
+def recorded_data() -> list[bool]:
+    """The time of lckf is the whole command, and that of FilterPy only its loop."""
+    rows, peer_rows = 1_000_000, 50_000
+    with tempfile.TemporaryDirectory() as folder:
+        data, long = Path(folder, "measurements.csv"), Path(folder, "long.csv")
+        measure([LCKF, "trace", *NAVIGATION, "--run", "1", "--steps", str(rows), "--no-plots", "--out", folder])
+        peer = own_seconds([sys.executable, "scripts/peers/navigation_filterpy.py", str(data), str(peer_rows)])
+        ours = lckf([*NAVIGATION, "--data", str(data)], verb="filter")
+        met = speed("a million rows, FilterPy", peer * rows / peer_rows, ours.seconds, 20)
+        with long.open("w") as joined:
+            for copy in range(10):
+                with data.open() as part:
+                    header = part.readline()
+                    joined.write("" if copy else header)
+                    shutil.copyfileobj(part, joined)
+        tenfold = lckf([*NAVIGATION, "--data", str(long)], repeats=1, verb="filter")
+    print(f"filter: {ours.megabytes:.0f} MB; ten million rows: {tenfold.seconds:.1f} s, {tenfold.megabytes:.0f} MB", flush=True)
+    return [met, tenfold.megabytes < 1.5 * ours.megabytes]
 
 
 def exact_analysis(run_seconds: float) -> list[bool]:
@@ -69,7 +110,9 @@ def main() -> None:
     one, two = (lckf([*ULA, "--threads", threads]).seconds for threads in "12")
     numpy = measure([sys.executable, "scripts/peers/ula_numpy.py", "10000"], one_thread=True).seconds
     met = [speed("array, NumPy on one thread", numpy, one, 4), speed("array, one thread and two", one, two, 1.8)]
-    met += exact_analysis(two)
+    reduced = [*ULA, "--threads", "1", "--sampling", "reduced"]
+    met.append(speed("array with reduced sampling, NumPy on one thread", numpy, lckf(reduced).seconds, 25))
+    met += exact_analysis(two) + recorded_data()
 
     short = [*VEHICLE, "--runs", RUNS, "--steps", STEPS]
     jax = own_seconds([sys.executable, "scripts/peers/vehicle_jax.py", RUNS, STEPS])
@@ -77,7 +120,12 @@ def main() -> None:
     by_hand = own_seconds(["cargo", "bench", "--quiet", "--bench", "vehicle_smatrix", "--", RUNS, STEPS])
     met.append(speed("vehicle, SMatrix on one thread", by_hand, lckf([*short, "--threads", "1"]).seconds, 2))
 
-    met += [memory(ULA, 10000, 100), memory(VEHICLE, 500, 200)]
+    for what, arguments in [("array", ULA), ("array with reduced sampling", reduced), ("vehicle", short)]:
+        generator_share(what, arguments)
+    runs, steps = "ten times the runs", "ten times the steps"
+    larger_array = {runs: ["--runs", "100000"], steps: ["--steps", "10000"], "ten times the sensors": ["--set", "N=500"]}
+    longer_drive = {runs: ["--runs", "5000", "--steps", STEPS], steps: ["--runs", RUNS, "--steps", "40000"]}
+    met += [scaling(ULA, 100, larger_array), scaling(short, 200, longer_drive)]
     sys.exit(0 if all(met) else "a target was missed")
 
 

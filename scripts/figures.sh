@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Draws the figures of docs/paper-figures.md with lckf alone.
+# Draws the figures of docs/paper-figures.md and docs/choosing.md with lckf alone.
 # Usage: scripts/figures.sh [--runs N] [--out DIR]. LCKF names a binary to use instead of a release build.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -59,6 +59,11 @@ study sweep ula_order --exact --quiet
 figure chauchat-4 needed --needed order
 study run ula_jammer
 figure chauchat-5 db --metric db --x-scale log
+
+study sweep rivals_navigation --quiet
+figure rivals-navigation sweep_position --group position --value mean
+study sweep rivals_array --quiet
+figure rivals-array sweep --value mean --y-scale log
 
 mkdir -p "$out"
 cp "$work"/figures/*.svg "$out"

@@ -56,8 +56,15 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
             "error: the results would replace the data, {name}\nhelp: choose another folder with `--out`"
         )));
     }
-    let mut pipeline =
-        Pipeline { job: &job, flags, matched: &matched, runners, steps: 0, last_time: f64::NEG_INFINITY };
+    let mut pipeline = Pipeline {
+        job: &job,
+        flags,
+        matched: &matched,
+        runners,
+        steps: 0,
+        last_time: f64::NEG_INFINITY,
+        unseen: (0..experiment.outputs.len()).collect(),
+    };
     pipeline.run(&mut data, &mut folder).map_err(|halt| match halt {
         Halt::Stop(stop) => stop,
         Halt::Unsaved(error) => not_saved(&path, error),
@@ -68,6 +75,12 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
         .iter()
         .zip(&pipeline.runners)
         .filter_map(|(filter, runner)| recording::trouble(&filter.name, &runner.totals));
+    let unseen = pipeline
+        .unseen
+        .iter()
+        .take(10)
+        .map(|&output| format!("{}: no row has a value for `{}`", data.name, experiment.outputs[output]));
+    let troubles = unseen.chain(troubles);
     for warning in std::mem::take(&mut data.warnings).into_iter().chain(troubles.map(Diagnostic::new)) {
         tell(&warning.render_warning(&[]));
         notes.push(warning.message);
@@ -138,6 +151,8 @@ struct Pipeline<'a> {
     steps: usize,
     /// NaN once the time has failed to rise, so that figures go by the step.
     last_time: f64,
+    /// The outputs that no row has held so far.
+    unseen: Vec<usize>,
 }
 
 /// A chunk, with each filter's results.
@@ -188,6 +203,7 @@ impl Pipeline<'_> {
             })?;
             self.require_started(data, &chunk)?;
             self.steps += chunk.lines.len();
+            self.unseen.retain(|&output| chunk.values.chunks(matched.fields.len()).all(|row| row[output][0].is_nan()));
             self.last_time =
                 chunk.times.iter().fold(self.last_time, |last, time| if time.1 >= last { time.1 } else { f64::NAN });
             if *smooth && (self.steps * row_values) as u64 > limits::SMOOTHED_VALUES {

@@ -57,6 +57,12 @@ fn quoted(path: &Path) -> Result<String, Stop> {
     })
 }
 
+/// Slurm expands `%` anywhere in a log's path, and has no way to write a backslash there.
+fn log_option(work: &Path, pattern: &str) -> Option<String> {
+    let folder = work.to_str().filter(|folder| !folder.contains('\\'))?;
+    Some(format!("--output={}/{pattern}", folder.replace('%', "%%")))
+}
+
 fn scripts(plan: &Plan, flags: &SubmitFlags, manner: &Manner, [out, work]: [&Path; 2]) -> Result<[String; 2], Stop> {
     let start = format!("#!/bin/sh\nset -eu\ncd {}\n", quoted(work)?);
     let threads =
@@ -64,13 +70,15 @@ fn scripts(plan: &Plan, flags: &SubmitFlags, manner: &Manner, [out, work]: [&Pat
     let (lckf, count) = (quoted(&std::env::current_exe()?)?, flags.shards);
     let study =
         format!("{} {}{}{}", plan.command(), quoted(&work.join(SCENARIO))?, plan.settings.typed(), plan.typed());
+    let log = |name: &str| log_option(work, name).map_or(format!(" >{name} 2>&1"), |_| String::new());
+    let [shard_log, merge_log] = ["\"shard_$SLURM_ARRAY_TASK_ID.log\"", MERGE_LOG].map(log);
     let folders: String = (1..=count).map(|number| format!(" shard_{number}")).collect();
     Ok([
         format!(
-            "{start}exec {lckf} {study} --threads {threads} --resume --shard \"$SLURM_ARRAY_TASK_ID/{count}\" --out \"shard_$SLURM_ARRAY_TASK_ID\"\n"
+            "{start}exec {lckf} {study} --threads {threads} --resume --shard \"$SLURM_ARRAY_TASK_ID/{count}\" --out \"shard_$SLURM_ARRAY_TASK_ID\"{shard_log}\n"
         ),
         format!(
-            "{start}exec {lckf} merge{folders} --threads {threads} --out {}{}\n",
+            "{start}exec {lckf} merge{folders} --threads {threads} --out {}{}{merge_log}\n",
             quoted(out)?,
             if flags.output.no_plots { " --no-plots" } else { "" }
         ),
@@ -79,13 +87,13 @@ fn scripts(plan: &Plan, flags: &SubmitFlags, manner: &Manner, [out, work]: [&Pat
 
 impl SubmitFlags {
     /// For the array, or for the merge that follows the job `after`. The user's options may replace those before them.
-    fn arguments(&self, after: Option<&str>) -> Vec<String> {
+    fn arguments(&self, work: &Path, after: Option<&str>) -> Vec<String> {
+        let log = |pattern| log_option(work, pattern).unwrap_or("--output=/dev/null".into());
         let mut given: Vec<String> = self.sbatch.iter().chain(&self.more).cloned().collect();
         let (before, last) = match after {
-            None => (
-                vec!["--job-name=lckf".into(), "--output=shard_%a.log".into(), format!("--array=1-{}", self.shards)],
-                Vec::new(),
-            ),
+            None => {
+                (vec!["--job-name=lckf".into(), log("shard_%a.log"), format!("--array=1-{}", self.shards)], Vec::new())
+            }
             Some(array) => {
                 while let Some(at) =
                     given.iter().position(|option| option.starts_with("--array") || option.starts_with("-a"))
@@ -95,10 +103,7 @@ impl SubmitFlags {
                 }
                 // After any ending, so that it names the shards that failed instead of waiting for ever.
                 let last = [Some(format!("--dependency=afterany:{array}")), self.wait.then(|| "--wait".into())];
-                (
-                    vec!["--job-name=lckf-merge".into(), format!("--output={MERGE_LOG}")],
-                    last.into_iter().flatten().collect(),
-                )
+                (vec!["--job-name=lckf-merge".into(), log(MERGE_LOG)], last.into_iter().flatten().collect())
             }
         };
         [
@@ -145,7 +150,7 @@ pub fn submit(job: &Job, flags: &SubmitFlags, manner: &Manner, out: &mut Vec<u8>
     if flags.dry_run {
         writeln!(out, "# In {}, beside a copy of the scenario as {SCENARIO}:", quoted(&work)?)?;
         for ((name, script), after) in SCRIPTS.iter().zip(&scripts).zip([None, Some("ARRAY_JOB_ID")]) {
-            let words: Vec<String> = flags.arguments(after).iter().map(|word| shell_word(word)).collect();
+            let words: Vec<String> = flags.arguments(&work, after).iter().map(|word| shell_word(word)).collect();
             writeln!(out, "\n# {name}\n{script}\nsbatch {}", words.join(" "))?;
         }
         return Ok(());
@@ -162,11 +167,11 @@ pub fn submit(job: &Job, flags: &SubmitFlags, manner: &Manner, out: &mut Vec<u8>
             "error: sbatch refused the {what}\nhelp: see its message above, and mend the options given to it"
         ))
     };
-    let array = sbatch(&work, &flags.arguments(None))?.0.ok_or_else(|| refused("job array"))?;
+    let array = sbatch(&work, &flags.arguments(&work, None))?.0.ok_or_else(|| refused("job array"))?;
     if flags.wait && !job.is_quiet() {
         tell(&format!("Waiting for the job array {array} and its merge"));
     }
-    let (Some(merge), has_succeeded) = sbatch(&work, &flags.arguments(Some(&array)))? else {
+    let (Some(merge), has_succeeded) = sbatch(&work, &flags.arguments(&work, Some(&array)))? else {
         let _ = Command::new("scancel").arg(&array).status();
         return Err(refused(&format!("merge job, so the array {array} was cancelled")));
     };

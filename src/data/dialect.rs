@@ -82,11 +82,10 @@ pub fn bare(cell: &str) -> &str {
     cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, str::trim)
 }
 
-/// The text after the mark, if the line is a comment.
+/// The text after the mark, if the line is a comment or the fence of a pasted block.
 pub fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start();
-    line.strip_prefix(['#', '%'])
-        .filter(|rest| !rest.starts_with(|c: char| c.is_ascii_uppercase()) || !is_error_value(rest))
+    line.strip_prefix(['#', '%']).filter(|rest| !is_error_value(rest)).or(line.starts_with("```").then_some(""))
 }
 
 /// Such as the `N/A` of a spreadsheet's `#N/A`, which is a cell and no comment.

@@ -14,6 +14,8 @@ use crate::report::text::cell;
 /// The layout is judged from so many lines that hold anything, or from so many bytes.
 const SAMPLE: (usize, usize) = (300, 1 << 18);
 
+const SUMMARIES: [&str; 8] = ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"];
+
 pub struct Table {
     lines: Lines,
     /// Lines of the sample that are still to be read, with their numbers.
@@ -236,6 +238,13 @@ impl Table {
                 Ok(value) if may_be_complex || value[1] == 0.0 || value[1].is_nan() => Ok(value),
                 other => Err(bad_cell(&place(&self.lines.name, columns, number, column), text(column), other.err())),
             };
+            if let Some(label) = Some(text(0))
+                .filter(|label| SUMMARIES.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word)))
+            {
+                let place = place(&self.lines.name, columns, number, 0);
+                return Err(Diagnostic::new(format!("{place}: `{label}` marks a summary of the rows, and no step"))
+                    .help("remove the row, or start it with #"));
+            }
             for field in &matched.fields {
                 chunk.values.push(match field.imaginary {
                     None => read(field.column, field.is_complex)?,
@@ -244,7 +253,18 @@ impl Table {
                     }
                 });
             }
-            chunk.times.extend(matched.time.map(|column| self.time(text(column))));
+            if let Some(column) = matched.time {
+                let time = self.time(text(column));
+                // Words among numeric times are a footer or a second header.
+                if time.1.is_nan() && columns[column].content != Content::Text && look(text(column)) == Look::Text {
+                    return Err(bad_cell(
+                        &place(&self.lines.name, columns, number, column),
+                        text(column),
+                        Some(Fault::NoNumber),
+                    ));
+                }
+                chunk.times.push(time);
+            }
             chunk.lines.push(number);
         }
         Ok(())

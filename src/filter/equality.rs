@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::update::{CANCELLED, Problem, Solution};
-use crate::linalg::{Scalar, beside, independent_rows, product, stacked};
+use crate::linalg::{Basis, Scalar, beside, independent_rows, product, stacked};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Method {
@@ -87,17 +87,11 @@ impl<T: Scalar> Equality<T> {
     /// way at all, so they are left to [`Equality::completed`].
     fn uncertain_rows(&self, error: &DMatrix<T>) -> Vec<usize> {
         let spread = beside(&[&product(&self.matrix, error), &self.slack]).adjoint();
-        let mut units = DMatrix::zeros(spread.nrows(), 0);
+        let mut units = Basis::new(spread.nrows());
         let is_uncertain = |&row: &usize| {
-            let mut rest = spread.columns(row, 1).into_owned();
-            (0..2).for_each(|_| rest -= &units * units.ad_mul(&rest));
             let reach: f64 =
                 self.matrix.row(row).iter().zip(error.row_iter()).map(|(a, error)| a.modulus() * error.norm()).sum();
-            let counts = rest.norm() > CANCELLED * reach;
-            if counts {
-                units = beside(&[&units, &rest.normalize()]);
-            }
-            counts
+            units.add(spread.column(row).as_slice(), CANCELLED * reach).is_some()
         };
         (0..self.matrix.nrows()).filter(is_uncertain).collect()
     }

@@ -83,25 +83,46 @@ pub fn stacked<T: Scalar>(top: &DMatrix<T>, bottom: &DMatrix<T>) -> DMatrix<T> {
     )
 }
 
-/// Orthonormal columns that span the given ones, whatever their scale. The first `leading`
-/// columns are projected out of the others and left out.
-pub fn orthonormal_basis<T: Scalar>(columns: &DMatrix<T>, leading: usize) -> DMatrix<T> {
-    let rows = columns.nrows();
-    let (mut basis, mut left_out): (Vec<T>, usize) = (Vec::new(), 0);
-    for (j, column) in columns.as_slice().chunks_exact(rows.max(1)).enumerate() {
-        let mut rest = column.to_vec();
+/// Orthonormal vectors, gathered by Gram and Schmidt's method.
+pub struct Basis<T> {
+    length: usize,
+    entries: Vec<T>,
+}
+
+impl<T: Scalar> Basis<T> {
+    pub fn new(length: usize) -> Self {
+        Self { length, entries: Vec::new() }
+    }
+
+    /// Adds and returns the direction that is new in `vector`, if more than `least` of it is.
+    pub fn add(&mut self, vector: &[T], least: f64) -> Option<&[T]> {
+        let (mut rest, start) = (vector.to_vec(), self.entries.len());
+        let units = self.entries.chunks_exact(self.length.max(1));
         // The second pass restores the orthogonality that cancellation takes from the first.
-        for earlier in basis.chunks_exact(rows).chain(basis.chunks_exact(rows)) {
+        for earlier in units.clone().chain(units) {
             let along = inner(earlier, &rest);
             add_multiple(&mut rest, -along, earlier);
         }
-        let size = norm(&rest);
-        if size > 1e-14 * norm(column) && basis.len() < rows * rows {
-            basis.extend(rest.iter().map(|entry| entry.unscale(size)));
-            left_out += usize::from(j < leading);
-        }
+        let size = Some(norm(&rest)).filter(|&size| size > least && start < self.length * self.length)?;
+        self.entries.extend(rest.iter().map(|entry| entry.unscale(size)));
+        Some(&self.entries[start..])
     }
-    DMatrix::from_column_slice(rows, basis.len() / rows.max(1) - left_out, &basis[left_out * rows..])
+
+    /// As columns, without the first few.
+    pub fn matrix(&self, left_out: usize) -> DMatrix<T> {
+        let kept = &self.entries[left_out * self.length..];
+        DMatrix::from_column_slice(self.length, kept.len() / self.length.max(1), kept)
+    }
+}
+
+/// Orthonormal columns that span the given ones, whatever their scale. The first `leading`
+/// columns are projected out of the others and left out.
+pub fn orthonormal_basis<T: Scalar>(columns: &DMatrix<T>, leading: usize) -> DMatrix<T> {
+    let (mut basis, mut left_out) = (Basis::new(columns.nrows()), 0);
+    for (j, column) in columns.as_slice().chunks_exact(columns.nrows().max(1)).enumerate() {
+        left_out += usize::from(basis.add(column, 1e-14 * norm(column)).is_some() && j < leading);
+    }
+    basis.matrix(left_out)
 }
 
 /// The same equations `A X = B`, with orthonormal rows in A and none that is redundant, whatever

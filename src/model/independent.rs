@@ -103,19 +103,12 @@ fn distinct_columns<T: Scalar>(block: &Candidate<T>) -> Vec<usize> {
     let largest = |entries: &[T]| entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.norm1()));
     // A derivative that should vanish may leave round-off instead.
     let floor = if block.order > 0 { 1e-15 * largest(block.stacked.as_slice()) } else { 0.0 };
-    let mut kept: Vec<(usize, DVector<T>)> = Vec::new();
-    for (j, column) in block.stacked.as_slice().chunks(block.stacked.nrows()).enumerate() {
-        if largest(column) > floor {
-            let mut rest = DVector::from_column_slice(column).unscale(largest(column)).normalize();
-            for (_, earlier) in kept.iter().chain(&kept) {
-                rest.axpy(-earlier.dotc(&rest), earlier, T::one());
-            }
-            if rest.norm() > REDUNDANT {
-                kept.push((j, rest.normalize()));
-            }
-        }
-    }
-    kept.into_iter().map(|(j, _)| j).collect()
+    let mut kept = crate::linalg::Basis::new(block.stacked.nrows());
+    let is_distinct = |(_, column): &(usize, &[T])| {
+        let unit = || DVector::from_column_slice(column).unscale(largest(column)).normalize();
+        largest(column) > floor && kept.add(unit().as_slice(), REDUNDANT).is_some()
+    };
+    block.stacked.as_slice().chunks(block.stacked.nrows()).enumerate().filter(is_distinct).map(|(j, _)| j).collect()
 }
 
 /// Gram-Schmidt on the first `outputs` rows, with the targets carried along. `parts` holds the

@@ -1,6 +1,7 @@
 //! The directions in which a process disturbance can move the true state from the nominal one.
 
 use crate::formula::{Kind, Matrix};
+use crate::linalg::Basis;
 
 /// Spans B, F B, F^2 B, ... Where F or B changes with time or with the state, what entered earlier
 /// was moved by other matrices, and the span is that of every state that it can touch.
@@ -36,16 +37,13 @@ fn krylov_basis(transition: &Matrix, basis: &Matrix) -> Option<Matrix> {
     type Scalar = nalgebra::Complex<f64>;
     let (transition, basis) = (transition.numbers::<Scalar>()?, basis.numbers::<Scalar>()?);
     let mut pending: std::collections::VecDeque<_> = basis.column_iter().map(|column| column.into_owned()).collect();
-    let mut found: Vec<nalgebra::DVector<Scalar>> = Vec::new();
-    while let Some(mut column) = pending.pop_front() {
-        let size = column.norm();
-        for earlier in found.iter().chain(&found) {
-            column -= earlier * earlier.dotc(&column);
-        }
-        if column.norm() > 1e-11 * size {
-            found.push(column.normalize());
-            pending.push_back(&transition * column.normalize());
-        }
+    let mut found = Basis::new(basis.nrows());
+    while let Some(column) = pending.pop_front() {
+        pending.extend(
+            found
+                .add(column.as_slice(), 1e-11 * column.norm())
+                .map(|unit| &transition * nalgebra::DVector::from_column_slice(unit)),
+        );
     }
-    Some(Matrix::from_numbers(&nalgebra::DMatrix::from_fn(basis.nrows(), found.len(), |i, j| found[j][i])))
+    Some(Matrix::from_numbers(&found.matrix(0)))
 }

@@ -126,7 +126,7 @@ impl<'a> Entry<'a> {
     /// Which of the options its text names.
     pub fn choice<T: Copy>(self, options: &[(&str, T)]) -> Result<T> {
         let text = self.text()?;
-        let chosen = options.iter().find(|option| option.0 == text).map(|option| option.1);
+        let chosen = options.iter().find(|option| option.0.eq_ignore_ascii_case(text.trim())).map(|option| option.1);
         chosen.ok_or_else(|| {
             Diagnostic::unknown(&format!("`{}` value", self.key), text, options.iter().map(|option| option.0))
                 .also(self.span(), "")

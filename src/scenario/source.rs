@@ -24,6 +24,9 @@ pub fn read(path: &Path) -> Result<(Source, Option<Diagnostic>)> {
     let (text, encoding) = decode(&bytes)
         .ok_or_else(|| Diagnostic::new(format!("{name} is not a text file")).help("save the scenario as UTF-8 text"))?;
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    // Text that was pasted from a page may have no-break spaces where TOML needs plain ones.
+    let text =
+        if text.contains('\u{a0}') && super::parse_toml(&text).is_err() { text.replace('\u{a0}', " ") } else { text };
     let guess = text.find(|c: char| !c.is_ascii()).filter(|_| encoding == WINDOWS_1252).map(|at| {
         Diagnostic::at(Span::new(0, at..at), "the file is not Unicode, and was read as Windows-1252")
             .help("if titles or names look wrong, save it as UTF-8")

@@ -114,3 +114,17 @@ fn the_schema_takes_every_example_and_no_misspelt_key() {
     assert!(!is_valid(&config("starter").replace("constraints", "constraint")));
     assert!(!is_valid(&config("starter").replace("\"parameter\"", "\"param\"")));
 }
+
+#[test]
+fn the_manuals_commands_run() {
+    let pages = fs::read_dir(project("docs")).unwrap().map(|entry| fs::read_to_string(entry.unwrap().path()).unwrap());
+    let mut count = 0;
+    for page in pages {
+        let bench = Bench::new("");
+        for line in page.split("```sh\n").skip(1).flat_map(|rest| rest.split("```").next().unwrap().lines()) {
+            bench.succeed(line.strip_prefix("lckf ").unwrap());
+            count += 1;
+        }
+    }
+    assert!(count >= 9);
+}

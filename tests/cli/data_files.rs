@@ -118,7 +118,9 @@ fn arrays_and_complex_numbers() {
 #[test]
 fn doubtful_files_get_the_row_the_column_and_the_cause() {
     let late = format!("range,höhe\n{}1,2;5\n", "1,2\n".repeat(9000));
-    let cases: [(&[u8], &[&str]); 14] = [
+    let cases: [(&[u8], &[&str]); 16] = [
+        (b"a,b,c\nx,1,2\nTotal,1,2\n", &["row 3, column 1", "summary"]),
+        (b"t,b,c\n1,1,2\n2,4,2\nall,5,4\n", &["row 4, column 1 (`t`): `all`"]),
         (b"range,h\xc3\xb6he\n1,2\n\n3,abc\n", &["y, row 4, column 2 (`höhe`): `abc` is not a number"]),
         (b"1,abc\n3,4\n5,7\n", &["row 1, column 2"]),
         (late.as_bytes(), &["row 9002, column 2"]),
@@ -140,4 +142,10 @@ fn doubtful_files_get_the_row_the_column_and_the_cause() {
         assert_mentions(&bench.refuse("filter s.toml --data y"), parts);
         assert!(!bench.path("results").exists());
     }
+}
+
+#[test]
+fn a_pasted_scenario_is_read() {
+    let pasted = MIRROR.replace("Q = 1", "Q\u{a0}=\u{a0}1") + "\ntype = 'Kalman'";
+    assert_eq!(read(&pasted, b"```csv\nrange,h\xf6he\n1,2\n```\n", "", &["x1", "x2"]), [1.0, 2.0]);
 }

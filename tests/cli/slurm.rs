@@ -12,7 +12,7 @@ fn a_dry_run_shows_both_jobs_and_writes_nothing() {
     let bench = Bench::new(config("starter"));
     let printed = bench
         .succeed("submit s.toml --shards 4 --dry-run --set bias=2*(1) --sbatch --mem=1G -- --array=1-4%2 --time 5");
-    let merge = "--output=merge.log --mem=1G --time 5 --dependency=afterany:ARRAY_JOB_ID merge.sh";
+    let merge = "/merge.log --mem=1G --time 5 --dependency=afterany:ARRAY_JOB_ID merge.sh";
     assert_mentions(
         &printed,
         &["--set 'bias=2*(1)'", "--resume", "--array=1-4 --mem=1G '--array=1-4%2' --time 5 shards.sh", merge],
@@ -42,6 +42,10 @@ fn a_submitted_sweep_gives_the_local_results() {
     for file in ["sweep.csv", "point_3_metrics.csv", "sweep.svg"] {
         assert!(fs::read_to_string(bench.path(AWKWARD).join(file)).unwrap() == bench.text(file), "{file}");
     }
+    assert_mentions(
+        &bench.succeed("submit s.toml --shards 1 --runs 9 --wait --out back\\slash"),
+        &["kf is overconfident"],
+    );
     assert_mentions(
         &printed(&mut bench.command("submit s.toml --shards 2 -- --partition=none"), 1),
         &["sbatch refused the job array"],
