@@ -23,15 +23,20 @@ fn pick<'a, T>(random: &mut ChaCha8Rng, all: &'a [T]) -> &'a T {
 /// Replaces, inserts, removes or repeats a word or some bytes, up to three times.
 fn mutated(random: &mut ChaCha8Rng, good: &[u8], words: &[&str]) -> Vec<u8> {
     let mut bytes = good.to_vec();
-    for _ in 0..random.random_range(1..=3) {
-        let start = random.random_range(0..=bytes.len());
+    for _ in 0..*pick(random, &[1, 1, 2, 3]) {
+        // A number or the end of a line is where a change most often leaves the input valid.
+        let new = pick(random, words).as_bytes();
+        let is_likely =
+            |at: &usize| if new.starts_with(b"\n") { bytes[*at] == b'\n' } else { bytes[*at].is_ascii_digit() };
+        let anywhere = random.random_range(0..=bytes.len());
+        let start = (anywhere..bytes.len()).find(is_likely).filter(|_| random.random_bool(0.7)).unwrap_or(anywhere);
         let in_word = |byte: &&u8| byte.is_ascii_alphanumeric() || b"._".contains(byte);
         let word = start - bytes[..start].iter().rev().take_while(in_word).count()
             ..start + bytes[start..].iter().take_while(in_word).count();
         let some = start..bytes.len().min(start + random.random_range(1..30));
         let (place, new): (_, Vec<u8>) = match random.random_range(0..10) {
-            0..5 => (word, pick(random, words).as_bytes().into()),
-            5..7 => (start..start, pick(random, words).as_bytes().into()),
+            0..6 if !new.starts_with(b"\n") => (word, new.into()),
+            0..7 => (start..start, new.into()),
             7 => (some, Vec::new()),
             8 => (start..start, bytes[some].into()),
             _ => (start..bytes.len().min(start + 1), vec![random.random()]),

@@ -148,7 +148,7 @@ impl Checkpoint {
         }
     }
 
-    /// To be called between the waves of a study. It saves now and then.
+    /// To be called between the windows of a study. It saves now and then.
     pub fn keeper<'a>(&'a self, name: &'a str) -> impl FnMut(&Partial) + 'a {
         let mut due = Instant::now() + PATIENCE;
         move |partial| {

@@ -40,8 +40,8 @@ pub fn run(job: &Job, flags: &RunFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let batches = shard.map_or(0..study.batches(), |shard| shard.batches(study.batches()));
     let mut partial = checkpoint.load(SUMS)?.unwrap_or(Partial::starting_at(batches.start));
     let [done, all] = [partial.batches.end, batches.end].map(|end| study.runs_in(end) - study.runs_in(batches.start));
-    if done > 0 && !job.is_quiet() {
-        tell(&format!("Resuming after {done} of {all} runs"));
+    if (done > 0 || partial.steps_done() > 0) && !job.is_quiet() {
+        tell(&format!("Resuming after {done} of {all} runs, and {} steps of the next ones", partial.steps_done()));
     }
     let bar = job.progress_bar((all - done) * job.experiment.steps as u64);
     study.carry_on(&mut partial, batches.end, &|steps| bar.inc(steps), &mut checkpoint.keeper(SUMS));

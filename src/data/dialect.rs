@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
 use super::columns::{likenesses, stem_of_part};
-use super::number::{Decimal, Notation, is_grouped};
+use super::number::{Decimal, Fault, Notation, is_grouped};
 
 /// In the order in which they win a tie.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -102,10 +102,12 @@ pub enum Look {
 
 /// With either decimal mark.
 pub fn look(cell: &str) -> Look {
-    match [Decimal::Point, Decimal::Comma]
-        .into_iter()
-        .find_map(|decimal| Notation { decimal, is_certain: true }.read(cell).ok())
-    {
+    let read = |decimal| {
+        Notation { decimal, is_certain: true }
+            .read(cell)
+            .or_else(|fault| (fault == Fault::Infinite).then_some([0.0; 2]).ok_or(fault))
+    };
+    match [Decimal::Point, Decimal::Comma].into_iter().find_map(|decimal| read(decimal).ok()) {
         Some([value, _]) if value.is_nan() => Look::Missing,
         Some(_) => Look::Number,
         None => Look::Text,

@@ -14,6 +14,10 @@ use crate::limits;
 /// The names that a formula may use, beside the built-in ones.
 pub trait Names {
     fn value(&self, name: &str) -> Option<Rc<Matrix>>;
+    /// Whether it is a column of recorded data, and nothing else.
+    fn is_column(&self, _name: &str) -> bool {
+        false
+    }
     /// For suggestions.
     fn known(&self) -> Vec<String>;
 }
@@ -182,7 +186,8 @@ impl Evaluator<'_> {
                 let arguments: Vec<Argument> =
                     arguments.iter().map(|tree| self.argument(tree)).collect::<Result<_>>()?;
                 // A scalar called `alpha` or `db` leaves the function of that name usable.
-                match self.names.value(name).filter(|value| value.scalar().is_none() || !builtin::exists(name)) {
+                let value = (!self.names.is_column(name)).then(|| self.names.value(name)).flatten();
+                match value.filter(|value| value.scalar().is_none() || !builtin::exists(name)) {
                     Some(value) => self.index(name, &value, &arguments, tree.span),
                     None => builtin::call(name, *name_span, &arguments, self.budget, tree.span),
                 }

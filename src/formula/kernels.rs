@@ -11,7 +11,7 @@ pub const LANES: usize = 32;
 const WIDTH: usize = 8;
 
 /// One value for each run of a batch.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 #[repr(align(64))]
 pub struct Lane(pub [f64; LANES]);
 

@@ -19,12 +19,13 @@ pub struct Window<'a> {
     pub gains: Vec<&'a [SharedStep]>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Batch {
     kept: Vec<Lane>,
     streams: Vec<Stream>,
     pub progress: Vec<Progress>,
     /// The errors of the latest window, for each recorded step, filter and group.
+    #[serde(skip)]
     pub keys: Vec<u32>,
 }
 

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::batch::Batch;
 use super::quantiles::{Histogram, bins_for};
 use super::statistics::Tally;
 
@@ -17,6 +18,16 @@ pub struct Partial {
     pub(super) tallies: Vec<Tally>,
     /// For each recorded step, filter and group.
     pub(super) histograms: Vec<Histogram>,
+    /// The batches that follow, if they are under way. The histograms already hold their steps so far.
+    pub(super) wave: Option<Wave>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Wave {
+    pub steps_done: usize,
+    pub batches: Vec<Batch>,
+    /// For each of their [`subtrees`].
+    pub tallies: Vec<Tally>,
 }
 
 /// The largest subtrees that these batches fill, in order.
@@ -33,7 +44,12 @@ pub(super) fn subtrees(batches: &Range<u64>) -> Vec<Range<u64>> {
 impl Partial {
     /// With no batch yet.
     pub fn starting_at(batch: u64) -> Self {
-        Self { batches: batch..batch, tallies: Vec::new(), histograms: Vec::new() }
+        Self { batches: batch..batch, tallies: Vec::new(), histograms: Vec::new(), wave: None }
+    }
+
+    /// Of the batches that are under way.
+    pub fn steps_done(&self) -> usize {
+        self.wave.as_ref().map_or(0, |wave| wave.steps_done)
     }
 
     /// Takes in the subtrees of the batches up to `end`.

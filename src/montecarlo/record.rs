@@ -12,7 +12,7 @@ use crate::outcome::{Cause, Failure};
 const DIVERGED: f64 = 1e140;
 
 /// What one filter's runs in a batch have gathered so far.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Progress {
     first_run: u64,
     /// 1 for a run that counts, 0 for one that has failed or that only fills the batch.

@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::rand_core::block::Generator;
 use rand_chacha::{ChaCha8Core, ChaCha8Rng};
 use rand_distr::ChiSquared;
+use serde::{Deserialize, Serialize};
 
 use super::normal::ZIGGURAT;
 use crate::formula::{LANES, Lane};
@@ -27,12 +28,47 @@ const BLOCK: usize = 64;
 
 /// One source's generators for the runs of a batch. Each number takes one word from every run's
 /// main generator, so they all refill together; the rare extra words come from a spare one.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "Position", from = "Position")]
 pub struct Stream {
+    key: Key,
+    refills: u64,
     main: Vec<ChaCha8Core>,
     spare: Box<[ChaCha8Rng; LANES]>,
     words: Box<[[u32; BLOCK]; LANES]>,
     used: usize,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Key {
+    seed: u64,
+    first_run: u64,
+    source: u128,
+}
+
+/// Where a stream stands, as a checkpoint holds it.
+#[derive(Serialize, Deserialize)]
+struct Position {
+    key: Key,
+    refills: u64,
+    used: usize,
+    spare: [u128; LANES],
+}
+
+impl From<Stream> for Position {
+    fn from(Stream { key, refills, used, spare, .. }: Stream) -> Self {
+        Self { key, refills, used, spare: spare.each_ref().map(ChaCha8Rng::get_word_pos) }
+    }
+}
+
+impl From<Position> for Stream {
+    fn from(position: Position) -> Self {
+        let mut stream = Self::keyed(position.key);
+        // The bare generator cannot seek, but running it is much quicker than the study was.
+        (0..position.refills).for_each(|_| stream.refill());
+        stream.spare.iter_mut().zip(position.spare).for_each(|(spare, word)| spare.set_word_pos(word));
+        Self { used: position.used, ..stream }
+    }
 }
 
 impl Stream {
@@ -42,6 +78,11 @@ impl Stream {
         let hash = source.name.bytes().fold(0x6c62272e07bb014262b821756295c58d_u128, |hash, byte| {
             (hash ^ u128::from(byte)).wrapping_mul((1 << 88) + 0x13b)
         });
+        Self::keyed(Key { seed, first_run, source: hash })
+    }
+
+    fn keyed(whole: Key) -> Self {
+        let Key { seed, first_run, source: hash } = whole;
         let key = |lane: usize| {
             let mut key = [0; 32];
             key[..8].copy_from_slice(&seed.to_le_bytes());
@@ -55,11 +96,18 @@ impl Stream {
             generator
         };
         Self {
+            key: whole,
+            refills: 0,
             main: (0..LANES).map(key).map(ChaCha8Core::from_seed).collect(),
             spare: Box::new(std::array::from_fn(spare)),
             words: Box::new([[0; BLOCK]; LANES]),
             used: BLOCK,
         }
+    }
+
+    fn refill(&mut self) {
+        self.main.iter_mut().zip(self.words.iter_mut()).for_each(|(generator, words)| generator.generate(words));
+        (self.used, self.refills) = (0, self.refills + 1);
     }
 
     pub fn draw(&mut self, source: &Source, memory: &mut [Lane]) {
@@ -95,11 +143,7 @@ impl Stream {
         let ziggurat = &*ZIGGURAT;
         for row in rows {
             if self.used == BLOCK {
-                self.main
-                    .iter_mut()
-                    .zip(self.words.iter_mut())
-                    .for_each(|(generator, words)| generator.generate(words));
-                self.used = 0;
+                self.refill();
             }
             let (words, next) = (&*self.words, self.used % BLOCK);
             self.used += 1;

@@ -57,7 +57,7 @@ impl Study<'_> {
                 }
             }
         };
-        self.for_each_window(usize::MAX, |window| drop(batch.advance(self, window, Some(&mut watcher))));
+        self.for_each_window(0, usize::MAX, |window| drop(batch.advance(self, window, Some(&mut watcher))));
         result
     }
 }

@@ -17,7 +17,7 @@ pub const TYPES: [(&str, &[&str]); 7] = [
     ("unscented", &["init", "state_constraint", "alpha", "beta", "kappa"]),
     ("cubature", &["init", "state_constraint"]),
     ("h-infinity", &["init", "state_constraint", "theta"]),
-    ("ufir", &["horizon"]),
+    ("ufir", &["init", "horizon"]),
     ("schmidt", &["init", "parameters"]),
     ("augmented", &["init", "parameters"]),
 ];
@@ -76,6 +76,9 @@ pub fn of_type<'a>(
             Type::HInfinity { theta: scope.fixed(entry, &|theta| theta >= 0.0, "0 or more")?, span: entry.span() }
         }
         "ufir" => {
+            if let Some(init) = table.get("init").filter(|_| filter.start == Start::Prior) {
+                return Err(Diagnostic::at(init.span(), "a UFIR filter has no prior").help("remove `init`"));
+            }
             filter.start = Start::Diffuse;
             Type::Ufir {
                 horizon: scope.whole(table.require("horizon", "20")?, 1, (limits::FIR_MEMORY / n) as u64)? as usize,

@@ -51,8 +51,12 @@ pub fn nominal_layer<'a>(root: Table<'a>, sources: &'a [Source]) -> Result<Layer
 /// Lets columns of data take the place of the parameters of their names, unless `--set` gives those. Returns warnings.
 pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic> {
     let world = World { columns: columns.to_vec(), ..World::default() };
+    // The columns that `trace` writes are no inputs.
+    let outputs = layer.keys.and_then(|keys| read_names(keys.get("outputs")?).ok()).unwrap_or_default();
+    let is_input =
+        |name: &&&str| !outputs.iter().map(String::as_str).chain(["step"]).any(|own| own.eq_ignore_ascii_case(name));
     let mut warnings = Vec::new();
-    for name in &layer.names {
+    for name in layer.names.iter().filter(is_input) {
         let parameter = layer.parameters.get_mut(name).filter(|parameter| parameter.span.source == 0);
         if let Some((parameter, index)) = parameter.zip(world.column(name)) {
             parameter.definition = Definition::Column(index);

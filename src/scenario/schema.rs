@@ -62,6 +62,7 @@ impl Builder {
                 list(&self.table("constraint", keys, &["type"]))
             }
             (_, "state_constraint") => self.table("state_constraint", state::KEYS, &[]),
+            (_, "lower" | "upper") => json!({ "anyOf": [value, map(&value)] }),
             (_, "parameters") => map(&value),
             (_, "sweep") => map(
                 &json!({ "anyOf": [value, self.table("range", ["from", "to", "points"], &["from", "to", "points"])] }),

@@ -330,6 +330,10 @@ impl Names for Scope<'_> {
         self.values.borrow().get(name).cloned().or_else(|| variable().map(Rc::new))
     }
 
+    fn is_column(&self, name: &str) -> bool {
+        self.world.column(name).is_some() && !self.values.borrow().contains_key(name)
+    }
+
     fn known(&self) -> Vec<String> {
         let nominal = self.nominal.into_iter().flat_map(Scope::parameter_names).map(|name| format!("nominal.{name}"));
         self.parameter_names()

@@ -46,13 +46,14 @@ fn signal(mut child: Child, name: &str) -> Option<i32> {
 #[cfg(unix)]
 #[test]
 fn killed_studies_resume_to_the_same_bytes() {
-    let bench = Bench::new(config("ula_jammer_detect"));
+    let bench = Bench::new(config("ula_jammer_detect").replace("seed = 1", "record_every = 20"));
     let studies = [
         ("run s.toml --runs 120000 --steps 40", "lckf-checkpoint-run/sums.bin"),
+        ("run s.toml --runs 70 --steps 40000 --only always --only detected --no-plots", "lckf-checkpoint-run/sums.bin"),
         ("sweep s.toml --over power=10:30:6 --runs 20000 --steps 40", "lckf-checkpoint-sweep"),
     ];
-    for (study, watched) in studies {
-        let command = study.split(' ').next().unwrap();
+    for (number, (study, watched)) in studies.into_iter().enumerate() {
+        let command = &format!("study_{number}");
         bench.succeed(&format!("{study} --out whole_{command}"));
         for (round, name) in ["KILL", "INT", "TERM", "KILL"].into_iter().enumerate() {
             let mut child = start(&bench, &format!("{study} --out {command} --resume --threads {}", 1 + round % 2));

@@ -157,6 +157,14 @@ fn columns_feed_formulas_and_the_likelihood_has_its_closed_form() {
 }
 
 #[test]
+fn the_columns_of_a_trace_replace_no_parameter_and_no_function() {
+    let scenario = "[params]\nstep = 0.5\nbeam = 2\n[nominal]\noutputs = ['range', 'beam']\nF = 'step'\nQ = 1\nH = 'range(1, 2) * beam'\nR = 1\nP0 = 1\n[[filter]]\nname = 'kf'";
+    let estimates = traced_and_filtered(&Bench::new(scenario), "kf", "", "")
+        .map(|rows| rows.iter().map(|row| row.number("x1")).collect::<Vec<_>>());
+    assert_close(&estimates[1], &estimates[0], 1e-9);
+}
+
+#[test]
 fn the_whiteness_check_tells_a_right_model_from_a_wrong_one() {
     let bench = Bench::new(config("ula_known_jammer") + "[[filter]]\nname = 'deaf'\noverride = { Q = 1e-9, R = 1e6 }");
     bench.succeed("trace s.toml --run 1 --steps 25000 --set N=3 --set rho=0.9 --no-plots");

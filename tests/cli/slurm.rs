@@ -61,17 +61,17 @@ fn a_requeued_shard_resumes() {
     let array = submitted.split(' ').find(|word| word.parse::<u64>().is_ok()).unwrap();
     let work = fs::read_dir(bench.path("queued")).unwrap().next().unwrap().unwrap().path();
     let await_file = |name: &str| {
-        let is_there = |_: &u32| {
+        let is_there = |_| {
             std::thread::sleep(std::time::Duration::from_millis(20));
             work.join(name).exists()
         };
-        assert!((0..9000).any(|round| is_there(&round)), "{name} never came");
+        assert!((0..9000).any(is_there), "{name} never came");
     };
     await_file("shard_1/lckf-checkpoint-run-1-of-1/sums.bin");
     printed(Command::new("scontrol").args(["requeue", array]), 0);
     bench.succeed(&format!("run {flags}"));
-    // Slurm holds a requeued job back for two minutes.
-    printed(Command::new("scontrol").args(["update", &format!("JobId={array}"), "StartTime=now"]), 0);
+    // Slurm may still hold the job back. If it already runs again, this fails and does no harm.
+    Command::new("scontrol").args(["update", &format!("JobId={array}"), "StartTime=now"]).output().unwrap();
     await_file("../run.json");
     assert_mentions(&fs::read_to_string(work.join("shard_1.log")).unwrap(), &["Resuming after"]);
     assert!(fs::read_to_string(bench.path("queued/metrics.csv")).unwrap() == bench.text("metrics.csv"));
