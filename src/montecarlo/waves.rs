@@ -2,8 +2,6 @@
 //!
 //! Only one wave is in memory, and only one window of gains when a filter's whole schedule is too large to keep.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
 use super::batch::{Batch, Window};

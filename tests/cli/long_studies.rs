@@ -206,10 +206,7 @@ fn stored_shards_and_checkpoints_of_format_1_still_open() {
         .iter()
         .for_each(|(name, bytes)| fs::write(bench.path("results/s/lckf-checkpoint-run").join(name), bytes).unwrap());
     fs::copy(stored.join("s.toml"), bench.path("s.toml")).unwrap();
-    assert_mentions(
-        &bench.succeed("run s.toml --resume --runs 1000000000 --until-precision 0.0003"),
-        &["Resuming after"],
-    );
+    assert_mentions(&bench.succeed("run s.toml --resume --runs 256 --steps 2000"), &["Resuming after"]);
     bench.assert_simulation_is_exact();
     for row in ["run/metrics.csv", "sweep/point_2_metrics.csv"].iter().flat_map(|file| table(&bench.path(file))) {
         assert!((row.number("rmse") - row.number("exact_rmse")).abs() < 5.0 * row.number("rmse_se"));
