@@ -23,6 +23,7 @@ mod page;
 mod recording;
 mod report;
 mod scenario;
+mod text;
 
 #[doc(hidden)]
 pub use cli::main as run_command_line;

@@ -1,4 +1,5 @@
-//! The posterior Cramer-Rao bound of Tichavsky, Muravchik and Nehorai, as a covariance, so that Q and P0 may be singular.
+//! The posterior Cramer-Rao bound of Tichavsky, Muravchik and Nehorai, as a
+//! covariance, so that Q and P0 may be singular.
 
 use nalgebra::DMatrix;
 

@@ -115,7 +115,9 @@ pub fn review_lanes(experiment: &Experiment, filter: &Filter) -> Result<Review> 
         parts.enumerate().map(|(index, part)| part + 0.01 * (1.0 + part.abs()) * Point::typical(index)).collect();
     let mut all = ConstraintSet::<Numbers>::of(filter);
     let mut jacobians = [&model.process.jacobian, &model.measurement.jacobian].map(Varying::<Numbers>::new);
-    let mut review = Review::default();
+    let about_start = swamping_prior(filter, &Point { state: &state, ..Point::at_step(1) });
+    let mut review = Review { about_start, ..Review::default() };
+
     let samples = SAMPLED_STEPS.min(experiment.steps);
     for step in (0..samples).map(|sample| 1 + sample * (experiment.steps - 1) / (samples - 1).max(1)) {
         for nis in [0.0, 1e30] {
@@ -137,6 +139,23 @@ pub fn review_lanes(experiment: &Experiment, filter: &Filter) -> Result<Review> 
         }
     }
     Ok(review)
+}
+
+/// A step that carries P, and not its root, loses the digits by which the prior exceeds the noise.
+fn swamping_prior(filter: &Filter, point: &Point) -> Option<Diagnostic> {
+    const RATIO: f64 = 1e12;
+    let model = &filter.model;
+    let [h, prior, r] = [&model.measurement.jacobian, &model.initial_covariance, &model.measurement_noise]
+        .map(|quantity| Varying::<Complex<f64>>::new(quantity).unchecked(point).0);
+    let seen = |i: usize| (0..h.ncols()).map(|j| h[(i, j)].norm_sqr() * prior[(j, j)].re).sum::<f64>();
+    let is_swamped = |i: usize| r[(i, i)].re > 0.0 && seen(i) > RATIO * r[(i, i)].re;
+    (filter.start == Start::Prior && (0..h.nrows()).any(is_swamped)).then(|| {
+        let message = format!(
+            "filter `{}`: its prior is over {RATIO:e} times its measurement noise, which costs digits",
+            filter.name
+        );
+        Diagnostic::at(model.initial_covariance.origin.span, message).help("use `init = \"diffuse\"`, which is exact")
+    })
 }
 
 /// Runs as lanes work in double precision, which loses the columns of a high order.

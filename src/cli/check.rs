@@ -7,7 +7,7 @@ use super::job::Job;
 use crate::diagnostic::counted;
 use crate::outcome::Path;
 use crate::report::summary::write_heading;
-use crate::report::text::write_table;
+use crate::text::write_table;
 
 pub fn check(job: &Job, out: &mut Vec<u8>) -> Result<(), Stop> {
     let experiment = &job.experiment;

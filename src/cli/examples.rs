@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::Stop;
 use crate::diagnostic::Diagnostic;
-use crate::report::text::{shell_word, write_table};
+use crate::text::{shell_word, write_table};
 
 /// Each name with its text.
 const EXAMPLES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));

@@ -16,9 +16,9 @@ use crate::model::{Filter, Start};
 use crate::outcome::Cause;
 use crate::recording::{EmptyInput, Runner};
 use crate::report::recording::{self, LongTable, Rows};
-use crate::report::text::printable;
 use crate::report::{Folder, Record};
 use crate::scenario::{self, DataColumn};
+use crate::text::printable;
 
 /// Values in a chunk of rows: enough to hide the cost of handing it over, few enough to stay in cache.
 const CHUNK_VALUES: usize = 1 << 15;
@@ -102,10 +102,10 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
         experiment.title.iter().try_for_each(|title| writeln!(out, "{}", printable(title)))?;
         writeln!(
             out,
-            "{} of {}. {}\n",
+            "{} of {}.{}\n",
             counted(pipeline.steps, "row"),
             printable(&data.name),
-            matched.remark.as_deref().unwrap_or_default()
+            matched.remark.as_ref().map_or(String::new(), |remark| format!(" {remark}"))
         )?;
         recording::print(out, experiment, &pipeline.runners)?;
         writeln!(out, "\nThe results are in {}", path.display())?;

@@ -12,9 +12,9 @@ use crate::diagnostic::{Diagnostic, Source};
 use crate::limits;
 use crate::model::Experiment;
 use crate::montecarlo::{Options, Study};
-use crate::report::text::shell_word;
 use crate::report::{Folder, Overridden, Record};
 use crate::scenario::{self, DataColumn, Grid, Overrides};
+use crate::text::shell_word;
 
 #[derive(Args)]
 pub struct ScenarioFlags<More: Args> {

@@ -10,8 +10,8 @@ use super::output::{not_saved, open, write_figures, write_report};
 use crate::diagnostic::Diagnostic;
 use crate::figure::Format;
 use crate::page::{self, Choices, Section};
-use crate::report::Record;
 use crate::report::manifest::{self, REPORT};
+use crate::report::{Record, records_in};
 
 #[derive(Args)]
 pub struct PlotFlags {
@@ -66,7 +66,7 @@ impl PlotFlags {
 
 pub fn plot(flags: &PlotFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     const HELP: &str = "give a folder that `lckf run` or another command wrote";
-    let found = manifest::read(&flags.folder).map_err(|error| flags.refuse(error, HELP))?;
+    let found = records_in(&flags.folder).map_err(|error| flags.refuse(error, HELP))?;
     if found.is_empty() {
         return Err(flags.refuse("it has no run.json", HELP));
     }

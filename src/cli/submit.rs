@@ -12,8 +12,8 @@ use super::output::{OutputFlags, not_saved};
 use super::plan::{Plan, SimulationFlags, SweepSettings};
 use super::{Stop, sweep, tell};
 use crate::limits;
-use crate::report::text::shell_word;
 use crate::report::{self, study};
+use crate::text::shell_word;
 
 const SCENARIO: &str = "scenario.toml";
 const SCRIPTS: [&str; 2] = ["shards.sh", "merge.sh"];

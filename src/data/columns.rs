@@ -135,7 +135,8 @@ impl Finder<'_> {
         })
     }
 
-    /// A field for those of `names` that the flag gives: as `NAME=COLUMN`, or all in order, or all with two columns each.
+    /// A field for those of `names` that the flag gives: as `NAME=COLUMN`, or all
+    /// in order, or all with two columns each.
     fn assigned(&self, flag: &str, given: &[String], names: &[String], complex: bool) -> Result<Vec<Option<Field>>> {
         let mut fields = vec![None; names.len()];
         if given.iter().all(|text| text.contains('=')) {

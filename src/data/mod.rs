@@ -21,7 +21,8 @@ pub struct DataFlags {
     /// The measurements: a text table or a .npy array; - for standard input
     #[arg(long, value_name = "FILE")]
     pub data: PathBuf,
-    /// The outputs' columns in order, by name or by number from 1; or OUTPUT=COLUMN for some [default: by name, else by position]
+    /// The outputs' columns in order, by name or by number from 1; or OUTPUT=COLUMN for
+    /// some [default: by name, else by position]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     columns: Vec<String>,
     /// The columns of true states, in the same forms [default: those named as a state, or <state>_true]

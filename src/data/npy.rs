@@ -162,9 +162,7 @@ impl Array {
                     Some(imaginary) => joined(read(field.column, false)?[0], read(imaginary, false)?[0]),
                 });
             }
-            chunk
-                .times
-                .extend(matched.time.map(|column| (crate::report::text::number(row[column][0]), row[column][0])));
+            chunk.times.extend(matched.time.map(|column| (crate::text::number(row[column][0]), row[column][0])));
             chunk.lines.push(number);
         }
         Ok(())

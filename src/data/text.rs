@@ -9,7 +9,7 @@ use super::number::{Fault, Notation, imaginary_stem};
 use super::{Chunk, Column, Content, DataFlags, EmptyRows, Matched, excerpt, place};
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::limits;
-use crate::report::text::cell;
+use crate::text::cell;
 
 /// The layout is judged from so many lines that hold anything, or from so many bytes.
 const SAMPLE: (usize, usize) = (300, 1 << 18);
@@ -193,7 +193,8 @@ impl Table {
                 continue;
             }
             if is_hollow(&line) {
-                // In a table with other columns a step would have some cell, and a blank line is no row of several cells.
+                // In a table with other columns a step would have some cell, and a blank
+                // line is no row of several cells.
                 let could_be_step = matched.has_only_outputs && (columns.len() == 1 || line.contains(|c| c != ' '));
                 if self.empty_rows.map_or(could_be_step, |rule| rule == EmptyRows::Missing) {
                     self.pending.get_or_insert((number, 0)).1 += 1;

@@ -67,7 +67,8 @@ struct Reduced<T> {
 pub(crate) struct GainRecursion<T> {
     /// A factor of P; `None` before the first step of a Fisher start.
     root: Option<DMatrix<T>>,
-    /// Directions of which a diffuse start knows nothing yet, and whether they are already those of the next prediction.
+    /// Directions of which a diffuse start knows nothing yet, and whether they are
+    /// already those of the next prediction.
     unknown: Option<(Matrix, bool)>,
     reduced: Option<Reduced<T>>,
     fading: f64,

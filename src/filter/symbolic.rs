@@ -242,7 +242,8 @@ impl SymbolicUpdate {
         (count, log_determinant)
     }
 
-    /// What the constraints leave of each decorrelated innovation, over its standard deviation; NaN where they leave nothing.
+    /// What the constraints leave of each decorrelated innovation, over its standard
+    /// deviation; NaN where they leave nothing.
     pub fn standardised(&self) -> Matrix {
         Matrix::from_fn(self.scalars.len(), 1, |i, _| {
             let Scalar { weight, informative, .. } = &self.scalars[i];
@@ -264,7 +265,8 @@ impl SymbolicUpdate {
         Some(())
     }
 
-    /// Removes from the error all that it can of the `unknown` directions, which H turns into `seen`. Returns what is left of them.
+    /// Removes from the error all that it can of the `unknown` directions, which H turns
+    /// into `seen`. Returns what is left of them.
     pub fn resolve(&mut self, seen: &Matrix, unknown: &Matrix) -> Option<Matrix> {
         let mut left = Vec::new();
         for column in Column::all(seen, unknown) {

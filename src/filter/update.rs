@@ -36,7 +36,8 @@ impl<T: Scalar> Problem<T> {
         self.solve_with_freedom().0
     }
 
-    /// Also returns the combinations of outputs that the constraints leave free, scaled so that their innovations are white.
+    /// Also returns the combinations of outputs that the constraints leave free,
+    /// scaled so that their innovations are white.
     pub fn solve_with_freedom(&self) -> (Solution<T>, DMatrix<T>) {
         let Self { error, observation, noise, delta, target } = self;
         let (n, outputs, c) = (error.nrows(), observation.nrows(), delta.ncols());

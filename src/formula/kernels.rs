@@ -1,6 +1,6 @@
 //! Arithmetic on one value of each run of a batch. A lane's result never depends on its neighbours.
 
-use std::f64::consts::{FRAC_1_PI, PI};
+use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, FRAC_PI_4, PI, SQRT_2};
 
 use fearless_simd::{Simd, f64x8, prelude::*};
 
@@ -132,6 +132,10 @@ pub(super) fn binary<S: Simd>(simd: S, operation: Binary, a: &Lane, b: &Lane) ->
     match operation {
         Binary::Div => each!(i => a.part(simd, i) / b.part(simd, i)),
         Binary::Less => each!(i => a.part(simd, i).simd_lt(b.part(simd, i)).select(one, zero)),
+        Binary::Atan2 => {
+            let angle = angle(simd, a, b);
+            each!(i => angle.part(simd, i))
+        }
         Binary::Equal => each!(i => a.part(simd, i).simd_eq(b.part(simd, i)).select(one, zero)),
         _ => {
             let result = Lane(std::array::from_fn(|run| f64::binary(operation, &a.0[run], &b.0[run])));
@@ -183,6 +187,41 @@ fn sine<S: Simd>(simd: S, x: &Lane, phase: f64) -> Vectors<S> {
     each!(i => sinc[i] * rest[i] * sign[i])
 }
 
+/// atan(x)/x in powers of x^2: accurate to rounding up to tan(pi/8).
+const ARCTANGENT: [f64; 20] = {
+    let (mut coefficients, mut m) = ([0.0; 20], 0);
+    while m < coefficients.len() {
+        coefficients[m] = if m % 2 == 0 { 1.0 } else { -1.0 } / (2 * m + 1) as f64;
+        m += 1;
+    }
+    coefficients
+};
+
+/// atan2, from the angle within the first octant, taken from its nearer edge.
+#[inline(always)]
+fn angle<S: Simd>(simd: S, y: &Lane, x: &Lane) -> Lane {
+    let (up, across) = (lane!(run => y.0[run].abs()), lane!(run => x.0[run].abs()));
+    let near = lane!(run => if up.0[run] < across.0[run] { up.0[run] } else { across.0[run] });
+    let far = lane!(run => if up.0[run] < across.0[run] { across.0[run] } else { up.0[run] });
+    let turned = lane!(run => f64::from(near.0[run] > (SQRT_2 - 1.0) * far.0[run]));
+    let slope = lane!(run => (near.0[run] - turned.0[run] * far.0[run]) / (far.0[run] + turned.0[run] * near.0[run]));
+    let mut series = Lane::ZERO;
+    series.store(polynomial(simd, &ARCTANGENT, each!(i => slope.part(simd, i))));
+    let mut angle = lane!(run => {
+    let in_octant = turned.0[run] * FRAC_PI_4 + slope.0[run] * series.0[run];
+    let in_quadrant = if up.0[run] < across.0[run] { in_octant } else { FRAC_PI_2 - in_octant };
+    if x.0[run] < 0.0 { PI - in_quadrant } else { in_quadrant }.copysign(y.0[run])
+    });
+    // The origin, infinities and sums that overflow.
+    let doubt = lane!(run => angle.0[run] + (up.0[run] + across.0[run]) * 0.0);
+    if doubt.total().is_nan() {
+        for run in (0..LANES).filter(|&run| doubt.0[run].is_nan()) {
+            angle.0[run] = y.0[run].atan2(x.0[run]);
+        }
+    }
+    angle
+}
+
 /// A dense real matrix with an offset, applied to rows of a batch's memory.
 #[derive(Clone, Debug, Default)]
 pub struct LinearMap {
@@ -231,7 +270,8 @@ impl LinearMap {
                     let parts = [input.part(simd, half), input.part(simd, half + 1)];
                     sums = each!(i => parts[i & 1].mul_add(if i < 2 { a } else { b }, sums[i]));
                 }
-                each!(i => sums[i].store_slice(&mut outputs[if i < 2 { done } else { next }].0[(half + (i & 1)) * WIDTH..][..WIDTH]));
+                let rows = [done, done, next, next];
+                each!(i => sums[i].store_slice(&mut outputs[rows[i]].0[(half + (i & 1)) * WIDTH..][..WIDTH]));
             }
             done = next + 1;
         }

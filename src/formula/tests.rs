@@ -203,6 +203,41 @@ fn vector_sines_hold_for_any_argument() {
 }
 
 #[test]
+fn vector_angles_hold_for_any_point() {
+    let tape =
+        Tape::compile(&[(2, Expr::binary(Binary::Atan2, &Expr::var(Kind::Slot, 0), &Expr::var(Kind::Slot, 1)))], 3);
+    let sizes = [
+        0.0,
+        5e-324,
+        1e-200,
+        1e-9,
+        0.3,
+        0.414,
+        0.415,
+        0.7,
+        0.999,
+        1.0,
+        2.41,
+        2.42,
+        1e9,
+        f64::MAX,
+        f64::INFINITY,
+        f64::NAN,
+    ];
+    let values = Lane(std::array::from_fn(|run| sizes[run / 2] * [1.0, -1.0][run % 2]));
+    for y in values.0 {
+        let mut memory = vec![Lane([y; LANES]), values, Lane::ZERO, Lane::ZERO];
+        tape.run(fearless_simd::Level::new(), 1, &mut Scalars::default(), &mut memory);
+        for (found, expected) in memory[2].0.into_iter().zip(values.0.map(|x| y.atan2(x))) {
+            assert!(
+                (found - expected).abs() <= 5e-16 * expected.abs() || found.is_nan() && expected.is_nan(),
+                "{y}: {found} is not {expected}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_long_sum_neither_overflows_the_stack_nor_loses_a_term() {
     assert_eq!(at::<f64>(&formula(&vec!["x"; 200_000].join(" + ")), 0.5, 0.0)[0], 100_000.0);
 }

@@ -1,7 +1,8 @@
 //! Fixed-interval smoothing, for any constraints `L Delta = T`. docs/methods.md derives it.
 //!
 //! Each step also estimates the previous state, and records that state's regression on the new one.
-//! Later measurements reach the previous state only through the new one, so the regression takes a smoothed estimate one step back.
+//! Later measurements reach the previous state only through the new one, so the
+//! regression takes a smoothed estimate one step back.
 
 use std::ops::Range;
 

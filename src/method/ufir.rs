@@ -1,4 +1,5 @@
-//! The unbiased finite impulse response filter: the least-squares fit of the noise-free model to the last N measurements.
+//! The unbiased finite impulse response filter: the least-squares fit of the
+//! noise-free model to the last N measurements.
 //!
 //! That fit is the Kalman filter with Q = 0, R = I and a diffuse start N steps ago. So this is a bank of N of
 //! them, one starting at each step, and the oldest reports. No matrix is inverted, and F may be singular.

@@ -27,7 +27,8 @@ pub struct Layout {
     pub disturbances: Vec<DisturbanceRows>,
     pub measurement: Rows,
     /// The report of the filter that has just taken its step: its error, then for each group the
-    /// claimed MSE, the whitened error's squared norm and the rank, then the code of its fault, and whether it has no estimate yet.
+    /// claimed MSE, the whitened error's squared norm and the rank, then the code of its
+    /// fault, and whether it has no estimate yet.
     pub error: Rows,
     pub claims: Rows,
     pub fault: usize,

@@ -75,7 +75,8 @@ impl Progress {
         }
     }
 
-    /// Takes in the report that the filter has just left in `memory`. `sums` is this step's place, and a recorded step fills `keys` too.
+    /// Takes in the report that the filter has just left in `memory`. `sums` is this step's
+    /// place, and a recorded step fills `keys` too.
     #[inline(always)]
     pub fn record(
         &mut self,
@@ -135,7 +136,8 @@ impl Progress {
         }
     }
 
-    /// The same for shared gains, where every run counts and has the same claim. Returns false, and does nothing, where that is not so.
+    /// The same for shared gains, where every run counts and has the same claim. Returns
+    /// false, and does nothing, where that is not so.
     #[inline(always)]
     pub fn record_shared(
         &mut self,

@@ -17,7 +17,8 @@ const WINDOW_STEPS: usize = 256;
 const KEY_BYTES: usize = 4 << 20;
 /// Histograms whose keys are gathered together, so that memory is read in long pieces.
 const CELLS_AT_ONCE: usize = 16;
-/// Runs times steps in a wave, unless each thread needs more. Long runs go in small waves, so that memory is level from few runs on.
+/// Runs times steps in a wave, unless each thread needs more. Long runs go in small
+/// waves, so that memory is level from few runs on.
 const WAVE_STEPS: usize = 1 << 22;
 /// A standard error from fewer batches is itself too uncertain to stop on.
 const LEAST_JUDGED_BATCHES: u64 = 8;

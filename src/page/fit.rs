@@ -2,14 +2,14 @@
 
 use std::io;
 
-use super::study::acceptance;
+use super::acceptance::acceptance;
 use super::table::Table;
 use super::track::{self, Track};
 use super::{FEW_SERIES, Figure, Results, Section, header, shown};
 use crate::figure::{Axis, Chart, Ink, Key, Spacing, Stroke};
 use crate::recording::LAGS;
 use crate::report::recording::{FIT, OVERVIEW, WHITENESS, filter_files};
-use crate::report::text::file_part;
+use crate::text::file_part;
 
 /// The thinned copy, if there is one.
 fn long_table(results: &Results, name: &str) -> io::Result<Option<Table>> {
@@ -18,42 +18,48 @@ fn long_table(results: &Results, name: &str) -> io::Result<Option<Table>> {
 
 pub fn section(results: &Results) -> io::Result<Section> {
     let mut section = conclusions(results)?;
-    let x = results.record.time.as_deref().unwrap_or("step");
+    let (x, filters) = (results.record.time.as_deref().unwrap_or("step"), results.filters());
     let mut tracks = Vec::new();
-    let y = Axis::new("NIS over its expected value", results.choices.y_scale);
-    let (mut chart, mut band) = (Chart::new(results.title(), results.x_axis(x), y), Vec::new());
-    let filters = results.filters();
     for &(number, name) in &filters {
-        let ([estimates, innovations], ink) = (filter_files(name), Ink::Series(number));
-        if let Some(table) = long_table(results, &estimates)? {
-            tracks.push(Track::read(results, table, x, (ink, name), "")?);
-        }
-        let Some(table) = long_table(results, &innovations)? else { continue };
-        let either = |name: &str| table.column(&format!("free_{name}")).or(table.column(name));
-        let columns = [Some(table.require([x])?[0]), either("nis"), either("nis_dof")];
-        let parts = if tracks.iter().any(|track| track.is_complex) { 2.0 } else { 1.0 };
-        let rows = table.sketch(&columns)?;
-        if chart.curve(ink, Stroke::Solid, rows.iter().map(|row| [row[0], row[1] / row[2]])) {
-            chart.explain(name, Key::Curve(ink, Stroke::Solid));
-            band = rows
-                .iter()
-                .map(|row| (row[0], acceptance(parts * row[2])))
-                .map(|(x, [low, high])| [x, low, high])
-                .collect();
-        }
+        let table = long_table(results, &filter_files(name)[0])?;
+        tracks.extend(table.map(|table| Track::read(results, table, x, (Ink::Series(number), name), "")).transpose()?);
     }
     let first = filters.first().map(|filter| long_table(results, &filter_files(filter.1)[0])).transpose()?.flatten();
     if let Some(table) = first.filter(|table| table.header.iter().any(|name| name.contains("_true"))) {
         tracks.push(Track::read(results, table, x, (Ink::Black, "true state"), "_true")?);
     }
     section.figures = track::figures(results, x, &tracks);
-    if chart.band(Ink::Grey, band) {
-        chart.explain("95 % acceptance band", Key::Band(Ink::Grey));
-        let caption = "The normalised innovation squared, of what each filter's constraints leave. A long series shows its extremes.";
-        section.figures.push(Figure { name: "nis".into(), caption: caption.into(), svg: chart.svg() });
-    }
+    section.figures.extend(nis_figure(results, x, tracks.iter().any(|track| track.is_complex))?);
     section.figures.extend(autocorrelations(results)?);
     Ok(section)
+}
+
+/// The band is that of the first filter.
+fn nis_figure(results: &Results, x: &str, is_complex: bool) -> io::Result<Option<Figure>> {
+    // A single NIS may be near 0, so only very large ones are worth a logarithmic axis.
+    const LARGE: f64 = 100.0;
+    let mut series = Vec::new();
+    for (number, name) in results.filters() {
+        let Some(table) = long_table(results, &filter_files(name)[1])? else { continue };
+        let either = |name: &str| table.column(&format!("free_{name}")).or(table.column(name));
+        let columns = [Some(table.require([x])?[0]), either("nis"), either("nis_dof")];
+        series.push((Ink::Series(number), name, table.sketch(&columns)?));
+    }
+    series.retain(|series| series.2.iter().any(|row| row[2] > 0.0));
+    let Some((.., first)) = series.first() else { return Ok(None) };
+    let is_large = series.iter().flat_map(|series| &series.2).any(|row| row[1] > LARGE * row[2]);
+    let spacing = results.choices.y_scale.unwrap_or(if is_large { Spacing::Log } else { Spacing::Linear });
+    let mut chart = Chart::new(results.title(), results.x_axis(x), Axis::new("NIS over its expected value", spacing));
+    for (ink, name, rows) in &series {
+        chart.curve(*ink, Stroke::Solid, rows.iter().map(|row| [row[0], row[1] / row[2]]));
+        chart.explain(name, Key::Curve(*ink, Stroke::Solid));
+    }
+    let edges = first.iter().map(|row| (row[0], acceptance(row[2] * if is_complex { 2.0 } else { 1.0 })));
+    chart.band(Ink::Grey, edges.map(|(x, [low, high])| [x, low, high]));
+    chart.explain("95 % acceptance band", Key::Band(Ink::Grey));
+    let caption =
+        "The normalised innovation squared, of what each filter's constraints leave. A long series shows its extremes.";
+    Ok(Some(Figure { name: "nis".into(), caption: caption.into(), svg: chart.svg() }))
 }
 
 fn conclusions(results: &Results) -> io::Result<Section> {

@@ -1,5 +1,6 @@
 //! The figures and the report of an output folder, made from its files alone.
 
+mod acceptance;
 mod design;
 mod fit;
 mod html;
@@ -17,7 +18,7 @@ pub use self::html::report;
 use self::table::Table;
 use crate::figure::{Axis, Spacing};
 use crate::report::Record;
-use crate::report::text::file_part;
+use crate::text::file_part;
 
 /// Above this many curves of one kind, a figure leaves out their bands and reference lines.
 const FEW_SERIES: usize = 8;
@@ -194,5 +195,5 @@ fn header(names: &[&str]) -> Vec<String> {
 
 /// For people; NaN is a dash.
 fn shown(value: f64) -> String {
-    crate::report::text::rounded(Some(value).filter(|value| value.is_finite()))
+    crate::text::rounded(Some(value).filter(|value| value.is_finite()))
 }

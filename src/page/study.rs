@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io;
 
+use super::acceptance::acceptance;
 use super::{FEW_SERIES, Figure, Results, Section, Z_95, group_file, header, listed, naming, of_group, shown};
 use crate::diagnostic::counted;
 use crate::figure::{Axis, Chart, Ink, Key, Sketch, Spacing, Stroke};
@@ -250,12 +251,6 @@ fn error_figure(results: &Results, group: &str, entries: &[Entry], is_simulated:
         ),
         svg: chart.svg(),
     }
-}
-
-/// Wilson and Hilferty's approximation, of chi squared over its degrees of freedom.
-pub fn acceptance(dof: f64) -> [f64; 2] {
-    let variance = 2.0 / (9.0 * dof);
-    [-Z_95, Z_95].map(|z| (1.0 - variance + z * variance.sqrt()).clamp(0.01, f64::MAX).powi(3))
 }
 
 fn nees_figure(results: &Results, group: &str, entries: &[Entry], is_simulated: bool) -> Figure {

@@ -6,7 +6,7 @@ use std::io;
 use super::{FEW_SERIES, Figure, Results, Section, group_file, header, listed, naming, of_group, shown};
 use crate::diagnostic::counted;
 use crate::figure::{Axis, Chart, HeatMap, Ink, Key, Spacing, Stroke};
-use crate::report::text::file_part;
+use crate::text::file_part;
 
 /// Of one figure. More combinations of the other axes than fit are thinned evenly.
 const MOST_CURVES: usize = 20;

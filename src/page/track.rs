@@ -6,7 +6,7 @@ use super::table::Table;
 use super::{FEW_SERIES, Figure, Results, Section, header, shown};
 use crate::diagnostic::counted;
 use crate::figure::{Axis, Chart, Ink, Key, Spacing, Stroke};
-use crate::report::text::file_part;
+use crate::text::file_part;
 
 /// Of a larger model, only so many get a figure, unless `--states` names others.
 pub const MOST_STATES: usize = 8;

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::Folder;
-use super::text::{cell, number, rounded, write_table};
 use crate::explore::{Design, Score};
+use crate::text::{cell, number, rounded, write_table};
 
 pub const FILES: [&str; 2] = ["design.csv", "designed.toml"];
 

@@ -74,6 +74,13 @@ fn recover(folder: &Path) -> io::Result<()> {
     Ok(())
 }
 
+/// The records of a folder that is only to be read, and may not be writable.
+pub fn records_in(folder: &Path) -> io::Result<Vec<Record>> {
+    let _one_process = lock(folder);
+    let _ = recover(folder);
+    manifest::read(folder)
+}
+
 impl Folder {
     /// Finds out now whether the files with these names can be written later.
     pub fn open(path: &Path, names: &[String]) -> io::Result<Self> {

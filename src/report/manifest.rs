@@ -53,7 +53,7 @@ struct Manifest {
 }
 
 /// The records of a folder, the latest first; none if it has no manifest.
-pub fn read(folder: &Path) -> io::Result<Vec<Record>> {
+pub(super) fn read(folder: &Path) -> io::Result<Vec<Record>> {
     let bytes = match std::fs::read(folder.join(NAME)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
         bytes => bytes?,

@@ -10,8 +10,8 @@ pub mod steady;
 pub mod study;
 pub mod summary;
 pub mod sweep;
-pub mod text;
+
 pub mod trace;
 
-pub use folder::{Folder, abandon_and_exit};
+pub use folder::{Folder, abandon_and_exit, records_in};
 pub use manifest::{Overridden, Record};

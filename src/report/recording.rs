@@ -6,11 +6,11 @@ use std::thread::JoinHandle;
 
 use super::Folder;
 use super::summary::{cause, verdict};
-use super::text::{cell, file_part, number, rounded, write_table};
 use crate::data::{Chunk, Matched};
 use crate::figure::Sketch;
 use crate::model::Experiment;
 use crate::recording::{LAGS, Places, Runner, Totals};
+use crate::text::{cell, file_part, number, rounded, write_table};
 
 pub const FIT: &str = "fit.csv";
 pub const WHITENESS: &str = "whiteness.csv";

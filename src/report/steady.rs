@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use super::Folder;
-use super::text::{cell, number, rounded, write_table};
 use crate::model::Experiment;
 use crate::outcome::{Limit, NoSteadyState, SteadyState};
+use crate::text::{cell, number, rounded, write_table};
 
 pub const FILE: &str = "steady_state.csv";
 

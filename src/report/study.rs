@@ -4,9 +4,9 @@ use std::io;
 
 use super::Folder;
 use super::summary::{cause, verdict};
-use super::text::{cell, file_part, number};
 use crate::model::Experiment;
 use crate::outcome::Outcome;
+use crate::text::{cell, file_part, number};
 
 const METRICS: &str = "metrics.csv";
 const SUMMARY: &str = "summary.csv";

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use super::text::{printable, rounded, write_table};
 use crate::diagnostic::counted;
 use crate::model::Experiment;
 use crate::outcome::{Cause, FilterOutcome, Outcome, Verdict};
+use crate::text::{printable, rounded, write_table};
 
 pub(super) fn verdict(verdict: Verdict) -> &'static str {
     match verdict {

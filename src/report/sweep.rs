@@ -3,11 +3,11 @@
 use std::io::{self, Write};
 
 use super::study::{SUMMARY_COLUMNS, summary_rows};
-use super::text::{cell, number, rounded, write_table};
 use super::{Folder, study};
 use crate::model::Experiment;
 use crate::outcome::Outcome;
 use crate::scenario::Grid;
+use crate::text::{cell, number, rounded, write_table};
 
 const FILE: &str = "sweep.csv";
 

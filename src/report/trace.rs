@@ -6,9 +6,9 @@ use std::io;
 use nalgebra::Complex;
 
 use super::Folder;
-use super::text::{cell, file_part, number};
 use crate::model::Experiment;
 use crate::outcome::TracedStep;
+use crate::text::{cell, file_part, number};
 
 /// The states, the measurements, each filter's estimates, and the true states where they differ.
 pub fn files(experiment: &Experiment) -> Vec<String> {

@@ -2,7 +2,8 @@
 
 use super::document::{Table, parse_toml};
 use super::layers;
-use super::scope::{Scope, World};
+use super::scope::Scope;
+use super::world::World;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::formula::{Shape, Tree, parse};
 use crate::limits;

@@ -2,7 +2,8 @@
 
 use super::document::{Entry, Table, require_distinct_names};
 use super::model::{Frame, MEASUREMENT, MODEL_KEYS, PROCESS};
-use super::scope::{DataColumn, Definition, Layer, Parameter, Scope, World};
+use super::scope::{Definition, Layer, Parameter, Scope};
+use super::world::{DataColumn, World};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::formula::parse;
 use crate::limits;

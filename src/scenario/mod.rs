@@ -14,18 +14,20 @@ mod shapes;
 mod source;
 mod state;
 mod validate;
+mod world;
 
 use std::sync::Arc;
 
 pub use grid::{Grid, grid};
 pub use schema::schema;
-pub use scope::DataColumn;
 pub use source::{read, unicode_of};
+pub use world::DataColumn;
 
 use self::document::{Table, parse_toml, require_distinct_names};
 use self::filter::{Base, Surroundings, read_filter};
 use self::model::{Frame, read_disturbance, read_law, read_model};
-use self::scope::{Layer, Scope, World, within_limit};
+use self::scope::{Layer, Scope, within_limit};
+use self::world::World;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::limits;
 use crate::model::{Disturbance, Experiment, Filter, Group, Law, Model, Quantity};

@@ -90,6 +90,7 @@ pub fn schema() -> Value {
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "lckf scenario".into();
     // JSON has no `inf`, which a bound may be, and editors turn it into null.
-    schema["definitions"] = json!({ "value": { "type": ["number", "string", "boolean", "array", "null"], "items": { "$ref": "#/definitions/value" } } });
+    let types = ["number", "string", "boolean", "array", "null"];
+    schema["definitions"] = json!({ "value": { "type": types, "items": { "$ref": "#/definitions/value" } } });
     schema
 }

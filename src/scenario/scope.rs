@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::document::{Entry, Table};
+use super::world::World;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::formula::{Budget, Expr, Kind, Matrix, Names, Term, Tree, constant, evaluate, is_name};
 use crate::limits;
@@ -74,37 +75,6 @@ impl Definition {
             Self::Drawn { arguments, .. } => arguments,
             Self::Column(_) => &[],
         }
-    }
-}
-
-/// What all the scopes of a scenario share.
-#[derive(Default)]
-pub struct World {
-    pub complex: bool,
-    pub states: Vec<String>,
-    pub draws: RefCell<Vec<Draw>>,
-    pub columns: Vec<DataColumn>,
-    /// Those of the columns that formulas have used.
-    pub inputs: RefCell<Vec<usize>>,
-}
-
-/// A column of recorded data, as formulas see it.
-#[derive(Clone, Debug)]
-pub struct DataColumn {
-    pub name: String,
-    pub is_complex: bool,
-}
-
-impl World {
-    /// In any letter case, except that a single letter must match: `t` is seldom `T`.
-    pub fn column(&self, name: &str) -> Option<usize> {
-        let is_like = |column: &DataColumn| name.len() > 1 && column.name.eq_ignore_ascii_case(name);
-        self.columns.iter().position(|column| column.name == name).or_else(|| self.columns.iter().position(is_like))
-    }
-
-    fn input(&self, index: usize) -> Matrix {
-        self.inputs.borrow_mut().push(index);
-        Matrix::variables(Kind::Data, 2 * index, 1, self.columns[index].is_complex)
     }
 }
 

@@ -73,7 +73,8 @@ fn the_manuals_scenarios_run() {
     }
 }
 
-/// Whether a value fits the parts of JSON Schema that `lckf schema` uses. Every key that it meets must have a description.
+/// Whether a value fits the parts of JSON Schema that `lckf schema` uses. Every
+/// key that it meets must have a description.
 fn fits(value: &serde_json::Value, schema: &serde_json::Value, root: &serde_json::Value) -> bool {
     use serde_json::Value;
     let list = |key: &str| schema[key].as_array().map_or(vec![schema[key].clone()], Vec::clone);

@@ -197,6 +197,8 @@ fn what_cannot_be_done_is_refused_with_its_reason() {
         &bench.refuse("filter s.toml --data results/s/estimates_kf.csv --columns step"),
         &["would replace the data"],
     );
+    fs::write(bench.path("s.toml"), trend.replace("fisher", "prior").replace("R = 1", "R = 1\nP0 = 1e14")).unwrap();
+    assert_mentions(&bench.succeed("filter s.toml --data y.csv"), &["costs digits", "diffuse"]);
     assert_mentions(
         &Bench::new(config("road")).refuse("run s.toml --smooth"),
         &["cannot be smoothed: a state constraint", "--only"],

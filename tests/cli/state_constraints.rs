@@ -41,7 +41,8 @@ impl RandomModel {
         Matrix::from_fn(rows, columns, |_, _| Complex::new(part(), f64::from(self.complex) * part()))
     }
 
-    /// Each filter comes twice: as given, and as `<name>_lanes`. Its three parts are its name, keys and gain constraints.
+    /// Each filter comes twice: as given, and as `<name>_lanes`. Its three parts
+    /// are its name, keys and gain constraints.
     pub fn scenario(&self, keys: &str, filters: &[(&str, String, String)]) -> String {
         let filters = filters.iter().map(|(name, keys, constraints)| {
             format!("[[filter]]\nname = \"{name}\"\n{keys}\nconstraints = [{constraints}]\n[[filter]]\nname = \"{name}_lanes\"\n{keys}\nconstraints = [{IDLE}, {constraints}]\n")
