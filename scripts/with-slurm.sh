@@ -5,12 +5,7 @@ PATH=$PATH:/usr/sbin
 work=$(mktemp -d)
 chmod 755 "$work"
 daemons=()
-stop() {
-    kill "${daemons[@]}" 2>/dev/null || true
-    wait
-    rm -rf "$work"
-}
-trap stop EXIT
+trap 'kill "${daemons[@]}" 2>/dev/null || true; wait; rm -rf "$work"' EXIT
 
 free_port() {
     python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'

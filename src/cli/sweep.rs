@@ -1,6 +1,7 @@
 //! `lckf sweep`.
 
 use std::io::Write;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
@@ -74,7 +75,7 @@ pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Sto
     let is_own = |index: &usize| shard.is_none_or(|shard| shard == Shard::of_point(*index, shard.count));
     let points: Vec<usize> = (0..grid.points()).filter(is_own).collect();
     let bar = job.progress_bar(points.len() as u64 * TICKS);
-    let find = |index: usize| {
+    let look_up = |index: usize| {
         let (name, unfinished, started) =
             (point_name(index), format!("unfinished_{}", point_name(index)), Instant::now());
         if let Some(found) = checkpoint.load(&name)? {
@@ -93,6 +94,15 @@ pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Sto
         checkpoint.save(&name, &found, started.elapsed());
         checkpoint.remove(&unfinished);
         Ok(found)
+    };
+    let left = AtomicUsize::new(points.len());
+    let find = |index: usize| {
+        let found = look_up(index);
+        // The bar is gone before any warning is printed.
+        if left.fetch_sub(1, Ordering::Relaxed) == 1 {
+            bar.finish_and_clear();
+        }
+        found
     };
     let done = match shard {
         Some(shard) => {

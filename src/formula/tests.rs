@@ -185,6 +185,16 @@ fn all_evaluators_agree() {
             let plain = at::<f64>(&matrix, inputs[0].0[run], inputs[1].0[run]);
             (0..3).for_each(|i| close(memory[i].0[run], plain[2 * i]));
         }
+        // What depends on x alone is kept while x stays.
+        let outputs: Vec<_> =
+            (2..6).zip(matrix.components(false).into_iter().chain(formula("cos(x)").components(false))).collect();
+        let mut sequence = Sequence::compile(&outputs, 6, &[5]);
+        for run in 0..LANES {
+            let [x, y] = [inputs[0].0[run / 4], inputs[1].0[run]];
+            sequence.slots()[..2].copy_from_slice(&[x, y]);
+            sequence.run(3);
+            (0..3).for_each(|i| close(sequence.slots()[2 + i], at::<f64>(&matrix, x, y)[2 * i]));
+        }
         let precise = at::<Precise<128>>(&matrix, inputs[0].0[0], inputs[1].0[0]);
         (0..3).for_each(|i| close(memory[i].0[0], precise[2 * i].rounded()));
     }

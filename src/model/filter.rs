@@ -131,7 +131,7 @@ impl Filter {
                 || self.further_quantities().any(|quantity| quantity.value.uses(kind))
         };
         let model_uses =
-            |kind| model.coefficients().chain([&model.initial_mean]).any(|quantity| quantity.value.uses(kind));
+            |kind| working.coefficients().chain([&working.initial_mean]).any(|quantity| quantity.value.uses(kind));
         let state = self.state_constraint.as_ref();
         let mean_is_drawn = nominal.process.value.value.uses(Kind::Draw) || nominal.initial_mean.value.uses(Kind::Draw);
         [

@@ -123,6 +123,12 @@ fn schmidt_and_augmented_claim_their_mean_error_over_the_parameter() {
 }
 
 #[test]
+fn a_drawn_slope_of_a_considered_parameter_keeps_gains_apart() {
+    let scenario = "[params]\nb = 0\ng = { normal = [0, 1] }\n[nominal]\nF = 1\nQ = 1\nH = 1\nc = 'b * g'\nR = 1\nP0 = 1\n[[filter]]\nname = 's'\ntype = 'schmidt'\nparameters = { b = 1 }";
+    assert_mentions(&Bench::new(scenario).succeed("check s.toml"), &["runs as lanes: a parameter is drawn"]);
+}
+
+#[test]
 fn the_augmented_filter_learns_the_spacing_of_an_array() {
     let bench = Bench::run(&crate::support::config("rivals_array"), "--set mismatch=0.1 --runs 500");
     let rmse = |filter| bench.summary(filter, "all").number("final_rmse");
