@@ -56,7 +56,7 @@ def speed(what: str, peer: float, ours: float, target: float) -> bool:
 
 def scaling(scenario: list[str], limit: float, tenfold: dict[str, list[str]]) -> bool:
     """Each case has its own flags in place of the scenario's. Memory must stay under the limit, and nearly flat in the runs."""
-    cases = {"as it is": []} | tenfold
+    cases: dict[str, list[str]] = {"as it is": [], **tenfold}
     found = {name: lckf(scenario[:1] + (flags or scenario[1:]), repeats=1) for name, flags in cases.items()}
     for name, measured in found.items():
         print(f"{scenario[0]}, {name}: {measured.seconds:.2f} s, {measured.megabytes:.0f} MB", flush=True)
