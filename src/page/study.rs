@@ -210,6 +210,10 @@ fn error_figure(results: &Results, group: &str, entries: &[Entry], is_simulated:
             chart.explain(name, Key::Curve(if ink == Ink::Black { ink } else { Ink::Grey }, stroke));
         }
     };
+    // First, so that a filter which reaches it still shows.
+    if let Some(entry) = entries.first() {
+        draw("Cramér-Rao bound", Ink::Black, Stroke::Solid, curve(entry, Column::Bound));
+    }
     for entry in entries {
         let ink = Ink::Series(entry.number);
         draw(name, ink, Stroke::Solid, curve(entry, real));
@@ -228,10 +232,6 @@ fn error_figure(results: &Results, group: &str, entries: &[Entry], is_simulated:
     for entry in entries.iter().filter(|_| is_simulated && entries.len() <= FEW_SERIES) {
         draw("exact", Ink::Black, Stroke::Dotted, curve(entry, Column::Exact));
     }
-    entries
-        .first()
-        .into_iter()
-        .for_each(|entry| draw("Cramér-Rao bound", Ink::Black, Stroke::Solid, curve(entry, Column::Bound)));
     for entry in entries {
         let ink = Ink::Series(entry.number);
         chart.explain(entry.name, Key::Curve(ink, Stroke::Solid));
