@@ -36,7 +36,10 @@ fn drawn_values(svg: &str) -> Vec<f64> {
             ]
         })
         .collect();
-    let curve = document.descendants().find(|node| node.attribute("stroke-width") == Some("1.6")).unwrap();
+    let curve = document
+        .descendants()
+        .find(|node| [node.attribute("stroke"), node.attribute("stroke-width")] == [Some("#0072b2"), Some("1.6")])
+        .unwrap();
     let numbers = curve.attribute("d").unwrap().replace(['M', 'l'], " ").replace('-', " -");
     let ([y0, v0], [y1, v1], mut y) = (ticks[0], ticks[ticks.len() - 1], 0.0);
     let value = |step: &str| {
