@@ -48,7 +48,7 @@ enum Command {
     #[command(after_help = "Examples:
   lckf run configs/ula_jammer.toml
   lckf run configs/ula_jammer.toml --set d=0.45 --only lckf --runs 1000 --out results/narrow")]
-    Run(ScenarioFlags<run::RunFlags>),
+    Run(ScenarioFlags<plan::StudyFlags>),
     /// Validate a scenario, and describe its models and filters
     #[command(after_help = "Example:\n  lckf check configs/ula_miscalibration.toml --set N=10")]
     Check(ScenarioFlags<job::NoFlags>),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Stop;
 use super::job::{GridFlags, Job, Settings, share};
+use super::output::OutputFlags;
 use crate::limits;
 use crate::montecarlo::Options;
 use crate::report::pieces::EXTENSION;
@@ -53,6 +54,17 @@ pub struct PartFlags {
     /// Do only part I of N, counted from 1, for `lckf merge` to join
     #[arg(long, value_name = "I/N", value_parser = Shard::parse)]
     pub shard: Option<Shard>,
+}
+
+/// What `run` and `sweep` share.
+#[derive(Args)]
+pub struct StudyFlags {
+    #[command(flatten)]
+    pub simulation: SimulationFlags,
+    #[command(flatten)]
+    pub part: PartFlags,
+    #[command(flatten)]
+    pub output: OutputFlags,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -2,12 +2,10 @@
 
 use std::io::Write;
 
-use clap::Args;
-
 use super::checkpoint::Checkpoint;
 use super::job::Job;
 use super::output::{OutputFlags, not_saved, save};
-use super::plan::{PartFlags, Plan, SimulationFlags};
+use super::plan::{Plan, StudyFlags};
 use super::shard::ShardWriter;
 use super::{Stop, tell};
 use crate::analysis::steady_states;
@@ -19,17 +17,7 @@ pub const SUMS: &str = "sums";
 /// For more, the steady state could take longer than the study, and is left to `analyze`.
 const MOST_STATES_FOR_STEADY: usize = 32;
 
-#[derive(Args)]
-pub struct RunFlags {
-    #[command(flatten)]
-    simulation: SimulationFlags,
-    #[command(flatten)]
-    part: PartFlags,
-    #[command(flatten)]
-    output: OutputFlags,
-}
-
-pub fn run(job: &Job, flags: &RunFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
+pub fn run(job: &Job, flags: &StudyFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let (plan, shard) = (Plan::new(job, &flags.simulation, None), flags.part.shard);
     shard.map(|_| plan.require_divisible()).transpose()?;
     let (mut folder, path) =

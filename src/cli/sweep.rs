@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::checkpoint::Checkpoint;
 use super::job::{Job, flag};
 use super::output::{OutputFlags, not_saved, save};
-use super::plan::{PartFlags, Plan, Shard, SimulationFlags, SweepSettings};
+use super::plan::{Plan, Shard, StudyFlags, SweepSettings};
 use super::shard::ShardWriter;
 use super::{Stop, tell};
 use crate::analysis::steady_states;
@@ -33,11 +33,7 @@ pub struct SweepFlags {
     #[command(flatten)]
     settings: SweepSettings,
     #[command(flatten)]
-    simulation: SimulationFlags,
-    #[command(flatten)]
-    part: PartFlags,
-    #[command(flatten)]
-    output: OutputFlags,
+    study: StudyFlags,
 }
 
 /// What a point found, as a checkpoint or a shard keeps it.
@@ -67,7 +63,8 @@ pub fn grid_of(job: &Job, settings: &SweepSettings) -> Result<Grid, Stop> {
 }
 
 pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
-    let (plan, grid) = (Plan::new(job, &flags.simulation, Some(&flags.settings)), grid_of(job, &flags.settings)?);
+    let SweepFlags { settings, study: flags } = flags;
+    let (plan, grid) = (Plan::new(job, &flags.simulation, Some(settings)), grid_of(job, settings)?);
     let shard = flags.part.shard;
     let (folder, path) = job
         .open_folder(&flags.output, &if shard.is_some() { Vec::new() } else { sweep::files(&job.experiment, &grid) })?;
@@ -83,14 +80,8 @@ pub fn sweep(job: &Job, flags: &SweepFlags, out: &mut Vec<u8>) -> Result<(), Sto
             return Ok(found);
         }
         let partial = checkpoint.load(&unfinished)?.unwrap_or(Partial::starting_at(0));
-        let found = evaluate(
-            job,
-            (&plan, &flags.settings),
-            grid.settings(index),
-            partial,
-            &bar,
-            &mut checkpoint.keeper(&unfinished),
-        );
+        let found =
+            evaluate(job, (&plan, settings), grid.settings(index), partial, &bar, &mut checkpoint.keeper(&unfinished));
         checkpoint.save(&name, &found, started.elapsed());
         checkpoint.remove(&unfinished);
         Ok(found)

@@ -6,6 +6,7 @@ use super::table::Table;
 use super::{FEW_SERIES, Figure, Results, Section, header, shown};
 use crate::diagnostic::counted;
 use crate::figure::{Axis, Chart, Ink, Key, Spacing, Stroke};
+use crate::report::trace::estimates_file;
 use crate::text::file_part;
 
 /// Of a larger model, only so many get a figure, unless `--states` names others.
@@ -106,7 +107,7 @@ pub fn figures(results: &Results, x: &str, tracks: &[Track]) -> Vec<Figure> {
 pub fn trace_section(results: &Results) -> io::Result<Section> {
     let (mut section, mut tracks) = (Section::default(), Vec::new());
     for (number, name) in results.filters() {
-        let Some(table) = results.own_table(&format!("estimates_{}.csv", file_part(name)))? else { continue };
+        let Some(table) = results.own_table(&estimates_file(name))? else { continue };
         tracks.push(Track::read(results, table, "step", (Ink::Series(number), name), "")?);
     }
     tracks.push(Track::read(results, results.table("states.csv")?, "step", (Ink::Black, "real state"), "")?);

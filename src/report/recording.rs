@@ -6,6 +6,7 @@ use std::thread::JoinHandle;
 
 use super::Folder;
 use super::summary::{cause, verdict};
+use super::trace::{estimates_file, part_suffixes};
 use crate::data::{Chunk, Matched};
 use crate::figure::Sketch;
 use crate::model::Experiment;
@@ -24,7 +25,7 @@ const SIGNIFICANCE: f64 = 0.05;
 
 /// The estimates and the innovations.
 pub fn filter_files(filter: &str) -> [String; 2] {
-    ["estimates", "innovations"].map(|kind| format!("{kind}_{}.csv", file_part(filter)))
+    [estimates_file(filter), format!("innovations_{}.csv", file_part(filter))]
 }
 
 pub fn files(experiment: &Experiment) -> Vec<String> {
@@ -78,7 +79,7 @@ impl LongTable {
         drawn: bool,
     ) -> io::Result<[Self; 2]> {
         let filter = &experiment.filters[filter];
-        let suffixes: &[&str] = if experiment.complex { &["_re", "_im"] } else { &[""] };
+        let suffixes = part_suffixes(experiment.complex);
         let named = |names: &[String], what: &str, suffixes: &[&str]| -> Vec<String> {
             names.iter().flat_map(|name| suffixes.iter().map(move |suffix| format!("{name}{what}{suffix}"))).collect()
         };
@@ -228,7 +229,7 @@ pub fn write_fit(folder: &mut Folder, experiment: &Experiment, runners: &[Runner
     let columns = ["filter", "output", "count", "ljung_box", "p_value", "mean", "variance", "skewness", "kurtosis"]
         .map(String::from);
     whiteness.write_record(columns.into_iter().chain((1..=LAGS).map(|lag| format!("lag_{lag}"))))?;
-    let suffixes: &[&str] = if experiment.complex { &["_re", "_im"] } else { &[""] };
+    let suffixes = part_suffixes(experiment.complex);
     for (filter, Runner { totals, .. }) in experiment.filters.iter().zip(runners) {
         let failed = totals.failure.map_or(String::new(), |failure| failure.0.to_string());
         fit.write_record(

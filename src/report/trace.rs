@@ -10,9 +10,18 @@ use crate::model::Experiment;
 use crate::outcome::TracedStep;
 use crate::text::{cell, file_part, number};
 
+pub fn estimates_file(filter: &str) -> String {
+    format!("estimates_{}.csv", file_part(filter))
+}
+
+/// What the columns of one value end with.
+pub(super) fn part_suffixes(complex: bool) -> &'static [&'static str] {
+    if complex { &["_re", "_im"] } else { &[""] }
+}
+
 /// The states, the measurements, each filter's estimates, and the true states where they differ.
 pub fn files(experiment: &Experiment) -> Vec<String> {
-    let estimates = experiment.filters.iter().map(|filter| format!("estimates_{}.csv", file_part(&filter.name)));
+    let estimates = experiment.filters.iter().map(|filter| estimates_file(&filter.name));
     let true_states = experiment.has_process_disturbance().then(|| "true_states.csv".into());
     ["states.csv".into(), "measurements.csv".into()].into_iter().chain(estimates).chain(true_states).collect()
 }
@@ -28,7 +37,7 @@ impl TraceWriter {
         let columns = |names: &[String], suffixes: &[&str]| -> Vec<String> {
             names.iter().flat_map(|name| suffixes.iter().map(move |suffix| cell(name) + suffix)).collect()
         };
-        let parts: &[&str] = if experiment.complex { &["_re", "_im"] } else { &[""] };
+        let parts = part_suffixes(experiment.complex);
         let states = columns(&experiment.states, parts);
         let estimates =
             vec![[states.clone(), columns(&experiment.states, &["_sd"])].concat(); experiment.filters.len()];
