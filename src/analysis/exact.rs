@@ -4,7 +4,7 @@
 //! minus nominal state, error) is a linear system driven by white noise. The error is a state of
 //! its own, so that no large numbers are subtracted.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use super::affine::{Affine, Signal};
 use super::truth::TruthStep;
@@ -218,27 +218,42 @@ impl<T: Scalar> ExactError<T> {
     }
 
     /// Finds the MSE that repeating `step` for ever leads to, if it has a limit, by doubling it.
-    pub fn limit(&self, step: &JointStep<T>, reported: Option<&Affine<T>>) -> Option<f64> {
-        let mse = |moments: &Moments<T>| {
-            self.error_moments_of(moments, reported)
-                .second_moment
-                .trace()
-                .real()
+    ///
+    /// Each state must settle by itself, or the units would decide whose growth is noticed. An MSE
+    /// under the state's entry of `negligible` is round-off, which need not settle.
+    pub fn limit(
+        &self,
+        step: &JointStep<T>,
+        reported: Option<&Affine<T>>,
+        negligible: &DVector<f64>,
+    ) -> Option<f64> {
+        let mse_by_state = |moments: &Moments<T>| {
+            let second_moment = self.error_moments_of(moments, reported).second_moment;
+            second_moment.map_diagonal(T::real)
         };
         let errors = self.first_error..self.first_error + self.states;
         let start = step.apply(&self.moments);
         let mut doubled = step.clone();
-        let mut earlier = f64::NAN;
+        let mut earlier = DVector::repeat(self.states, f64::NAN);
         for _ in 0..DOUBLINGS {
             let moments = doubled.apply(&start);
-            let now = mse(&moments);
-            let is_near = |other: f64| (other - now).abs() <= SETTLED_MSE * now.abs();
+            let now = mse_by_state(&moments);
+            let is_near = |other: &DVector<f64>| {
+                (0..self.states).all(|i| {
+                    now[i].abs() <= negligible[i]
+                        || (other[i] - now[i]).abs() <= SETTLED_MSE * now[i].abs()
+                })
+            };
             let memory = doubled
                 .adjoint_transition
                 .view_range(errors.clone(), errors.clone());
             // One more step tells a limit from a cycle of even length.
-            if memory.norm() < DECAYED && is_near(earlier) && is_near(mse(&step.apply(&moments))) {
-                return now.is_finite().then_some(now.max(0.0));
+            if memory.norm() < DECAYED
+                && is_near(&earlier)
+                && is_near(&mse_by_state(&step.apply(&moments)))
+            {
+                let mse = now.sum();
+                return mse.is_finite().then_some(mse.max(0.0));
             }
             doubled = doubled.twice();
             earlier = now;

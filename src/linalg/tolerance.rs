@@ -75,18 +75,28 @@ pub const PROJECTION_FLOOR: f64 = 1e-30;
 
 /// A power of the closed loop with a smaller norm has forgotten its start.
 pub const DECAYED: f64 = 1e-12;
-/// A power with a larger norm grows without bound.
+/// A power with a larger entry grows without bound.
 pub const UNBOUNDED: f64 = 1e60;
-/// A state whose row is over this share of a power that has not decayed is named as undetectable.
-pub const UNDETECTABLE_STATE: f64 = 1e-7;
-/// The Riccati equation is met when each variance's residual is under this share of the variance.
-pub const RICCATI_RESIDUAL: f64 = 1e-14;
-/// A residual under this share of the first covariance is met too, where the variance tends to 0.
-pub const RICCATI_FLOOR: f64 = 1e-30;
-/// Newton's method ends when its step is under this share of the covariance.
+/// A stable closed loop shrinks a white error, so one that magnifies it by this much is unstable.
+pub const WHITE_GROWTH: f64 = 1e3;
+/// A power whose trace magnifies round-off by this much has few digits left.
+pub const SPOILT_POWER: f64 = 1e10;
+/// The trace of such a power shows growth if it is over the number of modes by this share.
+pub const GROWING_TRACE: f64 = 1e-3;
+/// A state takes part in a mode that lasts if its share is over this, in the states' own scales.
+pub const LASTING_STATE: f64 = 1e-7;
+/// A state's scale follows another path through the model if that is so many times stronger.
+pub const STRONGER_PATH: f64 = 1e3;
+/// The search for a stable gain adds this share of each deviation as noise, to keep P invertible.
+pub const ADDED_DEVIATION: f64 = 1e-6;
+/// A direction under this share of the terms that made it is one that no noise reaches.
+pub const UNREACHED: f64 = 1e-12;
+/// A step of Newton's method stops short by this share, which keeps the covariance invertible.
+pub const NEWTON_DAMPING: f64 = 1e-12;
+/// Newton's method ends when no variance changes by more than this share.
 pub const NEWTON_STEP: f64 = 1e-13;
-/// Without a stable closed loop, a variance under this share of its start has faded to zero.
-pub const FADED_VARIANCE: f64 = 1e-9;
+/// Where round-off keeps it from that, its result stands if no variance changes by this share.
+pub const STALLED_NEWTON_STEP: f64 = 1e-5;
 /// A real MSE that changes by less than this share when the steps double has reached its limit.
 pub const SETTLED_MSE: f64 = 1e-10;
 

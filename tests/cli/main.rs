@@ -20,4 +20,5 @@ mod recordings;
 mod rivals;
 mod slurm;
 mod state_constraints;
+mod steady;
 mod support;
