@@ -16,7 +16,7 @@ use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::SimulationOptions;
 use crate::recording::Runner;
 use crate::recording::read::{Data, ReadOptions};
-use crate::scenario::Overrides;
+use crate::scenario::{DeclaredNames, Overrides};
 use crate::study::{self, InputError, Scenario};
 
 /// A response is what the program may do with any input.
@@ -192,7 +192,8 @@ fn filter_data(bytes: &[u8]) -> Result<(), Diagnostic> {
         [[filter]]\nname = 'f'\ninit = 'diffuse'";
     let options = ReadOptions::default();
     let input = Box::new(Cursor::new(bytes.to_vec()));
-    let mut data = Data::read_from("y", input, &options, &["y1".into(), "y2".into()])?;
+    let declared = DeclaredNames::of(&source(SCENARIO));
+    let mut data = Data::read_from("y", input, None, &options, &declared)?;
     let scenario = Scenario::load_for_data(source(SCENARIO), Overrides::default(), &data).unwrap();
     let experiment = &scenario.experiment;
     let matched = data.matched(&options, experiment)?;

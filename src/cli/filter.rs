@@ -15,7 +15,7 @@ use crate::output::tables::estimates::{self, EstimateWriter};
 use crate::output::tables::{fit, whiteness};
 use crate::output::terminal::{self, troubles};
 use crate::recording::read::{Data, Matched, ReadOptions};
-use crate::scenario;
+use crate::scenario::DeclaredNames;
 use crate::store::Record;
 use crate::study::{self, FilterResult, Scenario};
 
@@ -84,8 +84,7 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     })?;
     let path = destination.commit(record(&job, flags, &matched, &result, troubles))?;
     if !job.is_quiet() {
-        let remark = matched.remark.as_deref();
-        terminal::fit::print(out, experiment, &data.name, remark, &result)?;
+        terminal::fit::print(out, experiment, &data.name, &result)?;
         print_location(out, &path)?;
     }
     Ok(())
@@ -94,7 +93,7 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
 /// Opens the data, and loads the scenario for their columns.
 fn load(command: &ScenarioFlags<FilterFlags>, options: &ReadOptions) -> Result<(Job, Data), Stop> {
     let file = command.read_file()?;
-    let data = Data::open(options, &scenario::output_names(&file))?;
+    let data = Data::open(options, &DeclaredNames::of(&file))?;
     let overrides = command.overrides();
     if overrides.runs.is_some() || overrides.steps.is_some() || overrides.seed.is_some() {
         warn(
@@ -133,7 +132,7 @@ fn record(
 ) -> Record {
     let mut notes = result.warnings.clone();
     notes.extend(troubles);
-    notes.extend(matched.remark.clone());
+    notes.extend(result.remarks.clone());
     let mut record = job.record("filter", &flags.to_command_line(), notes);
     record.steps = result.rows;
     if result.has_rising_time {

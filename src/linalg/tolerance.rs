@@ -115,6 +115,8 @@ pub const HOLOMORPHIC: f64 = 1e-8;
 pub const DIVERGED: f64 = 1e140;
 /// A column whose steps differ by less than this share counts the rows. Times are often rounded.
 pub const EVEN_STEPS: f64 = 1e-3;
+/// A recorded angle beyond two turns is likely to be in degrees. Noise takes radians past one.
+pub const LARGEST_RADIANS: f64 = 2.0 * std::f64::consts::TAU;
 /// Errors that differ by less than this share are a tie.
 pub const TIED_ERRORS: f64 = 1e-9;
 /// A tick or a decade is on an axis if it misses by less than this share of the spacing.

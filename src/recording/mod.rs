@@ -4,6 +4,7 @@
 //! step that it takes as lanes, and gathers its [`Totals`]. [`ResultPlaces`] says what each number
 //! in a row of its results is.
 
+mod angles;
 mod places;
 pub mod read;
 mod runner;
@@ -11,6 +12,7 @@ mod tapes;
 mod totals;
 mod whiteness;
 
+pub use angles::AngleCheck;
 pub use places::ResultPlaces;
 pub use runner::{EmptyInput, Runner};
 pub use totals::{StepFailure, Totals};

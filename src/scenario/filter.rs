@@ -39,6 +39,11 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
     };
     let dimensions = context.dimensions;
     let name = table.require(keys::NAME)?;
+    // Some tables have a column for the step, and one for each filter.
+    if name.text()? == "step" {
+        let error = Diagnostic::at(name.span(), "the name `step` is taken");
+        return Err(error.help("give the filter another"));
+    }
     let filter_type = read_type(table)?;
     let base = match table.choice(keys::MODEL, keys::MODELS)? {
         None | Some(BaseModel::Assumed) => &context.assumed,

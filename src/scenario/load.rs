@@ -110,18 +110,6 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
     Ok(experiment)
 }
 
-/// Guesses the names of the outputs before any formula is read, to help find a header in data.
-pub fn output_names(file: &Source) -> Vec<String> {
-    let named = || {
-        let document = parse_toml(&file.text).ok()?;
-        let nominal = Table::root(document.get_ref(), &file.text)
-            .table(top::NOMINAL)
-            .ok()??;
-        layers::read_names(nominal.get(keys::model::OUTPUTS)?).ok()
-    };
-    named().unwrap_or_else(|| layers::numbered('y', limits::OUTPUTS))
-}
-
 /// The size and the seed of a study.
 struct RunSettings {
     runs: u64,

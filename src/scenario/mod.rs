@@ -4,6 +4,7 @@
 //! give formulas their parameters, one file reads each kind of table, and `load` joins them.
 
 mod constraint;
+mod declared;
 mod differences;
 mod document;
 mod expansion;
@@ -26,8 +27,9 @@ mod symbols;
 mod truth;
 mod validate;
 
+pub use declared::DeclaredNames;
 pub use grid::{Grid, grid};
-pub use load::{Overrides, load, output_names, sources};
+pub use load::{Overrides, load, sources};
 pub use schema::schema;
 pub use source::{read, unicode_of};
 pub use symbols::DataColumn;

@@ -14,7 +14,7 @@ use crate::experiment::Experiment;
 use crate::limits;
 use crate::model::Start;
 use crate::recording::read::{Chunk, Data, Matched};
-use crate::recording::{EmptyInput, ResultPlaces, Runner, StepFailure, Totals};
+use crate::recording::{AngleCheck, EmptyInput, ResultPlaces, Runner, StepFailure, Totals};
 
 /// A chunk has about so many values for all filters: enough to hide the cost of handing it over,
 /// and few enough to stay in the cache.
@@ -47,6 +47,8 @@ pub struct FilterResult {
     /// There is one for each filter.
     pub totals: Vec<Totals>,
     pub warnings: Vec<String>,
+    /// These sentences tell which columns were taken, and which lines were skipped.
+    pub remarks: Vec<String>,
 }
 
 /// This takes the chunks in order, while the next ones are read and filtered.
@@ -83,22 +85,25 @@ pub fn filter<E: From<InputError> + Send>(
         smooths,
         runners,
         seen: Seen::new(experiment),
+        angles: AngleCheck::new(experiment, matched),
     };
     observer(Event::StartedCounting { counted: "rows" });
     let unsent = pipeline.forward(observer, sink);
     observer(Event::Finished);
     pipeline.send_rest(&unsent?, sink)?;
 
-    for warning in pipeline.data_warnings() {
+    for warning in pipeline.data_warnings().map_err(bad_data)? {
         observer(Event::Warning(&warning.render_warning(&[])));
         warnings.push(warning.message);
     }
+    let remarks = [matched.remark.clone(), pipeline.data.remark()];
     let totals = pipeline.runners.into_iter().map(|runner| runner.totals);
     Ok(FilterResult {
         rows: pipeline.seen.rows,
         has_rising_time: pipeline.seen.latest_time.is_finite(),
         totals: totals.collect(),
         warnings,
+        remarks: remarks.into_iter().flatten().collect(),
     })
 }
 
@@ -178,6 +183,7 @@ struct Pipeline<'a> {
     smooths: bool,
     runners: Vec<Runner<'a>>,
     seen: Seen,
+    angles: AngleCheck<'a>,
 }
 
 impl Pipeline<'_> {
@@ -210,6 +216,7 @@ impl Pipeline<'_> {
             let filtered = self.require_inputs(results)?;
             self.require_started(&chunk)?;
             self.seen.add(&chunk, matched.fields.len());
+            self.angles.add(&chunk);
             self.require_room_to_smooth()?;
             observer(Event::Advanced {
                 units: chunk.lines.len() as u64,
@@ -298,9 +305,11 @@ impl Pipeline<'_> {
         Err(bad_data(Diagnostic::new(message).help(help)))
     }
 
-    /// Lists the reader's warnings, and the outputs that no row has held.
-    fn data_warnings(&mut self) -> Vec<Diagnostic> {
-        let mut warnings = std::mem::take(&mut self.data.warnings);
+    /// Lists the reader's warnings, the angles that seem to be degrees, and the outputs that no row
+    /// has held.
+    fn data_warnings(&mut self) -> Result<Vec<Diagnostic>, Diagnostic> {
+        let mut warnings = self.data.take_warnings()?;
+        warnings.extend(self.angles.warnings(self.data));
         let outputs = &self.seen.outputs_without_value;
         for &output in outputs.iter().take(MOST_NAMED_OUTPUTS) {
             warnings.push(Diagnostic::new(format!(
@@ -308,6 +317,6 @@ impl Pipeline<'_> {
                 self.data.name, self.scenario.experiment.outputs[output]
             )));
         }
-        warnings
+        Ok(warnings)
     }
 }

@@ -4,6 +4,7 @@ mod bad_input;
 mod batch;
 mod commands;
 mod data_files;
+mod data_lines;
 mod exploring;
 mod figures;
 mod lanes;

@@ -21,18 +21,17 @@ const LOG_LIKELIHOOD: Column<fn(&fit::Row) -> Cell> = Column {
     },
 };
 
-/// Prints the fit to the data of that name. A `remark` tells which of their columns were taken.
+/// Prints the fit to the data of that name.
 pub fn print(
     out: &mut dyn Write,
     experiment: &Experiment,
     data_name: &str,
-    remark: Option<&str>,
     result: &FilterResult,
 ) -> io::Result<()> {
     print_title(out, experiment)?;
     let rows = counted(result.rows, "row");
     write!(out, "{rows} of {}.", printable(data_name))?;
-    if let Some(remark) = remark {
+    for remark in &result.remarks {
         write!(out, " {remark}")?;
     }
     writeln!(out, "\n")?;

@@ -6,6 +6,8 @@ use crate::linalg::tolerance::EVEN_STEPS;
 pub struct Column {
     pub name: String,
     pub content: Content,
+    /// It is a first column that labels the rows and has no name, as pandas and R write it.
+    pub is_index: bool,
 }
 
 /// The content of a column is judged from its first rows.

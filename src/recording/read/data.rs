@@ -14,6 +14,7 @@ use super::options::ReadOptions;
 use super::{npy, text};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::experiment::Experiment;
+use crate::scenario::DeclaredNames;
 
 /// The format and the encoding are told from so many bytes at the start.
 const SNIFFED_BYTES: u64 = 1 << 16;
@@ -23,8 +24,7 @@ pub struct Data {
     /// Messages call the file by this name.
     pub name: String,
     reader: Reader,
-    /// These are the warnings about the rows that have been read so far.
-    pub warnings: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
 }
 
 /// Each format has a reader of its own.
@@ -34,22 +34,27 @@ enum Reader {
 }
 
 impl Data {
-    /// Opens the file that the options name. `outputs` are names that a header is likely to hold.
-    pub fn open(options: &ReadOptions, outputs: &[String]) -> Result<Self> {
+    /// Opens the file that the options name. The scenario's `declared` names help to find a header.
+    pub fn open(options: &ReadOptions, declared: &DeclaredNames) -> Result<Self> {
         if options.path == Path::new("-") {
-            return Self::read_from("standard input", Box::new(io::stdin()), options, outputs);
+            let input = Box::new(io::stdin());
+            return Self::read_from("standard input", input, None, options, declared);
         }
         let name = options.path.display().to_string();
         let file = File::open(&options.path).map_err(|error| unreadable(&name, &error))?;
-        Self::read_from(&name, Box::new(file), options, outputs)
+        // A path may name a pipe too.
+        let is_plain = file.metadata().is_ok_and(|metadata| metadata.is_file());
+        let seekable = file.try_clone().ok().filter(|_| is_plain);
+        Self::read_from(&name, Box::new(file), seekable, options, declared)
     }
 
-    /// Opens any stream as [`Data::open`] does a file. The stream need not be able to seek.
+    /// Opens any stream. `seekable` is the file that it comes from, if that is a plain one.
     pub fn read_from(
         name: &str,
         mut input: Box<dyn Read + Send>,
+        seekable: Option<File>,
         options: &ReadOptions,
-        outputs: &[String],
+        declared: &DeclaredNames,
     ) -> Result<Self> {
         let mut start = Vec::new();
         input
@@ -61,10 +66,10 @@ impl Data {
 
         let mut warnings = Vec::new();
         let reader = if start.starts_with(npy::MAGIC) {
-            Reader::Npy(npy::Array::open(name, whole)?)
+            Reader::Npy(npy::Array::open(name, whole, seekable)?)
         } else {
             let lines = text::Lines::new(name, &start, whole)?;
-            Reader::Text(text::Table::open(lines, options, outputs, &mut warnings)?)
+            Reader::Text(text::Table::open(lines, options, declared, &mut warnings)?)
         };
         Ok(Self {
             name: name.into(),
@@ -102,6 +107,24 @@ impl Data {
             Reader::Npy(array) => array.read(matched, most, &mut chunk)?,
         }
         Ok(chunk)
+    }
+
+    /// Returns the warnings about the file, once all its rows have been read.
+    pub fn take_warnings(&mut self) -> Result<Vec<Diagnostic>> {
+        let mut warnings = std::mem::take(&mut self.warnings);
+        match &mut self.reader {
+            Reader::Text(table) => warnings.extend(table.warnings_of_lines()),
+            Reader::Npy(array) => warnings.extend(array.warning_of_rest()?),
+        }
+        Ok(warnings)
+    }
+
+    /// Tells of the skipped lines that no warning names, once all the rows have been read.
+    pub fn remark(&self) -> Option<String> {
+        match &self.reader {
+            Reader::Text(table) => table.remark(),
+            Reader::Npy(_) => None,
+        }
     }
 
     /// Names a cell in a message.

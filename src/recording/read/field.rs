@@ -48,7 +48,7 @@ pub fn fields_of(columns: &[Column]) -> Vec<Field> {
     let mut fields = Vec::new();
     let mut real_parts = Vec::new();
     let mut imaginary_parts = HashMap::new();
-    for (column, Column { name, content }) in columns.iter().enumerate() {
+    for (column, Column { name, content, .. }) in columns.iter().enumerate() {
         fields.push(Field {
             name: name.clone(),
             column,

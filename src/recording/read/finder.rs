@@ -7,6 +7,7 @@ use super::errors::excerpt;
 use super::field::{Field, fields_of};
 use super::names::Spellings;
 use crate::diagnostic::{Diagnostic, Result, counted};
+use crate::text;
 
 /// A finder holds the fields of a file, indexed by each of their [`Spellings`].
 pub struct Finder<'a> {
@@ -78,6 +79,14 @@ impl<'a> Finder<'a> {
             ));
         }
         Ok(Some(&self.fields[indices[0]]))
+    }
+
+    /// Finds a name of the scenario, also with the apostrophe that lckf's own files give it.
+    pub fn named_as_written(&self, name: &str, strictness: Strictness) -> Result<Option<&Field>> {
+        match self.named(&text::cell(name), strictness)? {
+            Some(field) => Ok(Some(field)),
+            None => self.named(name, strictness),
+        }
     }
 
     /// Returns every field whose name has this unitless spelling.

@@ -6,27 +6,11 @@
 use super::column::Content;
 use super::field::{Field, Matched};
 use super::finder::{Finder, Strictness, labels};
+use super::names::TIME_NAMES;
 use super::options::ReadOptions;
 use crate::diagnostic::{Result, counted};
 use crate::experiment::Experiment;
-
-/// A column with one of these names is a time. The earlier names are preferred.
-const TIME_NAMES: [&str; 14] = [
-    "time",
-    "t",
-    "timestamp",
-    "datetime",
-    "date",
-    "time_s",
-    "t_s",
-    "seconds",
-    "epoch",
-    "year",
-    "k",
-    "sample",
-    "index",
-    "step",
-];
+use crate::text::printable;
 
 /// Decides which fields of a file the experiment reads.
 pub fn match_columns(
@@ -172,7 +156,7 @@ impl Matcher<'_> {
         for strictness in [Strictness::Exact, Strictness::AnySpelling] {
             for (field, name) in fields.iter_mut().zip(names) {
                 if field.is_none()
-                    && let Some(found) = self.finder.named(name, strictness)?
+                    && let Some(found) = self.finder.named_as_written(name, strictness)?
                     && !taken.contains(found.column)
                 {
                     taken.add_field(found);
@@ -208,17 +192,17 @@ impl Matcher<'_> {
     }
 
     /// Makes the free fields the outputs, if there is one for each. One more is allowed in front,
-    /// if it alone counts the rows.
+    /// if it is an index or alone counts the rows.
     fn by_position(&self, mut assignment: Assignment) -> Result<Assignment> {
         let names = &self.experiment.outputs;
         let mut free = self.free_fields(&assignment.taken);
         let is_counter = |field: &Field| self.content(field) == Content::Counter;
-        if free.len() == names.len() + 1
-            && is_counter(&free[0])
-            && !free[1..].iter().any(is_counter)
-        {
-            let counter = free.remove(0);
-            assignment.time.get_or_insert(counter.column);
+        if free.len() == names.len() + 1 {
+            let alone_counts = is_counter(&free[0]) && !free[1..].iter().any(is_counter);
+            if alone_counts || self.finder.columns[free[0].column].is_index {
+                let first = free.remove(0);
+                assignment.time.get_or_insert(first.column);
+            }
         }
         if free.len() != names.len() {
             let cause = format!(
@@ -277,9 +261,15 @@ impl Matcher<'_> {
                 fields.push(self.in_model(field)?);
             }
         }
+        let has_free_index = self.finder.columns[0].is_index
+            && !fields
+                .iter()
+                .flat_map(Field::columns)
+                .any(|column| column == 0);
         let time = assignment
             .time
-            .filter(|&column| self.is_worth_carrying(column));
+            .filter(|&column| self.is_worth_carrying(column))
+            .or(has_free_index.then_some(0));
         Ok(Matched {
             fields,
             inputs,
@@ -313,16 +303,16 @@ impl Matcher<'_> {
 
     /// Returns a name for the time column that no other column of the results has.
     fn time_name(&self, time: usize) -> String {
-        let name = &self.finder.columns[time].name;
+        let name = printable(&self.finder.columns[time].name);
         let Experiment {
             states, outputs, ..
         } = self.experiment;
         if name.is_empty() {
             "time".into()
-        } else if name == "step" || states.contains(name) || outputs.contains(name) {
+        } else if name == "step" || states.contains(&name) || outputs.contains(&name) {
             format!("data_{name}")
         } else {
-            name.clone()
+            name
         }
     }
 }

@@ -1,5 +1,27 @@
 //! The ways in which people spell the name of a column.
 
+/// A column with one of these names is a time. The earlier names are preferred.
+pub const TIME_NAMES: [&str; 14] = [
+    "time",
+    "t",
+    "timestamp",
+    "datetime",
+    "date",
+    "time_s",
+    "t_s",
+    "seconds",
+    "epoch",
+    "year",
+    "k",
+    "sample",
+    "index",
+    "step",
+];
+
+pub fn is_time_name(name: &str) -> bool {
+    TIME_NAMES.contains(&Spellings::of(name).unitless.as_str())
+}
+
 /// These are the forms under which a name is looked up, the strictest first.
 pub struct Spellings {
     /// This form lacks only the apostrophes that keep a cell text in a spreadsheet.

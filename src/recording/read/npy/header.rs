@@ -23,6 +23,8 @@ pub struct Header {
     pub columns: usize,
     /// In Fortran order the array is stored column after column.
     pub is_fortran_order: bool,
+    /// The header itself takes so many bytes of the file.
+    pub bytes: u64,
 }
 
 /// A data type is NumPy's `dtype`: it says how one entry is stored.
@@ -49,7 +51,8 @@ impl Header {
             Diagnostic::new(format!("{file}: {cause}"))
                 .help("save a plain numeric array of the shape (steps, outputs) with `numpy.save`")
         };
-        let dictionary = read_dictionary(input).map_err(|_| refuse("its header is damaged"))?;
+        let (dictionary, bytes) =
+            read_dictionary(input).map_err(|_| refuse("its header is damaged"))?;
         let Some(data_type) = DataType::parse(&dictionary) else {
             let cause = "its entries are not integers, or real or complex numbers of single or double precision";
             return Err(refuse(cause));
@@ -71,12 +74,13 @@ impl Header {
             rows,
             columns,
             is_fortran_order: order.is_some_and(|value| value.starts_with("True")),
+            bytes,
         })
     }
 }
 
-/// Reads the text of the header, which is a Python dictionary.
-fn read_dictionary(input: &mut impl Read) -> io::Result<String> {
+/// Reads the text of the header, which is a Python dictionary, and counts the bytes up to its end.
+fn read_dictionary(input: &mut impl Read) -> io::Result<(String, u64)> {
     let mut magic_and_version = [0; MAGIC.len() + 2];
     input.read_exact(&mut magic_and_version)?;
     let major_version = magic_and_version[MAGIC.len()];
@@ -86,7 +90,8 @@ fn read_dictionary(input: &mut impl Read) -> io::Result<String> {
     let length = u32::from_le_bytes(length).min(MOST_HEADER_BYTES);
     let mut dictionary = String::new();
     input.take(length.into()).read_to_string(&mut dictionary)?;
-    Ok(dictionary)
+    let bytes = magic_and_version.len() + length_bytes + dictionary.len();
+    Ok((dictionary, bytes as u64))
 }
 
 /// Returns the rest of the dictionary, from the value of this key on.

@@ -13,7 +13,7 @@ use super::chunk::{Chunk, Time};
 use super::column::{Column, Content};
 use super::errors::{Fault, place, unreadable};
 use super::field::{BadCell, Matched};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::text::number;
 
 /// So many rows show whether a column counts the steps.
@@ -37,20 +37,29 @@ pub struct Array {
 /// The storage holds the entries that follow the header.
 enum Storage {
     ByRows(BufReader<Box<dyn Read + Send>>),
-    /// The entries are copied to a temporary file, since a pipe cannot seek.
-    ByColumns(File),
+    /// A row is gathered from all over the file. The first entry is at the offset `start`.
+    ByColumns {
+        file: File,
+        start: u64,
+    },
 }
 
 impl Array {
-    /// Reads the header, and judges the columns from the first rows.
-    pub fn open(name: &str, input: Box<dyn Read + Send>) -> Result<Self> {
+    /// Reads the header, and judges the columns from the first rows. `seekable` is the file that
+    /// `input` comes from, if that is a plain one.
+    pub fn open(name: &str, input: Box<dyn Read + Send>, seekable: Option<File>) -> Result<Self> {
         let mut input = BufReader::with_capacity(BUFFER_BYTES, input);
         let header = Header::read(name, &mut input)?;
-        let storage = if header.is_fortran_order {
-            let copy = temporary_copy(&mut input).map_err(|error| unreadable(name, &error))?;
-            Storage::ByColumns(copy)
-        } else {
-            Storage::ByRows(input)
+        let storage = match seekable {
+            _ if !header.is_fortran_order => Storage::ByRows(input),
+            Some(file) => Storage::ByColumns {
+                file,
+                start: header.bytes,
+            },
+            None => Storage::ByColumns {
+                file: temporary_copy(name, &mut input)?,
+                start: 0,
+            },
         };
         let mut array = Self {
             name: name.into(),
@@ -66,6 +75,7 @@ impl Array {
             array.columns.push(Column {
                 name: String::new(),
                 content,
+                is_index: false,
             });
         }
         Ok(array)
@@ -112,6 +122,27 @@ impl Array {
         Ok(())
     }
 
+    /// Warns of bytes after the array, once all its rows have been read.
+    pub fn warning_of_rest(&mut self) -> Result<Option<Diagnostic>> {
+        // The last entry to be read is the last of the array, in either order.
+        let rest = match &mut self.storage {
+            Storage::ByRows(input) => io::copy(input, &mut io::sink()),
+            Storage::ByColumns { file, .. } => io::copy(file, &mut io::sink()),
+        };
+        let bytes = rest.map_err(|error| unreadable(&self.name, &error))?;
+        if bytes == 0 {
+            return Ok(None);
+        }
+        let message = format!(
+            "{}: skipped {} after the array of {}",
+            self.name,
+            counted(bytes as usize, "byte"),
+            counted(self.header.rows, "row")
+        );
+        let help = "if several arrays were saved to one file, join them with `numpy.concatenate` and save that";
+        Ok(Some(Diagnostic::new(message).help(help)))
+    }
+
     fn cell_error(
         &self,
         row: &[Complex<f64>],
@@ -130,6 +161,7 @@ impl Array {
             rows,
             columns,
             is_fortran_order,
+            ..
         } = self.header;
         let count = most
             .min(rows - self.loaded_rows)
@@ -165,10 +197,10 @@ impl Array {
         let mut bytes = vec![0; columns * column_bytes];
         match &mut self.storage {
             Storage::ByRows(input) => input.read_exact(&mut bytes)?,
-            Storage::ByColumns(file) => {
+            Storage::ByColumns { file, start } => {
                 for j in 0..columns {
                     let offset = (j * rows + self.loaded_rows) * data_type.bytes;
-                    file.seek(SeekFrom::Start(offset as u64))?;
+                    file.seek(SeekFrom::Start(*start + offset as u64))?;
                     file.read_exact(&mut bytes[j * column_bytes..][..column_bytes])?;
                 }
             }
@@ -188,9 +220,19 @@ impl Array {
     }
 }
 
-fn temporary_copy(input: &mut impl Read) -> io::Result<File> {
-    let mut copy = tempfile::tempfile()?;
-    io::copy(input, &mut copy)?;
+/// Copies the rest of a pipe, which cannot seek, to a file that can.
+fn temporary_copy(name: &str, input: &mut impl Read) -> Result<File> {
+    let failed = |error: io::Error| {
+        let folder = std::env::temp_dir();
+        let message = format!(
+            "{name}: it is stored by columns, and cannot be copied to the temporary folder {}: {error}",
+            folder.display()
+        );
+        Diagnostic::new(message)
+            .help("give `--data` the file itself, or set TMPDIR to a folder with room")
+    };
+    let mut copy = tempfile::tempfile().map_err(failed)?;
+    io::copy(input, &mut copy).map_err(failed)?;
     Ok(copy)
 }
 

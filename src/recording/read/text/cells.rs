@@ -148,8 +148,12 @@ fn is_error_value(text: &str) -> bool {
         .any(|error| text.starts_with(error))
 }
 
-/// Returns whether a line holds nothing but white space, delimiters and quotes.
+/// Returns whether a line holds nothing but white space, delimiters and closed quotes.
 pub fn is_empty_row(line: &str) -> bool {
-    line.chars()
-        .all(|c| c.is_whitespace() || ",;|\"".contains(c))
+    let is_filler = |c: char| c.is_whitespace() || ",;|\"".contains(c);
+    line.chars().all(is_filler) && line.matches('"').count().is_multiple_of(2)
+}
+
+pub fn has_cells(line: &str) -> bool {
+    !is_empty_row(line) && comment(line).is_none()
 }

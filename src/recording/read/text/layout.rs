@@ -1,9 +1,14 @@
 //! The layout of a text table, as the options give it or as its first lines show it.
 
-use super::cells::{comment, is_empty_row};
-use super::dialect::{self, AmbiguousMark, ExpectedNames, Row};
+use super::cells::{comment, has_cells};
+use super::dialect::{self, AmbiguousMark};
+use super::expected::{ExpectedNames, is_units, starts_like_number};
 use super::lines::{Line, Lines};
 use super::number::{Notation, before_imaginary_unit, is_number, is_text};
+use super::records::{Record, records};
+use super::rows::{Row, filled_width, has_number, is_words, split_all, usual_width};
+use super::skipped::{Reason, Skipped};
+use super::top::{Doubt, Top, find_top};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
 use crate::recording::read::column::{Column, Content};
@@ -28,6 +33,8 @@ pub struct Layout {
     pub columns: Vec<Column>,
     /// The data begin at the line of this number.
     pub first_line: u64,
+    /// A header that is no comment shows that even empty rows under it belong to the table.
+    pub has_header_row: bool,
 }
 
 /// Reads the lines from which the layout is judged.
@@ -52,86 +59,102 @@ pub fn read_sample(lines: &mut Lines) -> Result<Vec<Line>> {
     }
 }
 
-fn has_cells(line: &str) -> bool {
-    !is_empty_row(line) && comment(line).is_none()
-}
-
 impl Layout {
-    /// Judges the layout from a sample. `outputs` are names that a header is likely to hold.
+    /// Judges the layout from a sample, and accounts for the lines above the data.
     pub fn new(
         file: &str,
         sample: &[Line],
         options: &ReadOptions,
-        outputs: &[String],
+        expected: &ExpectedNames,
+        skipped: &mut Skipped,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        let table = SampledTable::new(file, sample, options, outputs)?;
-        warnings.extend(table.warning());
+        for line in sample {
+            if has_cells(&line.text) && line.text.len() > MOST_CELL_BYTES * limits::DATA_COLUMNS {
+                return Err(too_wide(&format!("{file}, row {}", line.number)));
+            }
+        }
+        let declared = sample
+            .first()
+            .and_then(|line| Delimiter::declared(&line.text));
+        // The line that declares the delimiter has had its use.
+        let sample = &sample[usize::from(declared.is_some())..];
+        let delimiter = match options.delimiter.or(declared) {
+            Some(delimiter) => delimiter,
+            None => dialect::guess_delimiter(sample, expected),
+        };
+        let records = records(sample, delimiter);
+        let table = SampledTable::new(file, sample, &records, delimiter, expected)?;
         let notation = match options.decimal {
             Some(decimal) => Notation::certain(decimal),
             None => table.guess_notation()?,
         };
+        let header = table.header(expected);
+        let first_line = table.first_line(header.as_ref());
+        table.skip_lines_above(first_line, header.as_ref(), skipped);
+        warnings.extend(table.warning());
         Ok(Self {
-            delimiter: table.delimiter,
+            delimiter,
             notation,
-            columns: table.columns(notation)?,
-            first_line: table.first_line(),
+            columns: table.columns(header, expected, notation)?,
+            first_line,
+            has_header_row: table.top.header.is_some(),
         })
+    }
+
+    /// Returns whether a comment has the width and the numbers of a row, with its mark or without.
+    pub fn is_commented_row(&self, line: &str) -> bool {
+        self.fits(line) || comment(line).is_some_and(|text| self.fits(text))
+    }
+
+    fn fits(&self, line: &str) -> bool {
+        let cells = self.delimiter.cells(line);
+        if !(filled_width(&cells)..=cells.len()).contains(&self.columns.len()) {
+            return false;
+        }
+        let mut has_value = false;
+        for (index, (cell, column)) in cells.iter().zip(&self.columns).enumerate() {
+            if column.content == Content::Text {
+                continue;
+            }
+            // A spreadsheet writes `####` for a number that is wider than its column.
+            if is_number(cell) || (cell.len() > 2 && cell.bytes().all(|byte| byte == b'#')) {
+                has_value = true;
+            } else if index > 0 && is_text(cell) {
+                return false;
+            }
+        }
+        has_value
     }
 }
 
-/// A sampled table is the sample split into cells, with its header found.
+/// A header holds the names of the columns, and the number of the line on which it starts.
+struct Header<'a> {
+    names: Row<'a>,
+    line: u64,
+}
+
+/// A sampled table is the sample split into cells, with its top found.
 struct SampledTable<'a> {
     file: &'a str,
     sample: &'a [Line],
     delimiter: Delimiter,
-    /// These are the lines that have cells, and `line_numbers` says where each stands in the file.
+    records: &'a [Record],
+    /// Each record has its cells here.
     rows: Vec<Row<'a>>,
-    line_numbers: Vec<u64>,
-    /// The header and the first row of data are indices into `rows`.
-    header: Option<usize>,
-    first_data: usize,
+    top: Top,
 }
 
 impl<'a> SampledTable<'a> {
     fn new(
         file: &'a str,
         sample: &'a [Line],
-        options: &ReadOptions,
-        outputs: &[String],
+        records: &'a [Record],
+        delimiter: Delimiter,
+        expected: &ExpectedNames,
     ) -> Result<Self> {
-        let declared = sample
-            .first()
-            .and_then(|line| Delimiter::declared(&line.text));
-        let after_declaration = if declared.is_some() {
-            &sample[1..]
-        } else {
-            sample
-        };
-        let mut texts = Vec::new();
-        let mut line_numbers = Vec::new();
-        for line in after_declaration
-            .iter()
-            .filter(|line| has_cells(&line.text))
-        {
-            if line.text.len() > MOST_CELL_BYTES * limits::DATA_COLUMNS {
-                return Err(too_wide(&format!("{file}, row {}", line.number)));
-            }
-            texts.push(line.text.as_str());
-            line_numbers.push(line.number);
-        }
-
-        let given_columns = options
-            .columns
-            .iter()
-            .filter_map(|given| given.rsplit('=').next());
-        let expected = ExpectedNames::new(outputs.iter().map(String::as_str).chain(given_columns));
-        let delimiter = match options.delimiter.or(declared) {
-            Some(delimiter) => delimiter,
-            None => dialect::guess_delimiter(&texts, &expected),
-        };
-        let rows = dialect::split_all(&texts, delimiter);
-        let top = dialect::find_top(&rows, &expected);
+        let rows = split_all(records, delimiter);
+        let top = find_top(&rows, expected);
         if top.first_data == rows.len() {
             return Err(Diagnostic::new(format!("{file} has no rows of numbers"))
                 .help("give it one row for each step, and one column for each output"));
@@ -140,58 +163,87 @@ impl<'a> SampledTable<'a> {
             file,
             sample,
             delimiter,
+            records,
             rows,
-            line_numbers,
-            header: top.header,
-            first_data: top.first_data,
+            top,
         })
     }
 
     fn data_rows(&self) -> &[Row<'a>] {
-        &self.rows[self.first_data..]
+        &self.rows[self.top.first_data..]
     }
 
-    fn first_line(&self) -> u64 {
-        match self.header {
-            // Empty rows between the header and the first values are part of the data.
-            Some(_) => self.line_numbers[self.first_data - 1] + 1,
-            None => self.line_numbers[self.first_data],
+    fn line_of(&self, row: usize) -> u64 {
+        *self.records[row].lines.start()
+    }
+
+    /// Returns the line after the titles and the header, since empty rows may start the data.
+    fn first_line(&self, header: Option<&Header>) -> u64 {
+        let after_rows = match self.records[..self.top.first_data].last() {
+            Some(record) => record.lines.end() + 1,
+            None => self.sample[0].number,
+        };
+        after_rows.max(header.map_or(0, |header| header.line + 1))
+    }
+
+    /// Enters every line before `first_line` that is not the header.
+    fn skip_lines_above(&self, first_line: u64, header: Option<&Header>, skipped: &mut Skipped) {
+        let header_line = header.map(|header| header.line);
+        let mut rows = self.records.iter().zip(&self.rows).peekable();
+        let mut next_line = 0;
+        for line in self.sample.iter().filter(|line| line.number < first_line) {
+            if line.number < next_line {
+                continue;
+            }
+            let is_under_header = header_line.is_some_and(|header| header < line.number);
+            let mut lines = line.number..=line.number;
+            let reason = match rows.next_if(|(record, _)| record.lines.contains(&line.number)) {
+                Some((record, cells)) => {
+                    lines = record.lines.clone();
+                    if has_number(cells) {
+                        Reason::NumbersAbove
+                    } else if is_under_header {
+                        Reason::UnderHeader
+                    } else {
+                        Reason::Title
+                    }
+                }
+                None if comment(&line.text).is_some() => Reason::Comment,
+                None => Reason::Empty,
+            };
+            next_line = lines.end() + 1;
+            if header_line != Some(line.number) {
+                skipped.add(reason, lines);
+            }
         }
     }
 
-    /// Returns a warning if a row at the top may have been misjudged.
+    /// Returns a warning if the first row may have been misjudged.
     fn warning(&self) -> Option<Diagnostic> {
-        let file = self.file;
-        match self.header {
-            Some(header) if header + 1 < self.first_data => {
-                let line = self.line_numbers[header + 1];
-                let message = format!(
-                    "{file}, row {line}: it holds no number, and is skipped as part of the header"
-                );
-                Some(Diagnostic::new(message))
-            }
-            None if is_column_numbers(&self.rows[self.first_data]) && self.data_width() > 1 => {
-                let line = self.line_numbers[self.first_data];
-                let message = format!(
-                    "{file}, row {line}: it is read as data, though it may be a header of column numbers"
-                );
-                let help = "if it is a header, remove it or give the columns names";
-                Some(Diagnostic::new(message).help(help))
-            }
-            _ => None,
-        }
+        let (cause, help) = match self.top.doubt.as_ref()? {
+            Doubt::DataMayBeHeader => (
+                "it is read as data, though it may be a header of column numbers",
+                "if it is a header, remove it or give the columns names",
+            ),
+            Doubt::HeaderMayBeData => (
+                "it is read as the header, though it may be data",
+                "write numbers without their units, or give the columns names that start with a letter",
+            ),
+        };
+        let line = self.line_of(self.top.header.unwrap_or(self.top.first_data));
+        Some(Diagnostic::new(format!("{}, row {line}: {cause}", self.file)).help(help))
     }
 
     fn guess_notation(&self) -> Result<Notation> {
         dialect::guess_notation(self.data_rows(), self.delimiter).map_err(|AmbiguousMark(cell)| {
-            let line = self.line_numbers[self.first_data + cell.row];
+            let line = self.line_of(self.top.first_data + cell.row);
             Fault::OtherMark.error(&place(self.file, &[], line, cell.column), cell.text)
         })
     }
 
     /// Counts the columns that the data use. A delimiter at the end of each row adds none.
     fn data_width(&self) -> usize {
-        let usual_width = dialect::usual_width(self.data_rows());
+        let usual_width = usual_width(self.data_rows());
         let usual_rows = self
             .data_rows()
             .iter()
@@ -199,46 +251,89 @@ impl<'a> SampledTable<'a> {
         usual_rows.map(filled_width).max().unwrap_or(1)
     }
 
-    fn columns(&self, notation: Notation) -> Result<Vec<Column>> {
+    fn columns(
+        &self,
+        header: Option<Header>,
+        expected: &ExpectedNames,
+        notation: Notation,
+    ) -> Result<Vec<Column>> {
         let data_width = self.data_width();
-        let names = match self.names(data_width, notation) {
-            Some(names) => names,
-            None => vec![""; data_width],
-        };
-        let width = filled_width(&names).max(data_width.min(names.len()));
-        if width > limits::DATA_COLUMNS {
-            return Err(too_wide(self.file));
-        }
-        let column = |index: usize| Column {
-            name: names[index].replace("\"\"", "\""),
-            content: self.content(index, notation),
-        };
-        Ok((0..width).map(column).collect())
-    }
-
-    /// Returns the names of the columns, if the table has any.
-    fn names(&self, data_width: usize, notation: Notation) -> Option<Row<'a>> {
-        let mut names = match self.header {
-            Some(header) => self.rows[header].clone(),
-            None => self.names_in_comment(data_width)?,
-        };
+        let has_header = header.is_some();
+        let mut names = header.map_or(vec![""; data_width], |header| header.names);
         // R leaves the column of row names out of the header.
         if names.len() + 1 == data_width
             && matches!(self.content(0, notation), Content::Counter | Content::Text)
         {
             names.insert(0, "");
         }
-        Some(names)
+        let width = filled_width(&names).max(data_width.min(names.len()));
+        if width > limits::DATA_COLUMNS {
+            return Err(too_wide(self.file));
+        }
+        let is_date = |row: &Row| is_text(row[0]) && starts_like_number(row[0]);
+        let has_index = names[0].is_empty() && (has_header || self.data_rows().iter().all(is_date));
+        let mut columns = Vec::new();
+        for (index, &name) in names[..width].iter().enumerate() {
+            // As a name, a number would hide the column that has this number in a flag.
+            let name = if expected.admits(name) { name } else { "" };
+            columns.push(Column {
+                name: name.replace("\"\"", "\""),
+                content: self.content(index, notation),
+                is_index: has_index && index == 0,
+            });
+        }
+        Ok(columns)
     }
 
-    /// Finds a header in the last comment before the data, where NumPy and MATLAB write it.
-    fn names_in_comment(&self, data_width: usize) -> Option<Row<'a>> {
-        let first_line = self.line_numbers[self.first_data];
-        let before_data = self.sample.iter().filter(|line| line.number < first_line);
-        let text = before_data.rev().find_map(|line| comment(&line.text))?;
+    /// Returns the header, if the table has one. A row of units yields to names in a comment.
+    fn header(&self, expected: &ExpectedNames) -> Option<Header<'a>> {
+        let Some(row) = self.top.header else {
+            return self.header_in_comment(self.line_of(self.top.first_data), expected);
+        };
+        let header = Header {
+            names: self.rows[row].clone(),
+            line: self.line_of(row),
+        };
+        if is_units(&header.names) && expected.outputs_in(&header.names) == 0 {
+            return self
+                .header_in_comment(header.line, expected)
+                .or(Some(header));
+        }
+        Some(header)
+    }
+
+    /// Finds a header among the comments above a line, where NumPy and MATLAB write it. It is the
+    /// last one but for units, unless an earlier one has names that are expected.
+    fn header_in_comment(&self, line: u64, expected: &ExpectedNames) -> Option<Header<'a>> {
+        let width = self.data_width();
+        let mut candidates = Vec::new();
+        let mut is_last = true;
+        for above in self.sample.iter().rev().filter(|above| above.number < line) {
+            let Some(text) = comment(&above.text) else {
+                continue;
+            };
+            let Some(names) = self.names_in(text, width) else {
+                is_last = false;
+                continue;
+            };
+            // A remark may well hold one such name.
+            let known = expected.outputs_in(&names) + expected.others_in(&names);
+            let is_candidate = is_last || known >= width.min(2);
+            is_last &= is_units(&names);
+            if is_candidate {
+                let line = above.number;
+                candidates.push(Header { names, line });
+            }
+        }
+        let rank = |header: &Header| (expected.likeness(&header.names, width), header.line);
+        candidates.into_iter().max_by_key(rank)
+    }
+
+    /// Splits a comment into a name for each column, if any delimiter does that.
+    fn names_in(&self, comment: &'a str, width: usize) -> Option<Row<'a>> {
         for delimiter in [self.delimiter, Delimiter::Space, Delimiter::Comma] {
-            let names = delimiter.cells(text);
-            if filled_width(&names) == data_width && !dialect::has_number(&names) {
+            let names = delimiter.cells(comment);
+            if filled_width(&names) == width && is_words(&names) {
                 return Some(names);
             }
         }
@@ -267,18 +362,4 @@ impl<'a> SampledTable<'a> {
         let values: Vec<f64> = cells.iter().map(real_part).collect();
         Content::of_reals(&values)
     }
-}
-
-/// Counts the cells of a row up to the last that is not empty.
-fn filled_width(row: &Row) -> usize {
-    row.iter()
-        .rposition(|cell| !cell.is_empty())
-        .map_or(0, |last| last + 1)
-}
-
-/// Returns whether a row is 0, 1, 2 and so on, which is the default header of pandas.
-fn is_column_numbers(row: &Row) -> bool {
-    row.iter()
-        .enumerate()
-        .all(|(index, cell)| *cell == index.to_string())
 }

@@ -4,15 +4,22 @@
 //! bytes --lines--> lines --cells--> cells --number--> values
 //! ```
 //!
-//! `layout` reads a sample of the first lines, and asks `dialect` for the delimiter, the header and
-//! the decimal mark. `table` then streams the rows.
+//! `layout` reads a sample of the first lines, and asks `dialect` for the delimiter and the
+//! decimal mark, and `top` for the header. `table` then streams the rows. Both enter every line
+//! that they do not use in `skipped`.
 
 mod cells;
 mod dialect;
+mod expected;
+mod gap;
 mod layout;
 mod lines;
 mod number;
+mod records;
+mod rows;
+mod skipped;
 mod table;
+mod top;
 
 pub use lines::Lines;
 pub use table::Table;

@@ -6,16 +6,21 @@ use std::ops::Range;
 use nalgebra::Complex;
 
 use super::cells::{Quotes, bare, comment, is_empty_row};
+use super::expected::ExpectedNames;
+use super::gap::Gap;
 use super::layout::{Layout, read_sample};
 use super::lines::{Line, Lines};
 use super::number::{Notation, is_text};
+use super::records::MOST_QUOTED_LINES;
+use super::skipped::{LineSet, Reason, Skipped};
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::limits;
-use crate::recording::read::chunk::{Chunk, MISSING, Time};
+use crate::recording::read::chunk::{Chunk, Time};
 use crate::recording::read::column::{Column, Content};
 use crate::recording::read::errors::{Fault, place};
 use crate::recording::read::field::{BadCell, Matched};
 use crate::recording::read::options::{Decimal, EmptyRows, ReadOptions};
+use crate::scenario::DeclaredNames;
 use crate::text;
 
 /// A row that starts with one of these words sums up the others.
@@ -29,8 +34,6 @@ const SUMMARY_LABELS: [&str; 8] = [
     "summe",
     "gesamt",
 ];
-/// A quoted cell may run over so many lines.
-const MOST_QUOTED_LINES: usize = 100;
 
 /// A table reads the rows of a text file in order.
 pub struct Table {
@@ -39,14 +42,15 @@ pub struct Table {
     unread: VecDeque<Line>,
     layout: Layout,
     empty_rows: Option<EmptyRows>,
-    gap: Option<Gap>,
+    gap: Gap,
+    /// The rows of the gap have been found to be steps, and are added before any other line.
+    is_adding_gap: bool,
     has_warned_of_gap: bool,
-}
-
-/// A gap is a run of empty rows. They become steps only if a row with values follows.
-struct Gap {
-    first_line: u64,
-    rows: usize,
+    /// A header or a row with values has been read.
+    has_begun: bool,
+    skipped: Skipped,
+    /// These lines were joined by a quote that holds a whole row, and so may be a stray one.
+    quoted_rows: LineSet,
 }
 
 /// A row is a line that has been split into cells.
@@ -64,23 +68,36 @@ impl Row<'_> {
 }
 
 impl Table {
-    /// Judges the layout from the first lines. `outputs` are names that a header is likely to hold.
+    /// Judges the layout from the first lines.
     pub fn open(
         mut lines: Lines,
         options: &ReadOptions,
-        outputs: &[String],
+        declared: &DeclaredNames,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
         let mut sample = read_sample(&mut lines)?;
-        let layout = Layout::new(&lines.name, &sample, options, outputs, warnings)?;
+        let expected = ExpectedNames::new(declared, options);
+        let mut skipped = Skipped::default();
+        let layout = Layout::new(
+            &lines.name,
+            &sample,
+            options,
+            &expected,
+            &mut skipped,
+            warnings,
+        )?;
         sample.retain(|line| line.number >= layout.first_line);
         Ok(Self {
             lines,
             unread: sample.into(),
+            has_begun: layout.has_header_row,
             layout,
             empty_rows: options.empty_rows,
-            gap: None,
+            gap: Gap::default(),
+            is_adding_gap: false,
             has_warned_of_gap: false,
+            skipped,
+            quoted_rows: LineSet::default(),
         })
     }
 
@@ -88,7 +105,7 @@ impl Table {
         &self.layout.columns
     }
 
-    /// Adds rows to the chunk until it has about `most`, or the file ends.
+    /// Adds rows to the chunk until it has `most`, or the file ends.
     pub fn read(
         &mut self,
         matched: &Matched,
@@ -99,30 +116,31 @@ impl Table {
         let mut text = String::new();
         let mut cells = Vec::new();
         while chunk.lines.len() < most {
+            if self.is_adding_gap {
+                self.gap.move_row_to(chunk, matched);
+                self.is_adding_gap = self.gap.first_line().is_some();
+                continue;
+            }
             let Some(number) = self.next_line(&mut text)? else {
+                self.close_gap(false, warnings);
+                if self.is_adding_gap {
+                    continue;
+                }
                 break;
             };
             if comment(&text).is_some() {
+                self.skip_comment(number, &text);
                 continue;
             }
             if is_empty_row(&text) {
-                if self.is_missing_step(&text, matched) {
-                    let gap = self.gap.get_or_insert(Gap {
-                        first_line: number,
-                        rows: 0,
-                    });
-                    gap.rows += 1;
-                }
+                self.take_empty_row(number, &text, matched);
                 continue;
             }
-            if let Some(gap) = self.gap.take() {
-                self.warn_of_gap(&gap, warnings);
-                self.gap = gap.add_to(chunk, matched, most);
+            if self.gap.first_line().is_some() {
+                self.close_gap(self.has_begun, warnings);
                 // The line waits until the whole gap before it has been added.
-                self.unread.push_front(Line {
-                    number,
-                    text: text.clone(),
-                });
+                let text = text.clone();
+                self.unread.push_front(Line { number, text });
                 continue;
             }
             self.split(number, &mut text, &mut cells)?;
@@ -134,8 +152,28 @@ impl Table {
             self.check_width(&row)?;
             self.refuse_summary(&row)?;
             self.add_row(&row, matched, chunk)?;
+            self.has_begun = true;
         }
         Ok(())
+    }
+
+    /// Warns of the lines that may have been meant as steps, and did not become any.
+    pub fn warnings_of_lines(&self) -> Vec<Diagnostic> {
+        let file = &self.lines.name;
+        let mut warnings = self.skipped.warnings(file);
+        if !self.quoted_rows.is_empty() {
+            let lines = &self.quoted_rows;
+            let message =
+                format!("{file}, {lines}: a quote joins them, though it holds the cells of a row");
+            let help = "if each is a step, remove the quotes or close them within each row";
+            warnings.push(Diagnostic::new(message).help(help));
+        }
+        warnings
+    }
+
+    /// Tells of the other lines that were skipped.
+    pub fn remark(&self) -> Option<String> {
+        self.skipped.remark()
     }
 
     /// Reads the next line into `text`, and returns its number. There is none at the end.
@@ -147,26 +185,52 @@ impl Table {
         Ok(Some(line.number))
     }
 
-    /// Returns whether an empty row stands for a step without measurements.
-    fn is_missing_step(&self, text: &str, matched: &Matched) -> bool {
-        if let Some(rule) = self.empty_rows {
-            return rule == EmptyRows::Missing;
-        }
-        // In a table with other columns a step would have some cell, and a blank line is no row
-        // of several cells.
+    fn skip_comment(&mut self, number: u64, text: &str) {
+        let reason = if self.layout.is_commented_row(text) {
+            Reason::CommentedRow
+        } else {
+            Reason::Comment
+        };
+        self.skipped.add(reason, number..=number);
+    }
+
+    /// Keeps an empty row if it may stand for a step without measurements, and skips it otherwise.
+    fn take_empty_row(&mut self, number: u64, text: &str, matched: &Matched) {
         let is_blank = text.chars().all(|c| c == ' ');
-        matched.has_only_outputs && (self.columns().len() == 1 || !is_blank)
+        let may_be_step = match self.empty_rows {
+            Some(rule) => rule == EmptyRows::Missing,
+            // In a table with other columns a step would have some cell, and a blank line is no
+            // row of several cells.
+            None => matched.has_only_outputs && (self.columns().len() == 1 || !is_blank),
+        };
+        if may_be_step {
+            self.gap.push(number, is_blank);
+        } else {
+            self.skipped.add(Reason::Empty, number..=number);
+        }
+    }
+
+    /// Decides which rows of the gap are steps.
+    fn close_gap(&mut self, is_within_data: bool, warnings: &mut Vec<Diagnostic>) {
+        if !is_within_data {
+            let keeps_rows = self.empty_rows == Some(EmptyRows::Missing);
+            self.gap.trim(keeps_rows, &mut self.skipped);
+        }
+        if let Some(line) = self.gap.first_line() {
+            self.is_adding_gap = true;
+            self.warn_of_gap(line, warnings);
+        }
     }
 
     /// Warns of the first gap, unless the user has said what empty rows are.
-    fn warn_of_gap(&mut self, gap: &Gap, warnings: &mut Vec<Diagnostic>) {
+    fn warn_of_gap(&mut self, line: u64, warnings: &mut Vec<Diagnostic>) {
         if self.empty_rows.is_some() || self.has_warned_of_gap {
             return;
         }
         self.has_warned_of_gap = true;
         let message = format!(
-            "{}, row {}: it is empty, and counts as a step without measurements, as do others like it",
-            self.lines.name, gap.first_line
+            "{}, row {line}: it is empty, and counts as a step without measurements, as do others like it",
+            self.lines.name
         );
         let help = "say so with `--empty-rows missing`, or leave them out with `--empty-rows skip`";
         warnings.push(Diagnostic::new(message).help(help));
@@ -180,8 +244,11 @@ impl Table {
         cells: &mut Vec<Range<usize>>,
     ) -> Result<()> {
         let mut continuation = String::new();
-        for _ in 0..MOST_QUOTED_LINES {
+        for joined in 0..MOST_QUOTED_LINES as u64 {
             if self.layout.delimiter.split(text, cells) == Quotes::Closed {
+                if joined > 0 && cells.iter().any(|cell| self.holds_row(&text[cell.clone()])) {
+                    self.quoted_rows.add(number..=number + joined);
+                }
                 return Ok(());
             }
             if text.len() as u64 > limits::FILE_BYTES
@@ -197,6 +264,14 @@ impl Table {
             Diagnostic::new(format!("{place}: its quote is never closed"))
                 .help("close it or remove it"),
         )
+    }
+
+    /// Returns whether a cell has digits and the delimiters of a whole row, as the text between
+    /// two ditto marks has.
+    fn holds_row(&self, cell: &str) -> bool {
+        let text = bare(cell);
+        self.layout.delimiter.cells(text).len() >= self.columns().len()
+            && text.contains(|c: char| c.is_ascii_digit())
     }
 
     /// Refuses a row that lacks a column, or that has a value beyond the last.
@@ -263,27 +338,6 @@ impl Table {
     }
 }
 
-impl Gap {
-    /// Adds up to `most` rows of missing values to the chunk, and returns what is left of the gap.
-    fn add_to(self, chunk: &mut Chunk, matched: &Matched, most: usize) -> Option<Gap> {
-        let added = self.rows.min(most);
-        let next_line = self.first_line + added as u64;
-        chunk.lines.extend(self.first_line..next_line);
-        let rows = chunk.lines.len();
-        chunk.values.resize(rows * matched.fields.len(), MISSING);
-        if matched.time.is_some() {
-            chunk.times.resize(rows, Time::not_numeric(String::new()));
-        }
-        if added == self.rows {
-            return None;
-        }
-        Some(Gap {
-            first_line: next_line,
-            rows: self.rows - added,
-        })
-    }
-}
-
 /// Reads a cell of the time column. A number keeps all its digits, and text stays text.
 fn read_time(cell: &str, notation: Notation) -> Time {
     let Ok(Complex { re: value, im: 0.0 }) = notation.read(cell) else {
@@ -305,11 +359,12 @@ fn read_time(cell: &str, notation: Notation) -> Time {
     Time { cell, value }
 }
 
-/// Writes a cell so that a CSV file holds it as one cell of text.
+/// Writes a cell so that a CSV file holds it as one cell of text, without control characters.
 fn as_csv_text(cell: &str) -> String {
+    let cell = text::cell(text::printable(cell).trim_start());
     if !cell.contains([',', '"']) {
-        return text::cell(&cell.replace(['\r', '\n'], " "));
+        return cell;
     }
     let unescaped = cell.replace("\"\"", "\"");
-    format!("\"{}\"", text::cell(&unescaped).replace('"', "\"\""))
+    format!("\"{}\"", unescaped.replace('"', "\"\""))
 }
