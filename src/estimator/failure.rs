@@ -13,6 +13,8 @@ pub enum FailureCause {
     Contradiction,
     /// The H-infinity filter stopped existing.
     ThetaTooLarge,
+    /// The simulated state has grown past any size that a model means.
+    TruthDiverged,
 }
 
 impl FailureCause {

@@ -113,6 +113,10 @@ pub const HOLOMORPHIC: f64 = 1e-8;
 
 /// A run whose squared error passes this has diverged, and the square of that would soon overflow.
 pub const DIVERGED: f64 = 1e140;
+/// A true state of this size has diverged. It is past any unit, and short of failing every filter.
+pub const DIVERGED_STATE: f64 = 1e50;
+/// An error under so many spacings of doubles at the true state, for one step, is round-off.
+pub const RESOLVED_SPACINGS: f64 = 4.0;
 /// A column whose steps differ by less than this share counts the rows. Times are often rounded.
 pub const EVEN_STEPS: f64 = 1e-3;
 /// A recorded angle beyond two turns is likely to be in degrees. Noise takes radians past one.

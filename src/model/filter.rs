@@ -27,6 +27,8 @@ pub struct FilterSpec {
     /// Messages about the filter point to its name.
     pub span: Span,
     pub model: Arc<Model>,
+    /// It is given the nominal model, which the other filters can only be measured against.
+    pub is_yardstick: bool,
     pub start: Start,
     pub constraints: Vec<Constraint>,
     pub left_constraints: Vec<LeftConstraint>,
@@ -43,6 +45,7 @@ impl FilterSpec {
         Self {
             name: name.to_owned(),
             span,
+            is_yardstick: false,
             start: Start::Prior,
             constraints: Vec::new(),
             left_constraints: Vec::new(),

@@ -17,12 +17,20 @@ pub use engine::trace::{TracedEstimate, TracedStep};
 pub use random::streams::{Stream, StreamKey, StreamPosition};
 pub use simulation::{Simulation, SimulationOptions};
 pub use statistics::accumulator::Accumulator;
+pub use statistics::divergence::{DivergedRun, Divergence};
 pub use statistics::index::SumIndex;
 pub use statistics::named::NamedFields;
 pub use statistics::outcome::{
     Failure, FilterOutcome, GroupOutcome, HeavyRuns, Metrics, Outcome, OverallMetrics,
+    SmoothingLoss,
 };
+pub use statistics::pooled::{PooledErrors, RunFlags};
+pub use statistics::precision::runs_for_rare_events;
 pub use statistics::quantiles::{Bin, Histogram};
-pub use statistics::sums::{BatchSums, JudgedMoments, JudgedSums, RunError, RunTotals};
+pub use statistics::ranking::{Rival, rank_in, tiers};
+pub use statistics::stretches::Stretches;
+pub use statistics::sums::{
+    BatchSums, JudgedMoments, JudgedSums, PairedMoments, RunError, RunTotals,
+};
 pub use statistics::tree::SumTree;
-pub use statistics::verdict::{Ratio, Verdict};
+pub use statistics::verdict::{EVIDENCE, Ratio, Verdict};

@@ -7,7 +7,9 @@ use super::engine::state::SimulationState;
 use super::engine::trace::{TracedStep, trace};
 use super::statistics::analytic::exact_outcome;
 use super::statistics::outcome::{FilterOutcome, Outcome};
-use super::statistics::precision::{is_precision_judged, next_judgement, worst_precision};
+use super::statistics::precision::{
+    has_precision, is_precision_judged, next_judgement, runs_for_rare_events,
+};
 use super::statistics::summary::Summary;
 use crate::diagnostic::Diagnostic;
 use crate::estimator::{FailureCause, Filter, working_theta};
@@ -136,8 +138,17 @@ impl<'a> Simulation<'a> {
             return false;
         };
         let compiled = &self.compiled;
+        let experiment = compiled.experiment;
+        let analytic = compiled.analytic_errors();
         is_precision_judged(state.next_batch())
-            && worst_precision(compiled.experiment, &compiled.index, &state.finished) <= wanted
+            && has_precision(
+                experiment,
+                &compiled.index,
+                &state.finished,
+                &analytic,
+                wanted,
+            )
+            && self.runs_in(state.next_batch()) >= runs_for_rare_events(experiment)
     }
 
     /// Simulates all the runs in one go. The outcome has no bound, and no theta that works.

@@ -9,4 +9,5 @@ pub mod html;
 pub mod publish;
 pub mod tables;
 pub mod terminal;
+mod winner;
 mod words;

@@ -1,7 +1,7 @@
 //! What the files, the terminal and the report all write alike, such as verdicts and failures.
 
 use crate::estimator::FailureCause;
-use crate::montecarlo::Verdict;
+use crate::montecarlo::{Stretches, Verdict};
 
 /// A point of a sweep, or a candidate of a design, is called this if it cannot run.
 pub const INFEASIBLE: &str = "infeasible";
@@ -9,11 +9,15 @@ pub const INFEASIBLE: &str = "infeasible";
 /// A log-likelihood under this magnitude is shown with decimals, since its differences matter.
 pub const LARGEST_WITH_DECIMALS: f64 = 1e15;
 
+/// A sentence names no more stretches of steps than this.
+const NAMED_STRETCHES: usize = 3;
+
 pub const fn verdict_word(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Consistent => "consistent",
         Verdict::Overconfident => "overconfident",
         Verdict::Conservative => "conservative",
+        Verdict::Unknown => "unknown",
         Verdict::Failed => "failed",
     }
 }
@@ -25,5 +29,45 @@ pub fn cause_in_words(cause: FailureCause) -> &'static str {
         FailureCause::LostDefiniteness => "the covariance lost definiteness",
         FailureCause::Contradiction => "the constraints contradict each other",
         FailureCause::ThetaTooLarge => "no H-infinity filter exists for this theta",
+        FailureCause::TruthDiverged => "the simulated state has diverged",
+    }
+}
+
+/// Writes "a", "a and b", or "a, b and c".
+pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
+    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+    match names.split_last() {
+        Some((last, [])) => (*last).into(),
+        Some((last, others)) => format!("{} and {last}", others.join(", ")),
+        None => String::new(),
+    }
+}
+
+/// Writes "1-45 80-91", as the files have it.
+pub fn stretches_text(stretches: &Stretches) -> String {
+    let texts: Vec<String> = (stretches.0.iter())
+        .map(|steps| format!("{}-{}", steps.start(), steps.end()))
+        .collect();
+    texts.join(" ")
+}
+
+/// Turns such a text into "steps 1-45 and 80-91", unless it is empty.
+pub fn steps_in_words(text: &str) -> Option<String> {
+    let mut phrases = Vec::new();
+    let mut stretches = text.split_whitespace();
+    for stretch in stretches.by_ref().take(NAMED_STRETCHES) {
+        phrases.push(match stretch.split_once('-') {
+            Some((first, last)) if first == last => first.to_owned(),
+            _ => stretch.to_owned(),
+        });
+    }
+    let more = stretches.count();
+    if more > 0 {
+        phrases.push(format!("{more} more"));
+    }
+    match &phrases[..] {
+        [] => None,
+        [only] if !only.contains('-') => Some(format!("step {only}")),
+        _ => Some(format!("steps {}", listed(&phrases))),
     }
 }

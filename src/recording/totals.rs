@@ -125,10 +125,7 @@ impl Totals {
         }
         // The NIS is chi-squared, with so many real degrees of freedom.
         let freedom = real_parts(self.complex) as f64 * self.expected_nis;
-        let ratio = Ratio {
-            value: self.nis / self.expected_nis,
-            relative_error: (2.0 / freedom).sqrt(),
-        };
+        let ratio = Ratio::with_known_error(self.nis / self.expected_nis, (2.0 / freedom).sqrt());
         Some(ratio.verdict())
     }
 }

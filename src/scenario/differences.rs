@@ -72,7 +72,7 @@ fn number(matrix: &Matrix) -> Option<f64> {
     format!("{:.6e}", matrix.fixed_real()?).parse().ok()
 }
 
-fn differing_keys(nominal: &Model, assumed: &Model) -> Vec<&'static str> {
+pub fn differing_keys(nominal: &Model, assumed: &Model) -> Vec<&'static str> {
     let mut names = Vec::new();
     for ((key, real), (_, believed)) in values(nominal).into_iter().zip(values(assumed)) {
         let is_same = match (real, believed) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::constraint::ConstraintReader;
+use super::differences::differing_keys;
 use super::document::Table;
 use super::filter_type::{FilterTable, read_type};
 use super::keys::filter::{self as keys, BaseModel};
@@ -45,7 +46,8 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
         return Err(error.help("give the filter another"));
     }
     let filter_type = read_type(table)?;
-    let base = match table.choice(keys::MODEL, keys::MODELS)? {
+    let base_model = table.choice(keys::MODEL, keys::MODELS)?;
+    let base = match base_model {
         None | Some(BaseModel::Assumed) => &context.assumed,
         Some(BaseModel::Nominal) => &context.nominal,
     };
@@ -65,9 +67,14 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
         Some(_) => (&own_scope, Arc::new(read_model(&own_scope, dimensions)?)),
         None => (base.scope, base.model.clone()),
     };
+    // An `override` can hand a filter the nominal model too.
+    let is_nominal = |model| differing_keys(&context.nominal.model, model).is_empty();
+    let is_yardstick = matches!(base_model, Some(BaseModel::Nominal))
+        || own_keys.is_some() && is_nominal(&model) && !is_nominal(&context.assumed.model);
     let model = model.observing(&context.nominal.model.observed);
 
     let mut spec = FilterSpec::new(name.text()?, name.span(), model.clone());
+    spec.is_yardstick = is_yardstick;
     spec.set_start(start);
     let reader = ConstraintReader {
         scope,

@@ -124,9 +124,27 @@ fn with_first_column<T: Copy>(
     wider
 }
 
+/// One filter has its first estimate only after the first pause.
+const UNEVEN_SCENARIO: &str = "
+    run = { runs = 40, steps = 300 }
+    params.rate = 0.5
+    nominal = { F = 'diag([0.9, rate])', Q = 1, H = 1, R = 1, P0 = 1, observed = ['k > 5', 'k > 270'] }
+    filter = [
+      { name = 'lanes', type = 'cubature' },
+      { name = 'late', init = 'diffuse' },
+    ]
+";
+
 #[test]
 fn a_state_in_mid_course_resumes_to_the_same_outcome() {
-    let scenario = load(SCENARIO, Overrides::default());
+    let diverging = UNEVEN_SCENARIO.replace("rate = 0.5", "rate = { uniform = [0, 3] }");
+    for text in [SCENARIO, UNEVEN_SCENARIO, &diverging] {
+        assert_resumes_to_the_same_outcome(text);
+    }
+}
+
+fn assert_resumes_to_the_same_outcome(text: &str) {
+    let scenario = load(text, Overrides::default());
     let simulation = prepare(&scenario);
     let folder = tempfile::tempdir().unwrap();
     let files = PlanFiles::new(folder.path(), "", "plan");

@@ -26,6 +26,7 @@ pub fn state(old: old::State, index: &SumIndex) -> format_2::State<'static> {
             recorded_step: old::recorded_step_names(index.groups, index.components),
             judged_moments: owned(&old::JUDGED_MOMENTS),
             judged_sums: owned(&old::JUDGED_SUMS),
+            paired_moments: Vec::new(),
         },
         finished: state::StoredTree {
             first_batch: old.first_batch,
@@ -42,6 +43,7 @@ fn sums(old: old::Sums) -> state::StoredSums<'static> {
         filtered: old.filtered.into(),
         smoothed: old.smoothed.into(),
         totals: old.totals.into_iter().map(totals).collect(),
+        divergence: None,
     }
 }
 
@@ -53,6 +55,7 @@ fn totals(old: old::Totals) -> state::StoredTotals {
         heaviest_runs: old.heaviest.iter().map(|one| one.run).collect(),
         heaviest_errors: old.heaviest.iter().map(|one| one.squared_error).collect(),
         judged_moments: old.judged.into_flattened(),
+        paired_moments: Vec::new(),
     }
 }
 
@@ -83,6 +86,7 @@ fn batch(old: old::Batch) -> state::StoredBatch {
         carried: old.carried,
         streams: old.streams.into_iter().map(stream).collect(),
         accumulators: old.accumulators.into_iter().map(accumulator).collect(),
+        diverged: Vec::new(),
     }
 }
 
@@ -103,6 +107,7 @@ fn accumulator(old: old::Accumulator) -> state::StoredAccumulator {
         alive: old.alive,
         squared_error: old.squared_error,
         judged_sums: old.judged.into_flattened(),
+        pooled: None,
         failures: old.failures.into_iter().map(failure).collect(),
     }
 }
@@ -126,6 +131,7 @@ pub fn point(old: old::Point) -> format_2::Point {
                 metric_names: owned(&old::METRICS),
                 overall_names: owned(&old::OVERALL_METRICS),
                 filters: outcome.filters.into_iter().map(filter).collect(),
+                divergence: None,
             },
             steady: steady.into_iter().map(steady_rmse).collect(),
             warnings,
@@ -146,6 +152,7 @@ fn filter(old: old::FilterOutcome) -> point::StoredFilter {
             share: heavy.share,
         }),
         working_theta: old.working_theta,
+        smoothing_loss: None,
     }
 }
 
@@ -170,5 +177,8 @@ fn group(old: old::GroupOutcome) -> point::StoredGroup {
             old::Verdict::Conservative => Verdict::Conservative,
             old::Verdict::Failed => Verdict::Failed,
         },
+        overconfident_steps: Vec::new(),
+        round_off_steps: Vec::new(),
+        smoothed_round_off_steps: Vec::new(),
     }
 }

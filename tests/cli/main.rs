@@ -3,6 +3,7 @@
 mod bad_input;
 mod batch;
 mod commands;
+mod conclusions;
 mod data_files;
 mod data_lines;
 mod exploring;

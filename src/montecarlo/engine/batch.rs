@@ -10,7 +10,11 @@ use super::windows::Window;
 use crate::formula::{LANES, Lane, TapeScratch};
 use crate::montecarlo::random::streams::Stream;
 use crate::montecarlo::statistics::accumulator::{Accumulator, StepRecord};
+use crate::montecarlo::statistics::divergence::{
+    DivergedRun, is_far_from_diverging, note_diverged_runs,
+};
 use crate::montecarlo::statistics::outcome::Failure;
+use crate::montecarlo::statistics::pooled::{FinishedRuns, keep_common_steps};
 use crate::montecarlo::statistics::quantiles::BatchKeys;
 use crate::montecarlo::statistics::sums::RunTotals;
 
@@ -23,6 +27,8 @@ pub struct Batch {
     pub streams: Vec<Stream>,
     /// There is one for each filter.
     pub accumulators: Vec<Accumulator>,
+    /// The true state has diverged in these runs.
+    pub diverged: Vec<DivergedRun>,
     /// These hold the errors of the latest window, for each recorded step, filter and group. They
     /// are counted before the next window, so a checkpoint does not need them.
     pub keys: Vec<BatchKeys>,
@@ -56,6 +62,7 @@ impl Batch {
             carried: memory[..compiled.layout.carried].to_vec(),
             streams: compiled.sources.each_step.iter().map(stream).collect(),
             accumulators: vec![Accumulator::new(experiment, first_run); compiled.filters.len()],
+            diverged: Vec::new(),
             keys: Vec::new(),
         }
     }
@@ -131,6 +138,7 @@ impl Batch {
                     index,
                     step,
                     is_recorded,
+                    reads_truth: !compiled.filters[filter].carries_error(),
                     sums: take_front(&mut free_sums, sum_count),
                     keys: take_front(&mut free_keys, key_count),
                 };
@@ -146,15 +154,27 @@ impl Batch {
                     });
                 }
             }
+            keep_common_steps(&mut self.accumulators, step);
+            // Filters that carry their errors are right under any truth, until one of them fails.
+            let has_failed = |filter: &Accumulator| !filter.failures.is_empty();
+            if measures || self.accumulators.iter().any(has_failed) {
+                workspace.watch_truth(step, self.accumulators[0].first_run, &mut self.diverged);
+            }
         }
         self.keep_carried(&workspace.memory);
         sums
     }
 
-    /// Sums up each filter's whole runs, after the last step.
-    pub(super) fn finish(&mut self) -> Vec<RunTotals> {
-        let accumulators = self.accumulators.drain(..);
-        accumulators.map(Accumulator::finish).collect()
+    /// Sums up each filter's whole runs, after the last of so many steps.
+    pub(super) fn finish(&mut self, steps: usize) -> Vec<RunTotals> {
+        let finished: Vec<FinishedRuns> = (self.accumulators.iter())
+            .map(|filter| FinishedRuns::new(filter, steps))
+            .collect();
+        let mut totals = Vec::new();
+        for (accumulator, runs) in self.accumulators.drain(..).zip(&finished) {
+            totals.push(accumulator.finish(runs.paired_with(&finished)));
+        }
+        totals
     }
 }
 
@@ -202,6 +222,17 @@ impl<'a> Workspace<'a> {
         }
     }
 
+    /// Notes the runs whose true state has diverged, in the batch that follows `earlier_runs`.
+    #[inline(always)]
+    fn watch_truth(&self, step: usize, earlier_runs: u64, diverged: &mut Vec<DivergedRun>) {
+        let report = &self.compiled.layout.report;
+        let memory = &self.memory[..];
+        if !dispatch!(self.level, _simd => is_far_from_diverging(report, memory)) {
+            let all_runs = self.compiled.experiment.runs;
+            note_diverged_runs(diverged, report, memory, step, earlier_runs, all_runs);
+        }
+    }
+
     /// Takes one filter's step, and records its report.
     #[inline(always)]
     fn step_filter(
@@ -215,7 +246,7 @@ impl<'a> Workspace<'a> {
         let layout = &self.compiled.layout;
         let memory = &mut self.memory[..];
         let compiled = &self.compiled.filters[filter];
-        let carries_error = compiled.carries_error();
+        let carries_error = !record.reads_truth;
         match (compiled, gains) {
             (CompiledFilter::Lanes(tapes), _) => {
                 tapes.apply(level, record.step, &mut self.filter_scratch[filter], memory);
@@ -223,6 +254,9 @@ impl<'a> Workspace<'a> {
             (CompiledFilter::Shared(_), Some(gains)) => {
                 let is_done = dispatch!(level, simd => {
                     gains.apply(simd, layout, filter, carries_error, memory);
+                    if record.reads_truth && record.is_recorded {
+                        gains.write_squared_states(layout, record.groups, memory);
+                    }
                     accumulator.try_record_shared(record, memory, &gains.report)
                 });
                 if is_done {
@@ -235,6 +269,6 @@ impl<'a> Workspace<'a> {
                 memory[layout.report.error.start..layout.scratch].fill(Lane([f64::NAN; LANES]));
             }
         }
-        dispatch!(level, _simd => accumulator.record(record, memory, !carries_error));
+        dispatch!(level, _simd => accumulator.record(record, memory));
     }
 }

@@ -12,6 +12,7 @@ use super::smoothing::smoothed_sums;
 use super::state::{BatchGroup, SimulationState};
 use super::windows::{Window, Windows};
 use crate::formula::LANES;
+use crate::montecarlo::statistics::divergence::Divergence;
 use crate::montecarlo::statistics::quantiles::{BatchKeys, Histogram, bins_for};
 use crate::montecarlo::statistics::sums::BatchSums;
 use crate::montecarlo::statistics::tree::{SumTree, subtrees};
@@ -138,7 +139,8 @@ impl GroupRunner<'_> {
             ..BatchSums::default()
         };
         if window.steps.contains(&compiled.experiment.steps) {
-            sums.totals = batch.finish();
+            sums.totals = batch.finish(compiled.experiment.steps);
+            sums.divergence = Divergence::of(&batch.diverged);
             if let Some(smoothing) = self.smoothing {
                 sums.smoothed = smoothed_sums(smoothing, number);
             }

@@ -138,6 +138,7 @@ fn write_report(
         assignments.push((rows.whitened_error, whitened_error));
         assignments.push((rows.rank, factors.rank()));
     }
+    assignments.extend(write_squared_states(experiment, layout, covariance));
     assignments.push((report.failure, reported.failure.clone()));
     assignments.push((report.is_undetermined, reported.is_undetermined.clone()));
 
@@ -146,4 +147,23 @@ fn write_report(
         assignments.push((row, covariance[(i, i)].re.clone()));
     }
     Ok(assignments)
+}
+
+/// Lists the assignments that give each group's squared state. A state without variance is left
+/// out, since it is copied and not estimated, however large it is.
+fn write_squared_states(
+    experiment: &Experiment,
+    layout: &Layout,
+    covariance: &Matrix,
+) -> Vec<Assignment> {
+    let state = layout.read(&layout.state);
+    let square = |&i: &usize| {
+        let variance = &covariance[(i, i)].re;
+        variance.choose(&state[(i, 0)].norm_squared(), &Expr::ZERO)
+    };
+    let mut assignments = Vec::new();
+    for (group, rows) in experiment.groups.iter().zip(&layout.report.groups) {
+        assignments.push((rows.squared_state, group.states.iter().map(square).sum()));
+    }
+    assignments
 }

@@ -137,6 +137,7 @@ impl Layout {
                 reported_mse: rows.take_one(),
                 whitened_error: rows.take_one(),
                 rank: rows.take_one(),
+                squared_state: rows.take_one(),
             });
         }
         let report = ReportRows {
@@ -145,7 +146,8 @@ impl Layout {
             groups,
             failure: rows.take_one(),
             is_undetermined: rows.take_one(),
-            truth: state.clone().chain(measurement.clone()).collect(),
+            state: state.clone(),
+            measurement: measurement.clone(),
         };
         Self {
             complex: experiment.complex,

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 
 use super::layout::Layout;
 use crate::analysis::{Affine, ScheduledStep};
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Group};
 use crate::formula::{LANES, Lane, LinearMap, lane};
 use crate::linalg::{Scalar, real_parts};
 use crate::montecarlo::statistics::report::{AnalyticStep, SharedGroup, SharedReport};
@@ -113,6 +113,23 @@ impl SharedStep {
         }
         for (group, rows) in self.report.groups.iter().zip(&report.groups) {
             memory[rows.whitened_error] = group.whitener.squared_norm(simd, memory);
+        }
+    }
+
+    /// Writes each group's squared state, over the states that have any variance.
+    #[inline(always)]
+    pub fn write_squared_states(&self, layout: &Layout, groups: &[Group], memory: &mut [Lane]) {
+        let parts = layout.parts();
+        for (group, rows) in groups.iter().zip(&layout.report.groups) {
+            let mut sum = Lane::ZERO;
+            for &state in &group.states {
+                if self.variances[state] != 0.0 {
+                    for part in &memory[layout.state.start + parts * state..][..parts] {
+                        sum = lane!(run => sum.0[run] + part.0[run] * part.0[run]);
+                    }
+                }
+            }
+            memory[rows.squared_state] = sum;
         }
     }
 

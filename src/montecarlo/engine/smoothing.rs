@@ -127,9 +127,10 @@ impl<'a> BackwardPass<'a> {
             index: &compiled.index,
             step,
             is_recorded: compiled.index.is_recorded(step),
+            reads_truth: true,
             sums: &mut self.sums[compiled.index.row(step, filter)],
             keys: &mut self.keys,
         };
-        self.accumulators[filter].record(&mut record, memory, true);
+        self.accumulators[filter].record(&mut record, memory);
     }
 }

@@ -3,12 +3,16 @@
 //! This is the inner loop of a simulation. What is marked `inline(always)` is compiled for the
 //! processor's vector instructions, which a closure would not inherit.
 
+use super::divergence::diverged_state;
 use super::index::SumIndex;
 use super::named::NamedFields;
 use super::outcome::Failure;
+use super::pooled::PooledErrors;
 use super::quantiles::{ABSENT, BatchKeys, key};
 use super::report::{ReportRows, SharedReport};
-use super::sums::{JudgedMoments, JudgedSums, RecordedSums, RunError, RunTotals, StepSums};
+use super::sums::{
+    JudgedMoments, JudgedSums, PairedMoments, RecordedSums, RunError, RunTotals, StepSums,
+};
 use crate::estimator::FailureCause;
 use crate::experiment::{Experiment, Group};
 use crate::formula::{LANES, Lane, lane};
@@ -27,6 +31,7 @@ pub struct Accumulator {
     pub squared_error: Lane,
     /// There is one for each group.
     pub judged: Vec<JudgedSums>,
+    pub pooled: PooledErrors,
     pub failures: Vec<Failure>,
 }
 
@@ -37,6 +42,8 @@ pub struct StepRecord<'a> {
     pub index: &'a SumIndex,
     pub step: usize,
     pub is_recorded: bool,
+    /// A filter that carries its error instead of its estimate never reads the truth.
+    pub reads_truth: bool,
     /// This is the filter's row of sums for this step.
     pub sums: &'a mut [f64],
     /// A recorded step fills one of these for each group.
@@ -44,13 +51,13 @@ pub struct StepRecord<'a> {
 }
 
 #[inline(always)]
-fn add(sum: &mut Lane, more: &Lane) {
+pub(super) fn add(sum: &mut Lane, more: &Lane) {
     *sum = lane!(run => sum.0[run] + more.0[run]);
 }
 
 /// Keeps the values of the runs that count, and gives the others 0.
 #[inline(always)]
-fn only(counts: &Lane, values: &Lane) -> Lane {
+pub(super) fn only(counts: &Lane, values: &Lane) -> Lane {
     lane!(run => if counts.0[run] != 0.0 { values.0[run] } else { 0.0 })
 }
 
@@ -121,27 +128,29 @@ impl Accumulator {
             is_full: first_run + LANES as u64 <= experiment.runs,
             squared_error: Lane::ZERO,
             judged: vec![JudgedSums::ZERO; experiment.groups.len()],
+            pooled: PooledErrors::new(experiment.groups.len()),
             failures: Vec::new(),
         }
     }
 
     /// Takes in the report that the filter has just left in `memory`.
-    ///
-    /// A filter that carries its error instead of its estimate never `reads_truth`, so the truth is
-    /// not to blame if it fails.
     #[inline(always)]
-    pub fn record(&mut self, record: &mut StepRecord, memory: &[Lane], reads_truth: bool) {
+    pub fn record(&mut self, record: &mut StepRecord, memory: &[Lane]) {
         let report = record.report;
         let index = record.index;
         let error = &memory[report.error.clone()];
         let of_all_states = Lane::sum_of_squares(error);
-        self.drop_failed_runs(record, memory, &of_all_states, reads_truth);
+        self.drop_failed_runs(record, memory, &of_all_states);
 
         let is_undetermined = &memory[report.is_undetermined].0;
         let counts =
             lane!(run => if is_undetermined[run] != 0.0 { 0.0 } else { self.alive.0[run] });
         let is_judged = index.is_judged(record.step);
-        record.sums[SumIndex::RUNS] = counts.total();
+        let runs = counts.total();
+        record.sums[SumIndex::RUNS] = runs;
+        if runs != self.alive.total() {
+            self.pooled.note_missing_estimates(&self.alive, &counts);
+        }
         add(&mut self.squared_error, &only(&counts, &of_all_states));
         for (g, (group, rows)) in record.groups.iter().zip(&report.groups).enumerate() {
             let squared_error = if g == 0 {
@@ -153,6 +162,7 @@ impl Accumulator {
                 squared_error: squared_error.total(),
             };
             sums.write_to(&mut record.sums[index.step_sums(g)]);
+            self.pooled.push(g, &squared_error);
             if !record.is_recorded && !is_judged {
                 continue;
             }
@@ -181,8 +191,14 @@ impl Accumulator {
                     fourth_power: Lane::sum_of_squares([&step.squared_error]).total(),
                     reported_mse: step.reported_mse.total(),
                     nees: step.nees.total(),
+                    nees_squared: Lane::sum_of_squares([&step.nees]).total(),
                     rank: rank.total(),
                     runs_with_nees: step.steps_with_nees.total(),
+                    squared_state: if record.reads_truth {
+                        only(&counts, &memory[rows.squared_state]).total()
+                    } else {
+                        0.0
+                    },
                 };
                 sums.write_to(&mut record.sums[index.recorded_sums(g)]);
             }
@@ -230,6 +246,7 @@ impl Accumulator {
                 record.sums[SumIndex::RUNS] = RUNS;
             }
             sums.write_to(&mut record.sums[index.step_sums(g)]);
+            self.pooled.push(g, &squared_error);
 
             let rank = analytic.rank as f64;
             let has_nees = analytic.rank > 0;
@@ -250,8 +267,18 @@ impl Accumulator {
                     fourth_power: Lane::sum_of_squares([&squared_error]).total(),
                     reported_mse: RUNS * analytic.reported_mse,
                     nees: whitened_total * over_rank,
+                    nees_squared: if analytic.exact.is_some() {
+                        f64::NAN
+                    } else {
+                        Lane::sum_of_squares([whitened_error]).total() * over_rank * over_rank
+                    },
                     rank: RUNS * rank,
                     runs_with_nees: RUNS * f64::from(has_nees),
+                    squared_state: if record.reads_truth {
+                        memory[rows.squared_state].total()
+                    } else {
+                        0.0
+                    },
                 };
                 sums.write_to(&mut record.sums[index.recorded_sums(g)]);
             }
@@ -266,13 +293,7 @@ impl Accumulator {
 
     /// Stops counting the runs whose filter reports a failure, or whose numbers have diverged.
     #[inline(always)]
-    fn drop_failed_runs(
-        &mut self,
-        record: &StepRecord,
-        memory: &[Lane],
-        squared_error: &Lane,
-        reads_truth: bool,
-    ) {
+    fn drop_failed_runs(&mut self, record: &StepRecord, memory: &[Lane], squared_error: &Lane) {
         let all_states = &record.report.groups[0];
         let reported_mse = &memory[all_states.reported_mse].0;
         let whitened_error = &memory[all_states.whitened_error].0;
@@ -286,23 +307,20 @@ impl Accumulator {
         // A NaN fails this comparison too.
         let fails = lane!(run => if size.0[run] < DIVERGED { 0.0 } else { self.alive.0[run] });
         if fails.total() > 0.0 {
-            self.note_failures(record, memory, &fails, reads_truth);
+            self.note_failures(record, memory, &fails);
         }
     }
 
     #[cold]
-    fn note_failures(
-        &mut self,
-        record: &StepRecord,
-        memory: &[Lane],
-        fails: &Lane,
-        reads_truth: bool,
-    ) {
+    fn note_failures(&mut self, record: &StepRecord, memory: &[Lane], fails: &Lane) {
         let report = record.report;
         for lane in (0..LANES).filter(|&lane| fails.0[lane] != 0.0) {
-            let is_finite = |&row: &usize| memory[row].0[lane].is_finite();
-            let cause = if reads_truth && !report.truth.iter().all(is_finite) {
+            let mut truth = report.state.clone().chain(report.measurement.clone());
+            let is_finite = |row: usize| memory[row].0[lane].is_finite();
+            let cause = if record.reads_truth && !truth.all(is_finite) {
                 FailureCause::TruthNotFinite
+            } else if diverged_state(report, memory, lane).is_some() {
+                FailureCause::TruthDiverged
             } else {
                 FailureCause::from_code(memory[report.failure].0[lane])
             };
@@ -322,7 +340,7 @@ impl Accumulator {
     }
 
     /// Sums up the whole runs, after their last step.
-    pub fn finish(mut self) -> RunTotals {
+    pub fn finish(mut self, paired: Vec<PairedMoments>) -> RunTotals {
         let mut judged = Vec::new();
         for sums in &self.judged {
             let mut moments = JudgedMoments::default();
@@ -343,6 +361,7 @@ impl Accumulator {
             squared_error: self.squared_error.total(),
             heaviest,
             judged,
+            paired,
         };
         totals.trim();
         totals

@@ -1,8 +1,10 @@
 //! The errors that shared gains give without any run, gathered over the steps.
 
 use super::index::SumIndex;
-use super::outcome::{FilterOutcome, GroupOutcome, Metrics, Outcome, OverallMetrics, finite};
+use super::outcome::{FilterOutcome, GroupOutcome, Metrics, Outcome, finite};
+use super::ranking::rank_group;
 use super::report::AnalyticStep;
+use super::stretches::Stretches;
 use super::verdict::{Consistency, Ratio, Verdict};
 use crate::experiment::Experiment;
 use crate::linalg::real_parts;
@@ -13,11 +15,11 @@ pub struct AnalyticErrors {
     /// There is one for each recorded step that the filter reaches. It is `None` while there is no
     /// estimate.
     recorded: Vec<Option<AnalyticStep>>,
-    steps_with_estimate: f64,
-    /// This sums the exact RMSE over those steps.
-    total_rmse: f64,
+    /// This has the exact MSE of every step up to the first gap, and NaN where there is no estimate.
+    exact_mse: Vec<f64>,
     /// Some step has an estimate but no exact error.
     has_gaps: bool,
+    overconfident_steps: Stretches,
     judged: JudgedErrors,
 }
 
@@ -36,19 +38,28 @@ impl AnalyticErrors {
         if index.is_recorded(step) {
             self.recorded.push(found);
         }
+        if self.has_gaps {
+            return;
+        }
         let Some(found) = found else {
+            self.exact_mse.push(f64::NAN);
             return;
         };
-        self.steps_with_estimate += 1.0;
         let Some(exact) = found.exact else {
             self.has_gaps = true;
             return;
         };
-        self.total_rmse += exact.mse.sqrt();
+        self.exact_mse.push(exact.mse);
+        let nees = exact.nees / found.rank.max(1) as f64;
+        // Where no error is claimed, only the NEES can tell a real one from round-off.
+        let mse_ratio = finite(exact.mse / found.reported_mse).unwrap_or(0.0);
+        if mse_ratio.max(nees) > Verdict::TOLERANCE {
+            self.overconfident_steps.push(step..=step);
+        }
         if index.is_judged(step) {
             self.judged.exact_mse += exact.mse;
             self.judged.reported_mse += found.reported_mse;
-            self.judged.nees += exact.nees / found.rank.max(1) as f64;
+            self.judged.nees += nees;
             self.judged.steps_with_nees += f64::from(found.rank > 0);
         }
     }
@@ -69,20 +80,42 @@ impl AnalyticErrors {
         })
     }
 
-    fn outcome(&self, recorded_steps: usize, parts: usize) -> GroupOutcome {
+    /// Gives the steps at which the filter is overconfident, unless some step has no exact error.
+    pub(super) fn overconfident_steps(&self) -> Option<Stretches> {
+        (!self.has_gaps).then(|| self.overconfident_steps.clone())
+    }
+
+    fn mean_rmse(&self) -> f64 {
+        let of_estimates = self.exact_mse.iter().filter(|mse| !mse.is_nan());
+        let total: f64 = of_estimates.clone().map(|mse| mse.sqrt()).sum();
+        total / of_estimates.count() as f64
+    }
+
+    /// Finds the root of the mean MSE over the steps that are common to all filters.
+    fn pooled_rmse(&self, is_common: &[bool]) -> Option<f64> {
+        let mut total = 0.0;
+        let mut steps = 0.0;
+        for (mse, &is_common) in self.exact_mse.iter().zip(is_common) {
+            if is_common {
+                total += mse;
+                steps += 1.0;
+            }
+        }
+        finite(f64::sqrt(total / steps))
+    }
+
+    fn outcome(&self, is_common: &[bool], recorded_steps: usize, parts: usize) -> GroupOutcome {
         let metrics_at = |position| match self.recorded(position) {
             Some(step) => exact_metrics(step, parts),
             None => Metrics::default(),
         };
-        let mut outcome = GroupOutcome {
-            metrics: (0..recorded_steps).map(metrics_at).collect(),
-            overall: OverallMetrics::default(),
-            verdict: Verdict::Failed,
-        };
+        let mut outcome = GroupOutcome::failed((0..recorded_steps).map(metrics_at).collect());
+        outcome.overconfident_steps = self.overconfident_steps.clone();
         if self.recorded(recorded_steps - 1).is_some()
             && let Some(consistency) = self.consistency()
         {
-            outcome.overall.mean_rmse = Some(self.total_rmse / self.steps_with_estimate);
+            outcome.overall.mean_rmse = Some(self.mean_rmse());
+            outcome.overall.pooled_rmse = self.pooled_rmse(is_common);
             outcome.judge(&consistency);
         }
         outcome
@@ -105,6 +138,22 @@ fn exact_metrics(step: AnalyticStep, parts: usize) -> Metrics {
     metrics
 }
 
+/// Tells of each step whether all filters have an estimate there. As in a simulation, a filter that
+/// never has one or has failed costs the others no step.
+fn common_steps(steps: usize, analytic: &[&[AnalyticErrors]]) -> Vec<bool> {
+    let mut is_common = vec![true; steps];
+    for groups in analytic {
+        let exact_mse = &groups[0].exact_mse;
+        if exact_mse.iter().all(|mse| mse.is_nan()) {
+            continue;
+        }
+        for (is_common, mse) in is_common.iter_mut().zip(exact_mse) {
+            *is_common &= !mse.is_nan();
+        }
+    }
+    is_common
+}
+
 /// Makes the outcome of an exact analysis, from the errors of each filter's groups.
 pub fn exact_outcome(
     experiment: &Experiment,
@@ -113,21 +162,28 @@ pub fn exact_outcome(
 ) -> Outcome {
     let recorded_steps = index.recorded_steps();
     let parts = real_parts(experiment.complex);
+    let is_common = common_steps(index.steps, analytic);
     let mut filters = Vec::new();
     for groups in analytic {
-        let outcome = |errors: &AnalyticErrors| errors.outcome(recorded_steps.len(), parts);
+        let outcome =
+            |errors: &AnalyticErrors| errors.outcome(&is_common, recorded_steps.len(), parts);
         filters.push(FilterOutcome {
             groups: groups.iter().map(outcome).collect(),
             failed_runs: 0,
             failures: Vec::new(),
             heavy_runs: None,
             working_theta: None,
+            smoothing_loss: None,
         });
+    }
+    for group in 0..index.groups {
+        rank_group(experiment, &mut filters, group, None);
     }
     Outcome {
         runs: 0,
         is_smoothed: false,
         recorded_steps,
         filters,
+        divergence: None,
     }
 }

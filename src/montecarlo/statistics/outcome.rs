@@ -1,6 +1,8 @@
 //! What a simulation or an exact analysis found, as plain values.
 
+use super::divergence::Divergence;
 use super::named::named_fields;
+use super::stretches::Stretches;
 use super::verdict::{Consistency, Verdict};
 use crate::estimator::FailureCause;
 
@@ -13,6 +15,7 @@ pub struct Outcome {
     pub recorded_steps: Vec<usize>,
     /// These are in the order of the experiment's filters.
     pub filters: Vec<FilterOutcome>,
+    pub divergence: Option<Divergence>,
 }
 
 /// This holds one filter's errors, and what went wrong in its runs.
@@ -26,6 +29,7 @@ pub struct FilterOutcome {
     pub heavy_runs: Option<HeavyRuns>,
     /// Where runs of an H-infinity filter fail, none does at this theta.
     pub working_theta: Option<f64>,
+    pub smoothing_loss: Option<SmoothingLoss>,
 }
 
 /// This holds one filter's errors in one group of states.
@@ -35,6 +39,10 @@ pub struct GroupOutcome {
     pub metrics: Vec<Metrics>,
     pub overall: OverallMetrics,
     pub verdict: Verdict,
+    pub overconfident_steps: Stretches,
+    /// At these steps the simulated errors are lost in round-off, and are left out.
+    pub round_off_steps: Stretches,
+    pub smoothed_round_off_steps: Stretches,
 }
 
 named_fields! {
@@ -77,6 +85,14 @@ named_fields! {
         pub overconfidence: Option<f64>,
         /// This is the mean NEES in the second half of the steps. A verdict may rest on it alone.
         pub nees: Option<f64>,
+        /// This is the root of the MSE over the finished runs and the steps that all filters have.
+        pub pooled_rmse: Option<f64>,
+        pub pooled_rmse_se: Option<f64>,
+        /// The pooled RMSE is so much above that of the best filter.
+        pub gap: Option<f64>,
+        pub gap_se: Option<f64>,
+        pub rank: Option<f64>,
+        pub rank_without_yardsticks: Option<f64>,
     }
 }
 
@@ -95,6 +111,14 @@ pub struct HeavyRuns {
     pub runs: Vec<u64>,
     /// They have this share of the squared error of all runs and steps.
     pub share: f64,
+}
+
+/// A smoother lacks runs that its filter finishes.
+#[derive(Clone, Debug)]
+pub struct SmoothingLoss {
+    /// No step lacks more runs than this.
+    pub runs: u64,
+    pub steps: Stretches,
 }
 
 impl Outcome {
@@ -118,6 +142,18 @@ impl FilterOutcome {
 }
 
 impl GroupOutcome {
+    /// Makes the outcome of a filter that has nothing but these metrics.
+    pub(super) fn failed(metrics: Vec<Metrics>) -> Self {
+        Self {
+            metrics,
+            overall: OverallMetrics::default(),
+            verdict: Verdict::Failed,
+            overconfident_steps: Stretches::default(),
+            round_off_steps: Stretches::default(),
+            smoothed_round_off_steps: Stretches::default(),
+        }
+    }
+
     /// Returns the metrics of the final step.
     pub fn last(&self) -> &Metrics {
         self.metrics
@@ -138,6 +174,17 @@ impl Metrics {
     pub fn precision(&self) -> Option<f64> {
         let rmse = self.rmse.filter(|&rmse| rmse > 0.0)?;
         Some(self.rmse_se.map_or(f64::INFINITY, |error| error / rmse))
+    }
+
+    /// Tells whether the simulated RMSE is too far under the exact one to have that `precision`.
+    /// Rare large errors that no run has met make it so, and leave its standard error small too.
+    pub fn misses_exact_rmse(&self, precision: f64) -> bool {
+        /// A 95 % band reaches so many standard errors.
+        const BAND: f64 = 1.96;
+        match (self.rmse, self.exact_rmse) {
+            (Some(rmse), Some(exact)) => rmse > 0.0 && exact - rmse > BAND * precision * exact,
+            _ => false,
+        }
     }
 
     /// Returns the simulated RMSE, or the exact one where nothing was simulated.

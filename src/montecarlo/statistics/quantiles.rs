@@ -13,12 +13,15 @@ pub type BatchKeys = [u32; LANES];
 pub const ABSENT: u32 = u32::MAX;
 /// All histograms together get this many bins, within the bounds for one.
 const ALL_BINS: usize = 1 << 23;
-const LEAST_BINS: usize = 16;
+const LEAST_BINS: usize = 32;
 const MOST_BINS: usize = 256;
 /// Keys within so many bins around the median are counted in place, and the others are sorted.
 const DENSE_BINS: usize = 1 << 10;
 /// So few keys are quicker to sort than to count in place.
 const FEW_KEYS: usize = DENSE_BINS / 8;
+/// From this shift on a bin spans half an octave of the squared error or more, over which the
+/// errors are far from evenly spread.
+const COARSE_SHIFT: u32 = 19;
 
 /// Returns the leading bits of a squared error, which rise with it.
 #[inline(always)]
@@ -175,20 +178,27 @@ impl Histogram {
             return None;
         }
         let rank = share * (runs - 1) as f64;
-        let below = self.norm_at(rank.floor() as u64)?;
-        let above = self.norm_at(rank.ceil() as u64)?;
+        let below = self.norm_at(rank.floor() as u64, runs)?;
+        let above = self.norm_at(rank.ceil() as u64, runs)?;
         Some(below + (above - below) * rank.fract()).filter(|value| value.is_finite())
     }
 
-    /// Finds the error's norm in the run of that rank, from 0.
-    fn norm_at(&self, mut rank: u64) -> Option<f64> {
-        for bin in &self.bins {
-            if rank < u64::from(bin.count) {
-                return Some(self.norm_within(bin, rank));
+    /// Finds the error's norm in the run of that rank, from 0, among so many.
+    fn norm_at(&self, rank: u64, runs: u64) -> Option<f64> {
+        let mut earlier = 0;
+        for (position, bin) in self.bins.iter().enumerate() {
+            if rank < earlier + u64::from(bin.count) {
+                let on_curve = self.norm_on_curve(position, rank, runs);
+                return Some(on_curve.unwrap_or_else(|| self.norm_within(bin, rank - earlier)));
             }
-            rank -= u64::from(bin.count);
+            earlier += u64::from(bin.count);
         }
         None
+    }
+
+    /// Returns the least squared error of the bin with that prefix.
+    fn edge(&self, prefix: u32) -> f64 {
+        f64::from_bits(u64::from(prefix) << self.shift << 32)
     }
 
     /// The squared errors of one bin count as evenly spread over it.
@@ -196,15 +206,58 @@ impl Histogram {
         if bin.prefix == 0 {
             return 0.0;
         }
-        let edge = |prefix: u32| f64::from_bits(u64::from(prefix) << self.shift << 32);
-        let low = edge(bin.prefix);
-        let high = edge(bin.prefix + 1);
+        let low = self.edge(bin.prefix);
+        let high = self.edge(bin.prefix + 1);
         (low + (high - low) * (rank as f64 + 0.5) / f64::from(bin.count)).sqrt()
+    }
+
+    /// Interpolates in the coarse bin at that position, if it has neighbours to show the curve.
+    ///
+    /// The share of runs under each edge is exact. In Weibull's plot of those shares a norm's
+    /// distribution is nearly straight, and a parabola through three edges follows it closely.
+    fn norm_on_curve(&self, position: usize, rank: u64, runs: u64) -> Option<f64> {
+        if self.shift < COARSE_SHIFT || self.bins.len() < 4 {
+            return None;
+        }
+        // All runs are under the last edge, which therefore lies at infinity in the plot.
+        let first = position.saturating_sub(1).min(self.bins.len() - 4);
+        let nearest = &self.bins[first..=position.max(first + 2)];
+        let are_neighbours = |pair: &[Bin]| pair[0].prefix + 1 == pair[1].prefix;
+        if position == 0 || !nearest.windows(2).all(are_neighbours) {
+            return None;
+        }
+
+        let height = |runs_under: f64| (-(1.0 - runs_under / runs as f64).ln()).ln();
+        let mut runs_under: f64 = self.bins[..first]
+            .iter()
+            .map(|bin| f64::from(bin.count))
+            .sum();
+        let mut heights = [0.0; 3];
+        for (of_edge, bin) in heights.iter_mut().zip(nearest) {
+            runs_under += f64::from(bin.count);
+            *of_edge = height(runs_under);
+        }
+        let wanted = height(rank as f64 + 0.5);
+        let mut logarithm = 0.0;
+        for i in 0..3 {
+            // This is one term of Lagrange's formula.
+            let mut term = self.edge(nearest[i].prefix + 1).ln();
+            for j in (0..3).filter(|&j| j != i) {
+                term *= (wanted - heights[j]) / (heights[i] - heights[j]);
+            }
+            logarithm += term;
+        }
+        let prefix = self.bins[position].prefix;
+        let squared_error = logarithm.exp();
+        let is_in_bin = (self.edge(prefix)..self.edge(prefix + 1)).contains(&squared_error);
+        is_in_bin.then(|| squared_error.sqrt())
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use statrs::distribution::{ContinuousCDF, Normal};
+
     use super::*;
 
     /// Counts the errors in parts of that length, and merges the parts from the last to the first.
@@ -218,6 +271,28 @@ mod tests {
             all.merge(part, 256);
         }
         all
+    }
+
+    #[test]
+    fn the_fewest_bins_give_the_quantiles_of_a_normal_error_at_any_scale() {
+        let normal = Normal::standard();
+        for runs in [301, 20_001] {
+            let error_at =
+                |rank: u32| normal.inverse_cdf(0.5 + (f64::from(rank) + 0.5) / f64::from(2 * runs));
+            for tenth in 0..20 {
+                let scale = 2.0_f64.powf(f64::from(tenth) / 10.0);
+                let key_at = |rank| key((scale * error_at(rank)).powi(2));
+                let mut histogram = Histogram::default();
+                histogram.add(&mut (0..runs).map(key_at).collect::<Vec<_>>(), LEAST_BINS);
+                for (share, expected) in [(0.5, 0.6745), (0.95, 1.96)] {
+                    let found = histogram.quantile(share).unwrap() / scale;
+                    assert!(
+                        (found / expected - 1.0).abs() < 0.015,
+                        "{runs}, {scale}: {found}"
+                    );
+                }
+            }
+        }
     }
 
     #[test]

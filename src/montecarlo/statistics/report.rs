@@ -15,8 +15,9 @@ pub struct ReportRows {
     pub failure: usize,
     /// This is not zero where the filter has no estimate yet.
     pub is_undetermined: usize,
-    /// These hold the true state and the measurement, which may be to blame for a failure.
-    pub truth: Vec<usize>,
+    /// These two hold the truth, which may be to blame for a failure.
+    pub state: Range<usize>,
+    pub measurement: Range<usize>,
 }
 
 /// These rows hold the report on one group of states.
@@ -26,6 +27,9 @@ pub struct GroupRows {
     pub whitened_error: usize,
     /// This is the rank of the reported covariance.
     pub rank: usize,
+    /// This is the squared norm of those true states that the filter does not know exactly. A
+    /// filter that carries its error leaves it unwritten.
+    pub squared_state: usize,
 }
 
 /// With shared gains, this part of a report is the same in every run.

@@ -1,4 +1,4 @@
-//! Turns the sums over all runs into metrics and verdicts.
+//! Turns the sums over all runs into metrics, verdicts and ranks.
 
 use rayon::prelude::*;
 
@@ -6,13 +6,18 @@ use super::analytic::AnalyticErrors;
 use super::index::SumIndex;
 use super::named::NamedFields;
 use super::outcome::{
-    FilterOutcome, GroupOutcome, HeavyRuns, Metrics, Outcome, OverallMetrics, finite,
+    FilterOutcome, GroupOutcome, HeavyRuns, Metrics, Outcome, SmoothingLoss, finite,
 };
+use super::overconfidence::overconfident_steps;
 use super::quantiles::Histogram;
+use super::ranking::{PairedRuns, rank_group};
+use super::round_off::RoundOff;
+use super::stretches::Stretches;
 use super::sums::{BatchSums, JudgedMoments, RecordedSums, RunTotals, StepSums};
 use super::verdict::{Consistency, Ratio, Verdict};
 use crate::experiment::Experiment;
 use crate::linalg::real_parts;
+use crate::linalg::tolerance::TIED_ERRORS;
 
 /// Runs are called heavy if one in so many, or fewer, carry over half of the squared error.
 const RUNS_FOR_ONE_HEAVY: u64 = 25;
@@ -35,26 +40,49 @@ struct Series {
     group: usize,
 }
 
+/// These steps of a series are lost in round-off.
+struct LeftOut {
+    filtered: RoundOff,
+    smoothed: RoundOff,
+}
+
 impl Summary<'_> {
-    /// Computes every filter's metrics and verdicts.
+    /// Computes every filter's metrics, verdicts and ranks.
     pub fn outcome(&self) -> Outcome {
         let recorded_steps = self.index.recorded_steps();
         let mut filters = Vec::new();
+        let mut is_comparable = vec![self.sums.divergence.is_none(); self.index.groups];
         for (filter, totals) in self.sums.totals.iter().enumerate() {
-            let outcome = |group| self.group_outcome(Series { filter, group }, &recorded_steps);
+            let mut groups = Vec::new();
+            for (group, is_comparable) in is_comparable.iter_mut().enumerate() {
+                let series = Series { filter, group };
+                let left_out = self.left_out(series);
+                let hidden_mse = left_out.filtered.largest_mse;
+                let found = self.group_outcome(series, &recorded_steps, left_out);
+                // An error that merely fades into round-off still has the right pooled RMSE.
+                let mean_rmse = found.overall.mean_rmse.unwrap_or(0.0);
+                *is_comparable &= hidden_mse <= TIED_ERRORS * mean_rmse * mean_rmse;
+                groups.push(found);
+            }
+            let is_sound = self.sums.divergence.is_none() && groups[0].round_off_steps.is_empty();
             filters.push(FilterOutcome {
-                groups: (0..self.index.groups).map(outcome).collect(),
+                groups,
                 failed_runs: totals.failed_runs,
                 failures: totals.failures.clone(),
-                heavy_runs: heavy_runs(totals, self.runs),
+                heavy_runs: heavy_runs(totals, self.runs).filter(|_| is_sound),
                 working_theta: None,
+                smoothing_loss: self.smoothing_loss(filter),
             });
+        }
+        for group in (0..self.index.groups).filter(|&group| is_comparable[group]) {
+            self.rank(&mut filters, group);
         }
         Outcome {
             runs: self.runs,
             is_smoothed: self.is_smoothed(),
             recorded_steps,
             filters,
+            divergence: self.sums.divergence,
         }
     }
 
@@ -66,46 +94,124 @@ impl Summary<'_> {
         self.analytic[series.filter].get(series.group)
     }
 
-    fn group_outcome(&self, series: Series, recorded_steps: &[usize]) -> GroupOutcome {
+    fn runs_at(&self, sums: &[f64], step: usize, filter: usize) -> f64 {
+        sums[self.index.row(step, filter)][SumIndex::RUNS]
+    }
+
+    fn left_out(&self, series: Series) -> LeftOut {
+        let find = |sums| RoundOff::find(self.index, sums, series.filter, series.group);
+        LeftOut {
+            filtered: find(&self.sums.filtered),
+            smoothed: if self.is_smoothed() {
+                find(&self.sums.smoothed)
+            } else {
+                RoundOff::default()
+            },
+        }
+    }
+
+    fn group_outcome(
+        &self,
+        series: Series,
+        recorded_steps: &[usize],
+        left_out: LeftOut,
+    ) -> GroupOutcome {
         let metrics = recorded_steps
             .par_iter()
             .enumerate()
-            .map(|(position, &step)| self.metrics(series, position, step));
+            .map(|(position, &step)| self.metrics(series, position, step, &left_out));
         let mut outcome = GroupOutcome {
-            metrics: metrics.collect(),
-            overall: OverallMetrics {
-                mean_rmse: self.mean_rmse(series, &self.sums.filtered),
-                ..OverallMetrics::default()
-            },
-            verdict: Verdict::Failed,
+            round_off_steps: left_out.filtered.steps.clone(),
+            smoothed_round_off_steps: left_out.smoothed.steps.clone(),
+            ..GroupOutcome::failed(metrics.collect())
         };
+        outcome.overall.mean_rmse = self.mean_rmse(series, &self.sums.filtered, &left_out.filtered);
         if self.is_smoothed() {
-            outcome.overall.mean_smoothed_rmse = self.mean_rmse(series, &self.sums.smoothed);
+            outcome.overall.mean_smoothed_rmse =
+                self.mean_rmse(series, &self.sums.smoothed, &left_out.smoothed);
         }
-        let moments = &self.sums.totals[series.filter].judged[series.group];
-        if outcome.overall.mean_rmse.is_some() && moments.runs != 0.0 {
-            let exact = self.analytic(series).and_then(AnalyticErrors::consistency);
-            outcome.judge(&exact.unwrap_or_else(|| simulated_consistency(moments)));
-        }
+        outcome.overconfident_steps = self.overconfident_steps(series, &outcome.round_off_steps);
+        self.judge(series, &mut outcome);
         outcome
     }
 
-    /// Computes the metrics of a step, which has that position among the recorded ones.
-    fn metrics(&self, series: Series, position: usize, step: usize) -> Metrics {
-        let index = self.index;
-        let of_sums = |sums: &[f64]| {
-            let row = &sums[index.row(step, series.filter)];
-            metrics_of_row(self.experiment, index, row, series.group)
+    /// Gives a verdict to a filter that has any run at the last step.
+    fn judge(&self, series: Series, outcome: &mut GroupOutcome) {
+        if self.runs_at(&self.sums.filtered, self.index.steps, series.filter) == 0.0 {
+            return;
+        }
+        let last_round_off = outcome.round_off_steps.last_step();
+        let judges_round_off = last_round_off.is_some_and(|step| self.index.is_judged(step));
+        if let Some(exact) = self.analytic(series).and_then(AnalyticErrors::consistency) {
+            outcome.judge(&exact);
+        } else if self.sums.divergence.is_some() || judges_round_off {
+            outcome.verdict = Verdict::Unknown;
+        } else {
+            let moments = &self.sums.totals[series.filter].judged[series.group];
+            outcome.judge(&simulated_consistency(moments));
+        }
+    }
+
+    fn overconfident_steps(&self, series: Series, left_out: &Stretches) -> Stretches {
+        let analytic = self.analytic(series);
+        if let Some(exact) = analytic.and_then(AnalyticErrors::overconfident_steps) {
+            return exact;
+        }
+        if self.sums.divergence.is_some() {
+            return Stretches::default();
+        }
+        let Series { filter, group } = series;
+        let parts = real_parts(self.experiment.complex);
+        overconfident_steps(
+            self.index,
+            &self.sums.filtered,
+            filter,
+            group,
+            parts,
+            left_out,
+        )
+    }
+
+    /// Gives each filter that reaches the last step its pooled RMSE and its rank in a group.
+    fn rank(&self, filters: &mut [FilterOutcome], group: usize) {
+        let runs = PairedRuns {
+            totals: &self.sums.totals,
+            group,
         };
-        let mut metrics = of_sums(&self.sums.filtered);
+        for (filter, found) in filters.iter_mut().enumerate() {
+            let found = &mut found.groups[group];
+            if found.verdict != Verdict::Failed {
+                found.overall.pooled_rmse = runs.rmse(filter);
+            }
+        }
+        rank_group(self.experiment, filters, group, Some(&runs));
+    }
 
-        let within_step = series.filter * index.groups + series.group;
-        let histogram = &self.histograms[position * index.histograms_a_step() + within_step];
-        metrics.median_error = histogram.quantile(0.5);
-        metrics.p95_error = histogram.quantile(0.95);
+    /// Computes the metrics of a step, which has that position among the recorded ones.
+    fn metrics(&self, series: Series, position: usize, step: usize, left_out: &LeftOut) -> Metrics {
+        let index = self.index;
+        let of_sums = |sums: &[f64], round_off: &RoundOff| {
+            let row = &sums[index.row(step, series.filter)];
+            let metrics = metrics_of_row(self.experiment, index, row, series.group);
+            if round_off.steps.contains(step) {
+                return Metrics {
+                    predicted_rmse: metrics.predicted_rmse,
+                    runs: metrics.runs,
+                    ..Metrics::default()
+                };
+            }
+            metrics
+        };
+        let mut metrics = of_sums(&self.sums.filtered, &left_out.filtered);
 
+        if metrics.rmse.is_some() {
+            let within_step = series.filter * index.groups + series.group;
+            let histogram = &self.histograms[position * index.histograms_a_step() + within_step];
+            metrics.median_error = histogram.quantile(0.5);
+            metrics.p95_error = histogram.quantile(0.95);
+        }
         if self.is_smoothed() {
-            let smoothed = of_sums(&self.sums.smoothed);
+            let smoothed = of_sums(&self.sums.smoothed, &left_out.smoothed);
             metrics.smoothed_rmse = smoothed.rmse;
             metrics.smoothed_rmse_se = smoothed.rmse_se;
             metrics.smoothed_predicted_rmse = smoothed.predicted_rmse;
@@ -119,23 +225,47 @@ impl Summary<'_> {
         metrics
     }
 
-    /// Averages the RMSE over the steps that have any run. There is none if the last step has none.
-    fn mean_rmse(&self, series: Series, sums: &[f64]) -> Option<f64> {
+    /// Averages the RMSE over the steps that have any run and are not lost in round-off. There is
+    /// none if the last step has no run.
+    fn mean_rmse(&self, series: Series, sums: &[f64], round_off: &RoundOff) -> Option<f64> {
         let index = self.index;
+        if self.runs_at(sums, index.steps, series.filter) == 0.0 {
+            return None;
+        }
         let mut total = 0.0;
-        let mut steps_with_runs = 0.0;
+        let mut steps = 0.0;
         for step in 1..=index.steps {
             let row = &sums[index.row(step, series.filter)];
             let runs = row[SumIndex::RUNS];
-            if runs > 0.0 {
+            if runs > 0.0 && !round_off.steps.contains(step) {
                 let sums = StepSums::from_values(&row[index.step_sums(series.group)]);
                 total += (sums.squared_error / runs).sqrt();
-                steps_with_runs += 1.0;
-            } else if step == index.steps {
-                return None;
+                steps += 1.0;
             }
         }
-        finite(total / steps_with_runs)
+        finite(total / steps)
+    }
+
+    /// Finds the steps at which a smoother lacks runs that its filter has there and finishes.
+    fn smoothing_loss(&self, filter: usize) -> Option<SmoothingLoss> {
+        if !self.is_smoothed() {
+            return None;
+        }
+        let filtered_runs = |step| self.runs_at(&self.sums.filtered, step, filter);
+        let finished_runs = filtered_runs(self.index.steps);
+        let mut loss = SmoothingLoss {
+            runs: 0,
+            steps: Stretches::default(),
+        };
+        for step in 1..=self.index.steps {
+            let smoothed_runs = self.runs_at(&self.sums.smoothed, step, filter);
+            let lost = filtered_runs(step).min(finished_runs) - smoothed_runs;
+            if lost > 0.0 {
+                loss.runs = loss.runs.max(lost as u64);
+                loss.steps.push(step..=step);
+            }
+        }
+        (loss.runs > 0).then_some(loss)
     }
 }
 
@@ -194,6 +324,7 @@ fn simulated_consistency(moments: &JudgedMoments) -> Consistency {
         Ratio {
             value,
             relative_error: finite(standard_error / value).unwrap_or(if_unknown),
+            runs: moments.runs,
         }
     };
     let mse_ratio = moments.error / moments.reported;

@@ -1,8 +1,9 @@
 //! The kinds of sum that a simulation keeps over its runs.
 //!
-//! A new kind is a field of one of the first four structs. The compiler then points to the places
+//! A new kind is a field of one of the first five structs. The compiler then points to the places
 //! in `accumulator` that must compute it. Its place in memory and in the stored files follows.
 
+use super::divergence::Divergence;
 use super::named::{NamedFields, named_fields};
 use super::outcome::Failure;
 use crate::formula::Lane;
@@ -26,10 +27,14 @@ named_fields! {
         pub fourth_power: f64,
         pub reported_mse: f64,
         pub nees: f64,
+        /// This is NaN where the exact NEES makes it needless.
+        pub nees_squared: f64,
         /// This sums the ranks of the reported covariances.
         pub rank: f64,
         /// A run has a NEES if that rank is above 0.
         pub runs_with_nees: f64,
+        /// This sums the squares of the true states whose round-off enters the error.
+        pub squared_state: f64,
     }
 }
 
@@ -65,6 +70,20 @@ named_fields! {
     }
 }
 
+named_fields! {
+    type Value = f64;
+    /// One filter has these sums with another, over the runs that both finish.
+    ///
+    /// `mse` is a run's own MSE over the steps that all filters have, and `product` is that times
+    /// the other filter's.
+    #[derive(Clone)]
+    pub struct PairedMoments {
+        pub runs: f64,
+        pub mse: f64,
+        pub product: f64,
+    }
+}
+
 /// These totals are known of one filter once its runs have ended.
 pub struct RunTotals {
     pub failed_runs: u64,
@@ -76,6 +95,8 @@ pub struct RunTotals {
     pub heaviest: Vec<RunError>,
     /// There is one for each group.
     pub judged: Vec<JudgedMoments>,
+    /// Each group has one for each filter, this one included.
+    pub paired: Vec<PairedMoments>,
 }
 
 /// This is one run's squared error, summed over all steps and states.
@@ -94,6 +115,8 @@ pub struct BatchSums {
     pub smoothed: Vec<f64>,
     /// There is one for each filter, once the last step has been taken.
     pub totals: Vec<RunTotals>,
+    /// This too is known only then.
+    pub divergence: Option<Divergence>,
 }
 
 /// Adds each of `more` to the sum in its place.
@@ -114,6 +137,14 @@ impl JudgedMoments {
     }
 }
 
+impl PairedMoments {
+    fn add(&mut self, more: &Self) {
+        self.runs += more.runs;
+        self.mse += more.mse;
+        self.product += more.product;
+    }
+}
+
 impl RunTotals {
     /// Sorts the heaviest runs, and shortens both lists of runs.
     pub(super) fn trim(&mut self) {
@@ -131,6 +162,9 @@ impl RunTotals {
         for (moments, later) in self.judged.iter_mut().zip(&later.judged) {
             moments.add(later);
         }
+        for (moments, later) in self.paired.iter_mut().zip(&later.paired) {
+            moments.add(later);
+        }
         self.trim();
     }
 }
@@ -143,6 +177,7 @@ impl BatchSums {
         for (totals, later) in self.totals.iter_mut().zip(later.totals) {
             totals.merge(later);
         }
+        self.divergence = Divergence::joined(self.divergence, later.divergence);
         self
     }
 
@@ -151,5 +186,6 @@ impl BatchSums {
         self.filtered.extend(later.filtered);
         self.smoothed = later.smoothed;
         self.totals = later.totals;
+        self.divergence = later.divergence;
     }
 }

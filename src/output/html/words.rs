@@ -1,16 +1,20 @@
 //! The phrases, names and numbers that all sections write alike.
 
 use crate::montecarlo::Verdict;
-use crate::output::words::verdict_word;
+use crate::output::words::{listed, verdict_word};
 use crate::text::{file_part, rounded};
 
-/// The CSV files give these two verdicts in these words.
+/// The CSV files give these verdicts in these words.
 pub const OVERCONFIDENT: &str = verdict_word(Verdict::Overconfident);
+pub const UNKNOWN: &str = verdict_word(Verdict::Unknown);
 pub const FAILED: &str = verdict_word(Verdict::Failed);
 /// The group of all states has this name, which labels and file names leave out.
 pub const ALL_STATES: &str = "all";
 /// A table has this in a cell without a value.
 pub const NO_VALUE: &str = "-";
+/// This is all that can be concluded from files without a ranking.
+pub const NO_RANKING: &str = "These results come from a version that did not rank the filters. \
+    Repeat the study to learn which differences are more than chance.";
 
 /// Writes "RMSE of position", or just "RMSE" for the group of all states.
 pub fn of_group(what: &str, group: &str) -> String {
@@ -30,16 +34,6 @@ pub fn group_file(stem: &str, group: &str) -> String {
     }
 }
 
-/// Writes "a", "a and b", or "a, b and c".
-pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
-    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
-    match names.split_last() {
-        Some((last, [])) => (*last).into(),
-        Some((last, others)) => format!("{} and {last}", others.join(", ")),
-        None => String::new(),
-    }
-}
-
 /// Writes "Heading: a and b.", or the sentence `if_none` when there are no names.
 pub fn list_or<S: AsRef<str>>(heading: &str, names: &[S], if_none: &str) -> String {
     if names.is_empty() {
@@ -49,9 +43,21 @@ pub fn list_or<S: AsRef<str>>(heading: &str, names: &[S], if_none: &str) -> Stri
     }
 }
 
-/// Writes the sentence that names the overconfident filters, or says that there are none.
-pub fn list_overconfident<S: AsRef<str>>(names: &[S]) -> String {
-    list_or("Overconfident", names, "No filter is overconfident.")
+/// Names the overconfident filters and those with an unknown verdict. It clears all filters only if
+/// there are none of either.
+pub fn list_verdicts<S: AsRef<str>>(overconfident: &[S], unknown: &[S]) -> String {
+    if unknown.is_empty() {
+        return list_or(
+            "Overconfident",
+            overconfident,
+            "No filter is overconfident.",
+        );
+    }
+    let on_unknown = format!("The verdict is unknown for {}.", listed(unknown));
+    if overconfident.is_empty() {
+        return on_unknown;
+    }
+    format!("Overconfident: {}. {on_unknown}", listed(overconfident))
 }
 
 /// Rounds a number for people. One that is not finite is shown as [`NO_VALUE`].

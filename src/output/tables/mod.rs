@@ -13,6 +13,7 @@ pub mod fit;
 pub mod metrics;
 pub mod names;
 pub mod outcome;
+pub mod ranking;
 pub mod scores;
 pub mod steady;
 mod streamed;

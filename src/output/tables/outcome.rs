@@ -5,7 +5,7 @@ use std::io;
 use super::column::Cell;
 use super::csv_file::{CsvFile, write_file};
 use super::names::STEP;
-use super::{failures, metrics, summary};
+use super::{failures, metrics, ranking, summary};
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::montecarlo::Outcome;
@@ -16,7 +16,7 @@ use crate::text::file_part;
 pub fn files(experiment: &Experiment) -> Vec<String> {
     let groups = 0..experiment.groups.len();
     let mut files: Vec<String> = groups.map(|group| rmse_file(experiment, group)).collect();
-    files.extend([metrics::FILE, summary::FILE, failures::FILE].map(String::from));
+    files.extend([metrics::FILE, summary::FILE, ranking::FILE, failures::FILE].map(String::from));
     files
 }
 
@@ -35,6 +35,9 @@ pub fn write(
     metrics::write(folder, &named(metrics::FILE), experiment, outcome)?;
     let rows = summary::rows(experiment, outcome);
     write_file(folder, &named(summary::FILE), summary::COLUMNS, rows)?;
+    let rows =
+        (0..experiment.groups.len()).flat_map(|group| ranking::rows(experiment, outcome, group));
+    write_file(folder, &named(ranking::FILE), ranking::COLUMNS, rows)?;
     let rows = failures::rows(experiment, outcome);
     if !rows.is_empty() {
         write_file(folder, &named(failures::FILE), failures::COLUMNS, rows)?;

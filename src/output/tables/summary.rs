@@ -3,7 +3,7 @@
 use super::column::{Cell, columns};
 use crate::experiment::Experiment;
 use crate::montecarlo::{GroupOutcome, Outcome};
-use crate::output::words::verdict_word;
+use crate::output::words::{stretches_text, verdict_word};
 
 pub const FILE: &str = "summary.csv";
 
@@ -31,6 +31,8 @@ columns! {
     FINAL_P95_ERROR = "final_p95_error", |row| row.found.last().p95_error.into();
     FINAL_PCRB_RMSE = "final_pcrb_rmse", |row| row.found.last().pcrb_rmse.into();
     MEAN_SMOOTHED_RMSE = "mean_smoothed_rmse", |row| row.found.overall.mean_smoothed_rmse.into();
+    OVERCONFIDENT_STEPS = "overconfident_steps",
+        |row| Cell::Text(stretches_text(&row.found.overconfident_steps));
 }
 
 /// Makes the row of the filter and the group of these indices.

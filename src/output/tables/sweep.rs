@@ -6,8 +6,10 @@ use std::io;
 
 use super::column::{Cell, cells, columns, names};
 use super::csv_file::CsvFile;
+use super::ranking::rank_cell;
 use super::{outcome, summary};
 use crate::experiment::Experiment;
+use crate::montecarlo::OverallMetrics;
 use crate::output::words::INFEASIBLE;
 use crate::scenario::Grid;
 use crate::store::Folder;
@@ -21,6 +23,7 @@ pub struct Row<'a> {
     point: usize,
     /// This says why the point is infeasible, and is otherwise empty.
     reason: &'a str,
+    overall: OverallMetrics,
     steady: SteadyRmse,
 }
 
@@ -28,6 +31,11 @@ columns! {
     COLUMNS: fn(&Row) -> Cell;
     POINT = "point", |row| (row.point + 1).into();
     REASON = "reason", |row| row.reason.into();
+    POOLED_RMSE = "pooled_rmse", |row| row.overall.pooled_rmse.into();
+    POOLED_RMSE_SE = "pooled_rmse_se", |row| row.overall.pooled_rmse_se.into();
+    POOLED_RANK = "pooled_rank", |row| rank_cell(row.overall.rank);
+    POOLED_RANK_WITHOUT_YARDSTICKS = "pooled_rank_without_yardsticks",
+        |row| rank_cell(row.overall.rank_without_yardsticks);
 }
 
 columns! {
@@ -111,15 +119,18 @@ fn own_row(point: usize, result: &PointResult, filter: usize, group: usize) -> R
     let mut row = Row {
         point,
         reason: "",
+        overall: OverallMetrics::default(),
         steady: SteadyRmse::default(),
     };
     match result {
         PointResult::Infeasible(error) => row.reason = &error.summary,
-        // A steady state is over all states, which is the first group.
-        PointResult::Feasible(found) if group == 0 => {
-            row.steady = found.steady.get(filter).copied().unwrap_or_default();
+        PointResult::Feasible(found) => {
+            row.overall = found.outcome.filters[filter].groups[group].overall;
+            // A steady state is over all states, which is the first group.
+            if group == 0 {
+                row.steady = found.steady.get(filter).copied().unwrap_or_default();
+            }
         }
-        PointResult::Feasible(_) => {}
     }
     row
 }

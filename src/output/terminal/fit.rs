@@ -6,6 +6,7 @@ use super::heading::print_title;
 use super::table::print_table;
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
+use crate::montecarlo::Verdict;
 use crate::output::tables::{Cell, Column, fit};
 use crate::output::words::LARGEST_WITH_DECIMALS;
 use crate::study::FilterResult;
@@ -45,5 +46,14 @@ pub fn print(
         fit::VERDICT,
         fit::WHITE,
     ];
-    print_table(out, &columns, &fit::rows(experiment, &result.totals), 1..6)
+    let rows = fit::rows(experiment, &result.totals);
+    print_table(out, &columns, &rows, 1..6)?;
+    let is_unknown = |row: &fit::Row| row.totals.verdict() == Some(Verdict::Unknown);
+    if rows.iter().any(is_unknown) {
+        writeln!(
+            out,
+            "\nAn unknown verdict means that there are too few rows to tell."
+        )?;
+    }
+    Ok(())
 }

@@ -4,6 +4,7 @@ pub mod check;
 pub mod design;
 pub mod fit;
 mod heading;
+mod judgement;
 pub mod outcome;
 pub mod sweep;
 mod table;

@@ -3,12 +3,13 @@
 use std::io::{self, Write};
 
 use super::heading::print_heading;
+use super::judgement::judgement;
 use super::table::print_table;
 use crate::analysis::SteadyStateResult;
 use crate::experiment::Experiment;
-use crate::montecarlo::{FilterOutcome, Outcome, Verdict};
-use crate::output::tables::{Cell, Column, steady, summary};
-use crate::text::rounded;
+use crate::montecarlo::Outcome;
+use crate::output::tables::{Cell, Column, ranking, steady, summary};
+use crate::output::winner::{self, Place};
 
 /// Only the terminal's summary has this column.
 const FINAL_RMSE_SE: Column<fn(&summary::Row) -> Cell> = Column {
@@ -16,7 +17,7 @@ const FINAL_RMSE_SE: Column<fn(&summary::Row) -> Cell> = Column {
     value: |row| row.found.last().rmse_se.into(),
 };
 
-/// Prints the summary of each group and filter, and a sentence on each filter.
+/// Prints the summary of each group and filter, a sentence on each filter, and the ranking.
 pub fn print(out: &mut dyn Write, experiment: &Experiment, outcome: &Outcome) -> io::Result<()> {
     let mut columns = vec![
         summary::FILTER,
@@ -44,7 +45,11 @@ pub fn print(out: &mut dyn Write, experiment: &Experiment, outcome: &Outcome) ->
     print_table(out, &columns, &rows, 2..columns.len() - 1)?;
     writeln!(out)?;
     for (filter, found) in experiment.filters.iter().zip(&outcome.filters) {
-        writeln!(out, "{} {}.", filter.name(), judgement(found))?;
+        let judgement = judgement(experiment, outcome, found);
+        writeln!(out, "{} {judgement}", filter.name())?;
+    }
+    if experiment.filters.len() > 1 {
+        writeln!(out, "\n{}", ranking_sentences(experiment, outcome))?;
     }
     Ok(())
 }
@@ -66,29 +71,24 @@ pub fn print_steady_states(
     print_table(out, &columns, &steady::rows(experiment, results), 1..4)
 }
 
-/// Explains the verdict over all states, in words that follow the filter's name.
-fn judgement(filter: &FilterOutcome) -> String {
-    let all = filter.all_states();
-    let ratio = rounded(all.overall.overconfidence);
-    match (all.verdict, all.overall.overconfidence) {
-        (Verdict::Failed, _) if filter.failed_runs == 0 => {
-            "has no final estimate: the state is not determined, or the numbers overflow".into()
+/// Says what the ranking over all states shows.
+fn ranking_sentences(experiment: &Experiment, outcome: &Outcome) -> String {
+    let rows = ranking::rows(experiment, outcome, 0);
+    let mut places = Vec::new();
+    for row in &rows {
+        let overall = row.overall;
+        if let (Some(rank), Some(rmse)) = (overall.rank, overall.pooled_rmse) {
+            places.push(Place {
+                filter: row.filter,
+                rank: rank as usize,
+                rank_without_yardsticks: overall.rank_without_yardsticks.map(|rank| rank as usize),
+                rmse,
+                failed_runs: row.failed_runs,
+            });
         }
-        (Verdict::Failed, _) => "failed in every run".into(),
-        (Verdict::Consistent, None) => "is consistent: it claims no error, and has none".into(),
-        (Verdict::Consistent, _) => {
-            format!("is consistent: its real MSE is {ratio} times what it claims")
-        }
-        (Verdict::Conservative, _) => {
-            format!("is conservative: its real MSE is only {ratio} times what it claims")
-        }
-        (Verdict::Overconfident, None) => "is overconfident: it claims no error at all".into(),
-        (Verdict::Overconfident, Some(factor)) if factor > Verdict::TOLERANCE => {
-            format!("is overconfident: its real MSE is {ratio} times what it claims")
-        }
-        (Verdict::Overconfident, _) => format!(
-            "is overconfident in some direction of the state: its NEES is {}, where 1 is right",
-            rounded(all.overall.nees)
-        ),
     }
+    if places.is_empty() {
+        return format!("No filter is ranked, since {}.", rows[0].reason);
+    }
+    winner::sentences(&places, "pooled RMSE").join("\n")
 }

@@ -2,9 +2,12 @@
 
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
-use crate::montecarlo::{FilterOutcome, Outcome, TracedEstimate, TracedStep};
+use crate::montecarlo::{
+    Divergence, FilterOutcome, GroupOutcome, Outcome, Stretches, TracedEstimate, TracedStep,
+    runs_for_rare_events,
+};
 use crate::output::tables::failures;
-use crate::output::words::cause_in_words;
+use crate::output::words::{cause_in_words, steps_in_words, stretches_text};
 use crate::recording::Totals;
 use crate::study::{PointResult, SweepResult};
 use crate::text::rounded;
@@ -18,19 +21,67 @@ pub fn of_outcome(
     trace_command: &dyn Fn(u64) -> String,
 ) -> Vec<String> {
     let mut sentences = Vec::new();
+    if let Some(divergence) = outcome.divergence {
+        sentences.push(diverged_truth(
+            experiment,
+            outcome,
+            divergence,
+            trace_command,
+        ));
+    }
+    if precision.is_some() {
+        sentences.extend(unseen_rare_events(experiment, outcome));
+    }
     for (filter, found) in experiment.filters.iter().zip(&outcome.filters) {
         let filter = FilterTroubles {
+            experiment,
             name: filter.name(),
             found,
-            runs: outcome.runs,
+            outcome,
             trace_command,
         };
         sentences.extend(precision.and_then(|wanted| filter.missed_precision(wanted)));
         sentences.extend(filter.failed_runs());
         sentences.extend(filter.working_theta());
         sentences.extend(filter.heavy_runs());
+        sentences.extend(filter.round_off("error", |group| &group.round_off_steps));
+        sentences
+            .extend(filter.round_off("smoothed error", |group| &group.smoothed_round_off_steps));
+        sentences.extend(filter.smoothing_loss());
     }
     sentences
+}
+
+fn diverged_truth(
+    experiment: &Experiment,
+    outcome: &Outcome,
+    divergence: Divergence,
+    trace_command: &dyn Fn(u64) -> String,
+) -> String {
+    let first = divergence.first;
+    format!(
+        "the true state diverges in {} of {}: in run {}, `{}` has left all bounds by step {}. The \
+         cause is the true model and no filter, so the simulation gives no rank and no verdict. \
+         Look at the dynamics, `P0` and `Q` in [nominal], or take fewer steps. See: {}",
+        divergence.runs,
+        counted(outcome.runs as usize, "run"),
+        first.run,
+        experiment.states[first.state],
+        first.step,
+        trace_command(first.run)
+    )
+}
+
+fn unseen_rare_events(experiment: &Experiment, outcome: &Outcome) -> Option<String> {
+    let needed = runs_for_rare_events(experiment);
+    if outcome.runs >= needed {
+        return None;
+    }
+    Some(format!(
+        "after all {} the scenario's outliers or rare disturbances have shown too seldom for the \
+         precision to be known. Raise `--runs` to {needed} or more",
+        counted(outcome.runs as usize, "run")
+    ))
 }
 
 /// Lists the warnings and the troubles of a sweep's points, each with its point's settings.
@@ -63,35 +114,55 @@ pub fn of_sweep(
 
 /// This writes a sentence for each trouble that one filter has.
 struct FilterTroubles<'a> {
+    experiment: &'a Experiment,
     name: &'a str,
     found: &'a FilterOutcome,
-    runs: u64,
+    outcome: &'a Outcome,
     trace_command: &'a dyn Fn(u64) -> String,
 }
 
 impl FilterTroubles<'_> {
     fn missed_precision(&self, wanted: f64) -> Option<String> {
-        let reached = self.found.all_states().last().precision()?;
-        if reached <= wanted {
+        let last = self.found.all_states().last();
+        let reached = last.precision()?;
+        let shortfall = if reached > wanted {
+            format!(
+                "has the precision {}, and not {wanted}",
+                rounded(Some(reached))
+            )
+        } else if last.misses_exact_rmse(wanted) {
+            format!(
+                "is still far under the exact one, {}",
+                rounded(last.exact_rmse)
+            )
+        } else {
             return None;
-        }
+        };
         Some(format!(
-            "filter `{}`: after all {} the final RMSE has the precision {}, and not {wanted}. \
-             Raise `--runs`",
+            "filter `{}`: after all {} the final RMSE {shortfall}. Raise `--runs`",
             self.name,
-            counted(self.runs as usize, "run"),
-            rounded(Some(reached))
+            counted(self.outcome.runs as usize, "run")
         ))
     }
 
     fn failed_runs(&self) -> Option<String> {
         let first = self.found.failures.first()?;
+        let of_smoother = if self.outcome.is_smoothed {
+            ", and from all smoothed errors"
+        } else {
+            ""
+        };
+        let of_truth = if self.outcome.divergence.is_some() {
+            "under that truth, "
+        } else {
+            ""
+        };
         Some(format!(
-            "filter `{}` failed in {} of {} runs, which are left out from the step at which they \
-             fail. In run {}, at step {}, {}. See {}, and: {}",
+            "{of_truth}filter `{}` failed in {} of {} runs, which are left out from the step at which they \
+             fail{of_smoother}. In run {}, at step {}, {}. See {}, and: {}",
             self.name,
             self.found.failed_runs,
-            self.runs,
+            self.outcome.runs,
             first.run,
             first.step,
             cause_in_words(first.cause),
@@ -117,9 +188,38 @@ impl FilterTroubles<'_> {
             self.name,
             100.0 * heavy.share,
             counted(numbers.len(), "run"),
-            self.runs,
+            self.outcome.runs,
             numbers.join(", "),
             (self.trace_command)(heavy.runs[0])
+        ))
+    }
+
+    /// Tells of the first group in which round-off hides the error of that `kind` at some `steps`.
+    fn round_off(&self, kind: &str, steps: fn(&GroupOutcome) -> &Stretches) -> Option<String> {
+        let groups = &self.found.groups;
+        let index = groups.iter().position(|group| !steps(group).is_empty())?;
+        let place = match index {
+            0 => String::new(),
+            _ => format!(" in `{}`", self.experiment.groups[index].name),
+        };
+        Some(format!(
+            "filter `{}`: at {} the true state is so large beside the {kind}{place} that double \
+             precision leaves only round-off of it. Those steps are left out. If the truth grows \
+             without bound, take fewer steps; if it lies far from the origin, move the origin",
+            self.name,
+            steps_in_words(&stretches_text(steps(&groups[index])))?
+        ))
+    }
+
+    fn smoothing_loss(&self) -> Option<String> {
+        let loss = self.found.smoothing_loss.as_ref()?;
+        Some(format!(
+            "filter `{}`: at {} the smoother loses up to {} of the runs that the filter finishes. \
+             The smoothed errors and their mean leave those out. The smoother works on the state \
+             itself, so look for a true state or a covariance that grows without bound",
+            self.name,
+            steps_in_words(&stretches_text(&loss.steps))?,
+            loss.runs
         ))
     }
 }

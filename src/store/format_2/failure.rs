@@ -23,6 +23,7 @@ enum StoredCause {
     LostDefiniteness,
     Contradiction,
     ThetaTooLarge,
+    TruthDiverged,
 }
 
 pub fn store(failures: &[Failure]) -> Vec<StoredFailure> {

@@ -5,6 +5,7 @@
 //! one list of names and then plain numbers. A new one of those needs no change here at all: an
 //! unknown name is ignored, and a missing one leaves empty the cells that depend on it.
 
+mod divergence;
 mod failure;
 mod histograms;
 mod names;

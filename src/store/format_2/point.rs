@@ -1,11 +1,15 @@
 //! A finished point of a sweep, as a checkpoint or a shard stores it.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
+use super::divergence::StoredDivergence;
 use super::failure::{self, StoredFailure};
 use super::names::{names_of, structs};
 use crate::montecarlo::{
-    FilterOutcome, GroupOutcome, HeavyRuns, Metrics, NamedFields, Outcome, OverallMetrics, Verdict,
+    FilterOutcome, GroupOutcome, HeavyRuns, Metrics, NamedFields, Outcome, OverallMetrics,
+    SmoothingLoss, Stretches, Verdict,
 };
 use crate::study::{FeasiblePoint, InputError, PointResult, SteadyRmse};
 
@@ -33,6 +37,8 @@ pub struct StoredOutcome {
     pub metric_names: Vec<String>,
     pub overall_names: Vec<String>,
     pub filters: Vec<StoredFilter>,
+    #[serde(default)]
+    pub divergence: Option<StoredDivergence>,
 }
 
 /// This stores a [`FilterOutcome`].
@@ -43,6 +49,8 @@ pub struct StoredFilter {
     pub failures: Vec<StoredFailure>,
     pub heavy_runs: Option<StoredHeavyRuns>,
     pub working_theta: Option<f64>,
+    #[serde(default)]
+    pub smoothing_loss: Option<StoredSmoothingLoss>,
 }
 
 /// This stores a [`GroupOutcome`].
@@ -53,6 +61,12 @@ pub struct StoredGroup {
     pub overall: Vec<Option<f64>>,
     #[serde(with = "StoredVerdict")]
     pub verdict: Verdict,
+    #[serde(default)]
+    pub overconfident_steps: Vec<RangeInclusive<usize>>,
+    #[serde(default)]
+    pub round_off_steps: Vec<RangeInclusive<usize>>,
+    #[serde(default)]
+    pub smoothed_round_off_steps: Vec<RangeInclusive<usize>>,
 }
 
 /// A verdict is stored as one of these names.
@@ -62,6 +76,7 @@ enum StoredVerdict {
     Consistent,
     Overconfident,
     Conservative,
+    Unknown,
     Failed,
 }
 
@@ -70,6 +85,13 @@ enum StoredVerdict {
 pub struct StoredHeavyRuns {
     pub runs: Vec<u64>,
     pub share: f64,
+}
+
+/// This stores a [`SmoothingLoss`].
+#[derive(Serialize, Deserialize)]
+pub struct StoredSmoothingLoss {
+    pub runs: u64,
+    pub steps: Vec<RangeInclusive<usize>>,
 }
 
 /// This stores a [`SteadyRmse`].
@@ -129,6 +151,7 @@ impl StoredOutcome {
             metric_names: names_of::<Metrics>(),
             overall_names: names_of::<OverallMetrics>(),
             filters: outcome.filters.iter().map(store_filter).collect(),
+            divergence: outcome.divergence.map(StoredDivergence::new),
         }
     }
 
@@ -139,6 +162,7 @@ impl StoredOutcome {
             is_smoothed: self.is_smoothed,
             filters: filters.map(|filter| self.restore_filter(filter)).collect(),
             recorded_steps: self.recorded_steps,
+            divergence: self.divergence.map(StoredDivergence::restored),
         }
     }
 
@@ -147,6 +171,9 @@ impl StoredOutcome {
             metrics: structs(&self.metric_names, &group.metrics, None),
             overall: structs(&self.overall_names, &group.overall, None)[0],
             verdict: group.verdict,
+            overconfident_steps: Stretches(group.overconfident_steps),
+            round_off_steps: Stretches(group.round_off_steps),
+            smoothed_round_off_steps: Stretches(group.smoothed_round_off_steps),
         });
         FilterOutcome {
             groups: groups.collect(),
@@ -157,6 +184,10 @@ impl StoredOutcome {
                 share: heavy.share,
             }),
             working_theta: filter.working_theta,
+            smoothing_loss: filter.smoothing_loss.map(|loss| SmoothingLoss {
+                runs: loss.runs,
+                steps: Stretches(loss.steps),
+            }),
         }
     }
 }
@@ -166,6 +197,9 @@ fn store_filter(filter: &FilterOutcome) -> StoredFilter {
         metrics: group.metrics.iter().flat_map(Metrics::values).collect(),
         overall: group.overall.values().collect(),
         verdict: group.verdict,
+        overconfident_steps: group.overconfident_steps.0.clone(),
+        round_off_steps: group.round_off_steps.0.clone(),
+        smoothed_round_off_steps: group.smoothed_round_off_steps.0.clone(),
     });
     StoredFilter {
         groups: groups.collect(),
@@ -176,5 +210,12 @@ fn store_filter(filter: &FilterOutcome) -> StoredFilter {
             share: heavy.share,
         }),
         working_theta: filter.working_theta,
+        smoothing_loss: filter
+            .smoothing_loss
+            .as_ref()
+            .map(|loss| StoredSmoothingLoss {
+                runs: loss.runs,
+                steps: loss.steps.0.clone(),
+            }),
     }
 }

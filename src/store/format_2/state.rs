@@ -6,13 +6,15 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use super::divergence::{StoredDivergedRun, StoredDivergence};
 use super::failure::{self, StoredFailure};
 use super::histograms;
 use super::names::{Selection, names_of, structs};
 use crate::formula::{LANES, Lane};
 use crate::montecarlo::{
     Accumulator, Batch, BatchGroup, BatchSums, Histogram, JudgedMoments, JudgedSums, NamedFields,
-    RunError, RunTotals, SimulationState, Stream, StreamKey, StreamPosition, SumIndex, SumTree,
+    PairedMoments, PooledErrors, RunError, RunFlags, RunTotals, SimulationState, Stream, StreamKey,
+    StreamPosition, SumIndex, SumTree,
 };
 
 /// This holds one value for each run of a batch.
@@ -36,6 +38,8 @@ pub struct Names {
     pub recorded_step: Vec<String>,
     pub judged_moments: Vec<String>,
     pub judged_sums: Vec<String>,
+    #[serde(default)]
+    pub paired_moments: Vec<String>,
 }
 
 /// This stores a [`SumTree`].
@@ -53,6 +57,8 @@ pub struct StoredSums<'a> {
     pub filtered: Cow<'a, [f64]>,
     pub smoothed: Cow<'a, [f64]>,
     pub totals: Vec<StoredTotals>,
+    #[serde(default)]
+    pub divergence: Option<StoredDivergence>,
 }
 
 /// This stores [`RunTotals`].
@@ -65,6 +71,9 @@ pub struct StoredTotals {
     pub heaviest_errors: Vec<f64>,
     /// This has a row for each group.
     pub judged_moments: Vec<f64>,
+    /// This has a row for each group and filter.
+    #[serde(default)]
+    pub paired_moments: Vec<f64>,
 }
 
 /// This stores a [`BatchGroup`].
@@ -81,6 +90,8 @@ pub struct StoredBatch {
     pub carried: Vec<StoredLane>,
     pub streams: Vec<StoredStream>,
     pub accumulators: Vec<StoredAccumulator>,
+    #[serde(default)]
+    pub diverged: Vec<StoredDivergedRun>,
 }
 
 /// This stores a [`StreamPosition`].
@@ -102,7 +113,18 @@ pub struct StoredAccumulator {
     pub squared_error: StoredLane,
     /// This has a row for each group.
     pub judged_sums: Vec<StoredLane>,
+    #[serde(default)]
+    pub pooled: Option<StoredPooled>,
     pub failures: Vec<StoredFailure>,
+}
+
+/// This stores [`PooledErrors`].
+#[derive(Serialize, Deserialize)]
+pub struct StoredPooled {
+    /// There is one for each group.
+    pub sums: Vec<StoredLane>,
+    pub steps_left_out: StoredLane,
+    pub awaits_estimate: RunFlags,
 }
 
 impl<'a> State<'a> {
@@ -118,6 +140,7 @@ impl<'a> State<'a> {
                 recorded_step: index.row_names(true),
                 judged_moments: names_of::<JudgedMoments>(),
                 judged_sums: names_of::<JudgedSums>(),
+                paired_moments: names_of::<PairedMoments>(),
             },
             finished: store_tree(&state.finished),
             histograms: Cow::Borrowed(&state.histograms),
@@ -146,6 +169,7 @@ fn store_tree(tree: &SumTree) -> StoredTree<'_> {
         filtered: Cow::Borrowed(&sums.filtered),
         smoothed: Cow::Borrowed(&sums.smoothed),
         totals: sums.totals.iter().map(store_totals).collect(),
+        divergence: sums.divergence.map(StoredDivergence::new),
     });
     StoredTree {
         first_batch: tree.batches.start,
@@ -163,6 +187,7 @@ fn store_totals(totals: &RunTotals) -> StoredTotals {
         heaviest_runs: heaviest.clone().map(|heavy| heavy.run).collect(),
         heaviest_errors: heaviest.map(|heavy| heavy.squared_error).collect(),
         judged_moments: totals.judged.iter().flat_map(NamedFields::values).collect(),
+        paired_moments: totals.paired.iter().flat_map(NamedFields::values).collect(),
     }
 }
 
@@ -171,6 +196,7 @@ fn store_batch(batch: &Batch) -> StoredBatch {
         carried: batch.carried.iter().map(|lane| lane.0).collect(),
         streams: batch.streams.iter().map(store_stream).collect(),
         accumulators: batch.accumulators.iter().map(store_accumulator).collect(),
+        diverged: batch.diverged.iter().map(StoredDivergedRun::new).collect(),
     }
 }
 
@@ -188,11 +214,17 @@ fn store_stream(stream: &Stream) -> StoredStream {
 
 fn store_accumulator(accumulator: &Accumulator) -> StoredAccumulator {
     let judged = accumulator.judged.iter().flat_map(NamedFields::values);
+    let pooled = &accumulator.pooled;
     StoredAccumulator {
         first_run: accumulator.first_run,
         alive: accumulator.alive.0,
         squared_error: accumulator.squared_error.0,
         judged_sums: judged.map(|lane| lane.0).collect(),
+        pooled: Some(StoredPooled {
+            sums: pooled.sums().iter().map(|lane| lane.0).collect(),
+            steps_left_out: pooled.steps_left_out.0,
+            awaits_estimate: pooled.awaits_estimate,
+        }),
         failures: failure::store(&accumulator.failures),
     }
 }
@@ -211,6 +243,7 @@ impl Restorer<'_> {
             filtered: self.rows(sums.filtered),
             smoothed: self.rows(sums.smoothed),
             totals: sums.totals.iter().map(|one| self.totals(one)).collect(),
+            divergence: sums.divergence.map(StoredDivergence::restored),
         });
         SumTree {
             batches: tree.first_batch..tree.end_batch,
@@ -250,7 +283,16 @@ impl Restorer<'_> {
             squared_error: totals.squared_error,
             heaviest: heaviest.collect(),
             judged: structs(&self.names.judged_moments, &totals.judged_moments, f64::NAN),
+            paired: self.paired_moments(&totals.paired_moments),
         }
+    }
+
+    fn paired_moments(&self, stored: &[f64]) -> Vec<PairedMoments> {
+        if stored.is_empty() {
+            let missing = PairedMoments::from_values(&[f64::NAN; PairedMoments::NAMES.len()]);
+            return vec![missing; self.index.groups * self.index.filters];
+        }
+        structs(&self.names.paired_moments, stored, f64::NAN)
     }
 
     fn group(&self, group: StoredGroup) -> BatchGroup {
@@ -268,6 +310,11 @@ impl Restorer<'_> {
             carried: batch.carried.into_iter().map(Lane).collect(),
             streams: batch.streams.iter().map(restore_stream).collect(),
             accumulators: accumulators.map(|one| self.accumulator(one)).collect(),
+            diverged: batch
+                .diverged
+                .iter()
+                .map(StoredDivergedRun::restored)
+                .collect(),
             keys: Vec::new(),
         }
     }
@@ -280,8 +327,18 @@ impl Restorer<'_> {
             is_full: !stored.alive.contains(&0.0),
             squared_error: Lane(stored.squared_error),
             judged: structs(&self.names.judged_sums, &judged, Lane([f64::NAN; LANES])),
+            pooled: self.pooled(stored.pooled.as_ref()),
             failures: failure::restore(&stored.failures),
         }
+    }
+
+    fn pooled(&self, stored: Option<&StoredPooled>) -> PooledErrors {
+        let Some(stored) = stored else {
+            let missing = vec![Lane([f64::NAN; LANES]); self.index.groups];
+            return PooledErrors::with_sums(&missing, Lane::ZERO, [false; LANES]);
+        };
+        let sums: Vec<Lane> = stored.sums.iter().copied().map(Lane).collect();
+        PooledErrors::with_sums(&sums, Lane(stored.steps_left_out), stored.awaits_estimate)
     }
 }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use crate::output::html::results::Results;
 use crate::output::html::section::TextTable;
-use crate::output::html::words::{FAILED, OVERCONFIDENT, list_or, list_overconfident, shown};
+use crate::output::html::words::{FAILED, OVERCONFIDENT, UNKNOWN, list_or, list_verdicts, shown};
 use crate::output::tables::fit;
 use crate::output::words::LARGEST_WITH_DECIMALS;
 
@@ -87,7 +87,8 @@ pub fn conclusions(all: &[Scores]) -> Vec<String> {
     if let Some(Scores { filter, rmse, .. }) = best(all, |scores| -scores.rmse) {
         let rmse = shown(*rmse);
         conclusions.push(format!(
-            "{filter} wins, with an RMSE of {rmse} against the true states."
+            "On this one recording {filter} has the lowest RMSE against the true states: {rmse}, \
+             over the rows at which it has an estimate."
         ));
     }
     if let Some(Scores { filter, .. }) = best(all, |scores| scores.log_likelihood) {
@@ -96,10 +97,11 @@ pub fn conclusions(all: &[Scores]) -> Vec<String> {
         ));
     }
     let overconfident = filters_where(all, |scores| scores.verdict == OVERCONFIDENT);
+    let unknown = filters_where(all, |scores| scores.verdict == UNKNOWN);
     let coloured = filters_where(all, |scores| scores.fails_whiteness);
     let failed = filters_where(all, |scores| scores.verdict == FAILED);
     conclusions.extend([
-        list_overconfident(&overconfident),
+        list_verdicts(&overconfident, &unknown),
         list_or(
             "Innovations that are not white",
             &coloured,
@@ -111,7 +113,7 @@ pub fn conclusions(all: &[Scores]) -> Vec<String> {
 }
 
 /// Returns the filter of the greatest merit among those that did not fail. A filter without a rival
-/// wins nothing.
+/// is not named.
 fn best(all: &[Scores], merit: fn(&Scores) -> f64) -> Option<&Scores> {
     if all.len() < 2 {
         return None;

@@ -2,92 +2,107 @@
 
 use super::read::{Entry, Group};
 use crate::diagnostic::counted;
-use crate::linalg::tolerance::TIED_ERRORS;
 use crate::montecarlo::Verdict;
 use crate::output::html::words::{
-    FAILED, OVERCONFIDENT, list_or, list_overconfident, listed, of_group, shown,
+    FAILED, NO_RANKING, OVERCONFIDENT, UNKNOWN, list_or, list_verdicts, of_group, shown,
 };
+use crate::output::winner::{self, Place};
+use crate::output::words::{listed, steps_in_words};
 
-/// A final error within so many standard errors of the lowest is level with it.
-const LEVEL_STANDARD_ERRORS: f64 = 2.0;
-
-/// Names the filters with the lowest mean and the lowest final error, if any has an error.
-pub fn winner(group: &Group) -> Option<String> {
-    let final_rmse = |entry: &Entry| group.real_rmse(entry.last());
-    let best = lowest(group, |entry| entry.mean_rmse)?;
-    let best_at_end = lowest(group, final_rmse)?;
-    let name = best.filter.name;
+/// Says what the ranking of a group shows, in a study of so many filters.
+pub fn winner(group: &Group, all_filters: usize) -> Option<String> {
     let what = of_group("RMSE", group.name);
-    let mean = shown(best.mean_rmse);
-    let end = shown(final_rmse(best_at_end));
-    if group.entries.len() == 1 {
+    let places: Vec<Place> = group.entries.iter().filter_map(place).collect();
+    if places.is_empty() {
+        return on_missing_ranks(group, &what);
+    }
+    if let [entry] = &group.entries[..] {
+        let name = entry.filter.name;
+        let mean = shown(entry.mean_rmse);
+        let end = shown(group.real_rmse(entry.last()));
         return Some(format!(
-            "{name} has a mean {what} of {mean}, and ends at {end}."
+            "{name} has a mean {what} of {mean}, and a final one of {end}."
         ));
     }
-
-    let ending = if name == best_at_end.filter.name {
-        "It also ends".into()
-    } else {
-        format!("{} ends", best_at_end.filter.name)
-    };
-    let level = level_with(group, best_at_end);
-    let tie = if level.is_empty() {
-        String::new()
-    } else {
-        format!(", level with {}", listed(&level))
-    };
-    Some(format!(
-        "{name} wins, with the lowest mean {what}: {mean}. {ending} lowest, at {end}{tie}."
-    ))
+    let what = format!("pooled {what}");
+    if group.entries.len() < all_filters {
+        // Filters were told apart from their leaders, which may not be among the chosen ones.
+        let rank = |place: &Place| format!("{} has rank {}", place.filter, place.rank);
+        let ranks = listed(&places.iter().map(rank).collect::<Vec<_>>());
+        return Some(format!(
+            "By the {what} of all {all_filters} filters, {ranks}."
+        ));
+    }
+    Some(winner::sentences(&places, &what).join(" "))
 }
 
-/// Returns the entry with the lowest error. A filter that lost runs ranks behind all that did not,
-/// since its error leaves out its worst runs.
-fn lowest<'a>(group: &'a Group, error: impl Fn(&Entry) -> f64) -> Option<&'a Entry<'a>> {
-    let lost_runs = |entry: &Entry| entry.failed_runs > 0.0;
-    let ranked = group
-        .entries
-        .iter()
-        .filter(|entry| error(entry).is_finite());
-    ranked.min_by(|a, b| {
-        lost_runs(a)
-            .cmp(&lost_runs(b))
-            .then(error(a).total_cmp(&error(b)))
+fn place<'a>(entry: &Entry<'a>) -> Option<Place<'a>> {
+    let standing = entry.standing.as_ref()?;
+    Some(Place {
+        filter: entry.filter.name,
+        rank: standing.rank?,
+        rank_without_yardsticks: standing.rank_without_yardsticks,
+        rmse: standing.pooled_rmse,
+        failed_runs: entry.failed_runs as u64,
     })
 }
 
-/// Names the other filters whose final error cannot be told from that of `best`.
-fn level_with<'a>(group: &Group<'a>, best: &Entry) -> Vec<&'a str> {
-    let lowest = group.real_rmse(best.last());
-    let margin = (LEVEL_STANDARD_ERRORS * best.last().rmse_se).max(TIED_ERRORS * lowest);
-    let mut names = Vec::new();
-    for entry in &group.entries {
-        let difference = group.real_rmse(entry.last()) - lowest;
-        if entry.filter.name != best.filter.name && difference.abs() <= margin {
-            names.push(entry.filter.name);
+fn on_missing_ranks(group: &Group, what: &str) -> Option<String> {
+    let mut reasons = Vec::new();
+    for standing in group.entries.iter().flat_map(|entry| &entry.standing) {
+        if !reasons.contains(&&standing.reason) {
+            reasons.push(&standing.reason);
         }
     }
-    names
+    if reasons.is_empty() {
+        // One such sentence serves all groups.
+        return group.is_first.then(|| NO_RANKING.into());
+    }
+    Some(format!(
+        "No filter is ranked by its {what}, since {}.",
+        listed(&reasons)
+    ))
 }
 
-/// Names the overconfident filters, or says that there are none.
-pub fn overconfidence(group: &Group) -> String {
-    let mut phrases = Vec::new();
-    for entry in group
-        .entries
-        .iter()
-        .filter(|entry| entry.verdict == OVERCONFIDENT)
-    {
-        let name = entry.filter.name;
-        if entry.overconfidence > Verdict::TOLERANCE {
-            let ratio = shown(entry.overconfidence);
-            phrases.push(format!("{name} (its real MSE is {ratio} times its claim)"));
-        } else {
-            phrases.push(name.into());
+/// Names the filters that are overconfident, and those of which that is not known. Each is named
+/// for the first group in which it is so.
+pub fn verdicts(groups: &[Group]) -> String {
+    let filters = groups.first().map_or(0, |group| group.entries.len());
+    let mut overconfident = Vec::new();
+    let mut unknown = Vec::new();
+    for filter in 0..filters {
+        let mut entries = groups.iter().map(|group| (group, &group.entries[filter]));
+        let in_group = |(group, entry)| overconfidence(group, entry);
+        overconfident.extend(entries.clone().find_map(in_group));
+        if let Some((group, entry)) = entries.find(|(_, entry)| entry.verdict == UNKNOWN) {
+            unknown.push(name_in(group, entry));
         }
     }
-    list_overconfident(&phrases)
+    list_verdicts(&overconfident, &unknown)
+}
+
+fn name_in(group: &Group, entry: &Entry) -> String {
+    let name = entry.filter.name;
+    if group.is_first {
+        name.into()
+    } else {
+        format!("{name} in {}", group.name)
+    }
+}
+
+fn overconfidence(group: &Group, entry: &Entry) -> Option<String> {
+    let name = name_in(group, entry);
+    if entry.verdict != OVERCONFIDENT {
+        let steps = steps_in_words(&entry.overconfident_steps)?;
+        return Some(format!("{name} (at {steps})"));
+    }
+    if entry.overconfidence > Verdict::TOLERANCE {
+        let ratio = shown(entry.overconfidence);
+        return Some(format!(
+            "{name} (in the second half of the steps its real MSE is {ratio} times its claim)"
+        ));
+    }
+    Some(name)
 }
 
 /// Names the filters that failed. That none did is worth saying only of a simulation.

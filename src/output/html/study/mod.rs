@@ -10,25 +10,65 @@ use self::read::Group;
 use super::results::Results;
 use super::section::{Section, TextTable};
 use super::words::{NO_VALUE, shown};
+use crate::output::words::steps_in_words;
 
-/// Makes the section from `metrics.csv`, `summary.csv` and, if there is one, `steady_state.csv`.
+/// Makes the section from `metrics.csv` and `summary.csv`, and from `ranking.csv` and
+/// `steady_state.csv` where there are any.
 pub fn section(results: &Results) -> io::Result<Section> {
     let groups = read::groups(results)?;
+    let all_filters = results.record.filters.len();
     let mut section = Section::default();
     for group in &groups {
-        section.conclusions.extend(conclusions::winner(group));
+        section
+            .conclusions
+            .extend(conclusions::winner(group, all_filters));
         section.figures.push(figures::error_figure(results, group));
         section.figures.push(figures::nees_figure(results, group));
     }
     if let Some(first) = groups.first() {
-        section.conclusions.push(conclusions::overconfidence(first));
+        section.conclusions.push(conclusions::verdicts(&groups));
         section.conclusions.extend(conclusions::failures(first));
     }
-    section.tables.push(table(&groups));
+    section.tables.push(table_of_findings(&groups));
+    section.tables.push(table_of_errors(&groups));
     Ok(section)
 }
 
-fn table(groups: &[Group]) -> TextTable {
+/// Makes the table of what the conclusions rest on. The verdict comes early, to show in any window.
+fn table_of_findings(groups: &[Group]) -> TextTable {
+    let mut table = TextTable::new(&[
+        "filter",
+        "group",
+        "verdict",
+        "overconfident at",
+        "failed runs",
+        "rank",
+        "pooled RMSE",
+        "gap to the best",
+        "±",
+    ]);
+    let or_no_value = |text: Option<String>| text.unwrap_or(NO_VALUE.into());
+    for group in groups {
+        for entry in &group.entries {
+            let standing = entry.standing.as_ref();
+            let rank = standing.and_then(|standing| standing.rank);
+            table.rows.push(vec![
+                entry.filter.name.into(),
+                group.name.into(),
+                entry.verdict.clone(),
+                or_no_value(steps_in_words(&entry.overconfident_steps)),
+                or_no_value(group.is_simulated.then(|| entry.failed_runs.to_string())),
+                or_no_value(rank.map(|rank| rank.to_string())),
+                or_no_value(standing.map(|standing| shown(standing.pooled_rmse))),
+                or_no_value(standing.map(|standing| shown(standing.gap))),
+                or_no_value(standing.map(|standing| shown(standing.gap_se))),
+            ]);
+        }
+    }
+    table
+}
+
+fn table_of_errors(groups: &[Group]) -> TextTable {
     let mut table = TextTable::new(&[
         "filter",
         "group",
@@ -39,17 +79,10 @@ fn table(groups: &[Group]) -> TextTable {
         "exact",
         "median",
         "95th percentile",
-        "failed runs",
-        "verdict",
     ]);
     for group in groups {
         for entry in &group.entries {
             let last = entry.last();
-            let failed_runs = if group.is_simulated {
-                entry.failed_runs.to_string()
-            } else {
-                NO_VALUE.into()
-            };
             table.rows.push(vec![
                 entry.filter.name.into(),
                 group.name.into(),
@@ -60,8 +93,6 @@ fn table(groups: &[Group]) -> TextTable {
                 shown(last.exact_rmse),
                 shown(last.median_error),
                 shown(last.p95_error),
-                failed_runs,
-                entry.verdict.clone(),
             ]);
         }
     }

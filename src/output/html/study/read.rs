@@ -7,13 +7,15 @@ use crate::output::chart::Sketch;
 use crate::output::html::results::{ChosenFilter, Results};
 use crate::output::html::table::Table;
 use crate::output::html::words::ALL_STATES;
-use crate::output::tables::{metrics, steady, summary};
+use crate::output::tables::{metrics, ranking, steady, summary};
 
 /// A group holds what every chosen filter achieved on one group of states.
 pub struct Group<'a> {
     pub name: &'a str,
     /// This is true for `run`, and false for `analyze`.
     pub is_simulated: bool,
+    /// Sentences need not name the first of the chosen groups.
+    pub is_first: bool,
     pub entries: Vec<Entry<'a>>,
 }
 
@@ -27,8 +29,21 @@ pub struct Entry<'a> {
     pub verdict: String,
     /// This is the real MSE over the claimed one.
     pub overconfidence: f64,
+    pub overconfident_steps: String,
+    /// The files of earlier versions have none.
+    pub standing: Option<Standing>,
     pub steady_claimed_rmse: f64,
     pub steady_real_rmse: f64,
+}
+
+/// A standing is one row of `ranking.csv`, and is named as its columns are.
+pub struct Standing {
+    pub rank: Option<usize>,
+    pub rank_without_yardsticks: Option<usize>,
+    pub pooled_rmse: f64,
+    pub gap: f64,
+    pub gap_se: f64,
+    pub reason: String,
 }
 
 /// These metrics are one row of `metrics.csv`, and are named as its columns are.
@@ -103,6 +118,8 @@ impl<'a> Entry<'a> {
             failed_runs: 0.0,
             verdict: String::new(),
             overconfidence: f64::NAN,
+            overconfident_steps: String::new(),
+            standing: None,
             steady_claimed_rmse: f64::NAN,
             steady_real_rmse: f64::NAN,
         }
@@ -129,6 +146,9 @@ pub fn groups<'a>(results: &Results<'a>) -> io::Result<Vec<Group<'a>>> {
     }
     reader.read_metrics(results.table(metrics::FILE)?)?;
     reader.read_summary(results.table(summary::FILE)?)?;
+    if let Some(table) = results.own_table(ranking::FILE)? {
+        reader.read_ranking(table)?;
+    }
     if let Some(table) = results.own_table(steady::FILE)? {
         reader.read_steady_state(table)?;
     }
@@ -139,6 +159,7 @@ pub fn groups<'a>(results: &Results<'a>) -> io::Result<Vec<Group<'a>>> {
         groups.push(Group {
             name,
             is_simulated: results.record.command == "run",
+            is_first: groups.is_empty(),
             entries: entries.by_ref().take(filters.len()).collect(),
         });
     }
@@ -188,6 +209,7 @@ impl Reader<'_> {
         let failed_runs = table.require(summary::FAILED_RUNS.name)?;
         let verdict = table.require(summary::VERDICT.name)?;
         let overconfidence = table.require(summary::OVERCONFIDENCE.name)?;
+        let overconfident_steps = table.column(summary::OVERCONFIDENT_STEPS.name);
         while let Some(row) = table.next_row()? {
             if let Some(index) = self.find(row.text(filter), row.text(group)) {
                 let entry = &mut self.entries[index];
@@ -196,6 +218,34 @@ impl Reader<'_> {
                 entry.failed_runs = row.number(failed_runs)?.max(0.0);
                 entry.verdict = row.text(verdict).into();
                 entry.overconfidence = row.number(overconfidence)?;
+                if let Some(column) = overconfident_steps {
+                    entry.overconfident_steps = row.text(column).into();
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn read_ranking(&mut self, mut table: Table) -> io::Result<()> {
+        let filter = table.require(ranking::FILTER.name)?;
+        let group = table.require(ranking::GROUP.name)?;
+        let rank = table.require(ranking::RANK.name)?;
+        let rank_without_yardsticks = table.require(ranking::RANK_WITHOUT_YARDSTICKS.name)?;
+        let pooled_rmse = table.require(ranking::POOLED_RMSE.name)?;
+        let gap = table.require(ranking::GAP.name)?;
+        let gap_se = table.require(ranking::GAP_SE.name)?;
+        let reason = table.require(ranking::REASON.name)?;
+        let as_rank = |number: f64| (!number.is_nan()).then_some(number as usize);
+        while let Some(row) = table.next_row()? {
+            if let Some(index) = self.find(row.text(filter), row.text(group)) {
+                self.entries[index].standing = Some(Standing {
+                    rank: as_rank(row.number(rank)?),
+                    rank_without_yardsticks: as_rank(row.number(rank_without_yardsticks)?),
+                    pooled_rmse: row.number(pooled_rmse)?,
+                    gap: row.number(gap)?,
+                    gap_se: row.number(gap_se)?,
+                    reason: row.text(reason).into(),
+                });
             }
         }
         Ok(())

@@ -5,12 +5,15 @@ use std::io;
 use crate::output::html::choices::SweepValue;
 use crate::output::html::results::Results;
 use crate::output::html::table::{Row, Table};
-use crate::output::html::words::{FAILED, OVERCONFIDENT, listed};
+use crate::output::html::words::{FAILED, OVERCONFIDENT, UNKNOWN};
 use crate::output::tables::{summary, sweep};
+use crate::output::words::{INFEASIBLE, listed};
 
 /// A grid holds the results of the chosen filters at every point of a sweep.
 pub struct Grid {
     pub axes: Vec<GridAxis>,
+    /// The files of earlier versions have no ranks.
+    pub has_ranks: bool,
     cells: Vec<Cell>,
 }
 
@@ -31,8 +34,31 @@ pub struct Cell {
     pub claimed_rmse: f64,
     /// This is the Cramér-Rao bound on the RMSE.
     pub bound: f64,
+    pub pooled_rmse: f64,
+    /// This is the pooled RMSE's standard error as a share of it. It is 0 if the error is exact.
+    pub relative_error: f64,
+    pub rank: f64,
+    rank_without_yardsticks: f64,
+    pub is_feasible: bool,
+    /// Its verdict says so, or it is overconfident at some steps.
     pub is_overconfident: bool,
+    pub is_unknown: bool,
+    pub failed_runs: u64,
     pub has_failures: bool,
+}
+
+impl Cell {
+    pub fn has_rank(&self) -> bool {
+        !self.rank.is_nan()
+    }
+
+    pub fn is_first(&self) -> bool {
+        self.rank == 1.0
+    }
+
+    pub fn is_yardstick(&self) -> bool {
+        self.has_rank() && self.rank_without_yardsticks.is_nan()
+    }
 }
 
 /// These are the columns that a cell is read from. The axes stand before `filter`.
@@ -45,6 +71,11 @@ struct Columns {
     exact: usize,
     claimed: Option<usize>,
     bound: Option<usize>,
+    overconfident_steps: Option<usize>,
+    pooled_rmse: Option<usize>,
+    pooled_rmse_se: Option<usize>,
+    rank: Option<usize>,
+    rank_without_yardsticks: Option<usize>,
 }
 
 impl Columns {
@@ -63,6 +94,11 @@ impl Columns {
             })?,
             claimed: None,
             bound: None,
+            overconfident_steps: table.column(summary::OVERCONFIDENT_STEPS.name),
+            pooled_rmse: table.column(sweep::POOLED_RMSE.name),
+            pooled_rmse_se: table.column(sweep::POOLED_RMSE_SE.name),
+            rank: table.column(sweep::POOLED_RANK.name),
+            rank_without_yardsticks: table.column(sweep::POOLED_RANK_WITHOUT_YARDSTICKS.name),
         };
         match value {
             SweepValue::Final => {
@@ -81,6 +117,16 @@ impl Columns {
         let simulated = row.number(self.simulated)?;
         let exact = row.number(self.exact)?;
         let verdict = row.text(self.verdict);
+        let has_overconfident_steps =
+            (self.overconfident_steps).is_some_and(|column| !row.text(column).is_empty());
+        let failed_runs = row.number(self.failed_runs)?;
+        let pooled_rmse = row.number(self.pooled_rmse)?;
+        // Only a simulation counts its failed runs.
+        let relative_error = if failed_runs.is_nan() || pooled_rmse == 0.0 {
+            0.0
+        } else {
+            row.number(self.pooled_rmse_se)? / pooled_rmse
+        };
         Ok(Cell {
             point: Vec::new(),
             filter,
@@ -88,8 +134,15 @@ impl Columns {
             real_rmse: if simulated.is_nan() { exact } else { simulated },
             claimed_rmse: row.number(self.claimed)?,
             bound: row.number(self.bound)?,
-            is_overconfident: verdict == OVERCONFIDENT,
-            has_failures: row.number(self.failed_runs)? > 0.0 || verdict == FAILED,
+            pooled_rmse,
+            relative_error,
+            rank: row.number(self.rank)?,
+            rank_without_yardsticks: row.number(self.rank_without_yardsticks)?,
+            is_feasible: verdict != INFEASIBLE,
+            is_overconfident: verdict == OVERCONFIDENT || has_overconfident_steps,
+            is_unknown: verdict == UNKNOWN,
+            failed_runs: failed_runs as u64,
+            has_failures: failed_runs > 0.0 || verdict == FAILED,
         })
     }
 }
@@ -124,7 +177,11 @@ impl Grid {
             }
             axes.push(axis);
         }
-        Ok(Self { axes, cells })
+        Ok(Self {
+            axes,
+            has_ranks: columns.rank.is_some(),
+            cells,
+        })
     }
 
     /// Returns the index of the axis that a flag names.

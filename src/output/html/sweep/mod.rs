@@ -25,13 +25,15 @@ pub fn section(results: &Results) -> io::Result<Section> {
     let mut section = Section::default();
     for (index, group) in results.groups().into_iter().enumerate() {
         let ranking = Ranking::new(results, &grid, group);
-        section.conclusions.extend(ranking.winner());
+        if index == 0 || grid.has_ranks {
+            section.conclusions.push(ranking.winner(&grid));
+        }
         section.tables.push(ranking.table());
         section
             .figures
             .push(curves::error_figure(results, &grid, group, against));
         if index == 0 {
-            section.conclusions.push(ranking.overconfidence());
+            section.conclusions.push(ranking.verdicts());
             section.conclusions.push(ranking.failures());
             if let Some(needed) = needed {
                 section.figures.push(curves::needed_figure(

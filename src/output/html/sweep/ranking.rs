@@ -1,160 +1,217 @@
 //! How the filters compare over all points of a sweep, as a table and as conclusions.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::grid::{Cell, Grid};
 use crate::diagnostic::counted;
-use crate::linalg::tolerance::TIED_ERRORS;
+use crate::montecarlo::{EVIDENCE, Rival, rank_in, tiers};
 use crate::output::html::results::Results;
 use crate::output::html::section::TextTable;
-use crate::output::html::words::{list_or, list_overconfident, of_group, shown};
+use crate::output::html::words::{NO_RANKING, NO_VALUE, list_or, list_verdicts, of_group, shown};
+use crate::output::winner::{self, Place};
+use crate::output::words::listed;
 
 /// A ranking compares the chosen filters on one group of states.
 pub struct Ranking<'a> {
-    /// This phrase names the error that is compared, as in "final RMSE of position".
-    error_name: String,
+    /// This phrase names the error that is drawn, as in "final RMSE of position".
+    drawn_error: String,
+    /// This one names the error that is ranked.
+    ranked_error: String,
+    /// The scenario can run at so many points.
     points: usize,
+    /// At so many of them some filter has a rank.
+    ranked_points: usize,
     standings: Vec<Standing<'a>>,
 }
 
-/// A standing sums up one filter over all points. Its errors are NaN if it has none at any point.
+/// A standing holds one filter's results at the points where the scenario can run.
 struct Standing<'a> {
     filter: &'a str,
-    worst_rmse: f64,
-    best_rmse: f64,
-    /// At so many points no other filter has a lower error.
-    lowest_points: usize,
-    overconfident_points: usize,
-    failing_points: usize,
+    cells: BTreeMap<&'a [usize], &'a Cell>,
 }
 
 impl<'a> Ranking<'a> {
-    pub fn new(results: &Results<'a>, grid: &Grid, group: &str) -> Self {
-        let mut lowest_at: BTreeMap<&[usize], f64> = BTreeMap::new();
-        for cell in grid.cells_of(group) {
-            let lowest = lowest_at.entry(&cell.point).or_insert(f64::NAN);
-            *lowest = lowest.min(cell.real_rmse);
-        }
+    pub fn new(results: &Results<'a>, grid: &'a Grid, group: &str) -> Self {
+        let mut cells: Vec<&Cell> = grid.cells_of(group).collect();
+        cells.retain(|cell| cell.is_feasible);
         let mut standings = Vec::new();
         for filter in results.filters() {
-            let mut standing = Standing::new(filter.name);
-            for cell in grid
-                .cells_of(group)
-                .filter(|cell| cell.filter == filter.index)
-            {
-                standing.add(cell, lowest_at[&cell.point[..]]);
-            }
-            standings.push(standing);
+            let own = cells.iter().filter(|cell| cell.filter == filter.index);
+            standings.push(Standing {
+                filter: filter.name,
+                cells: own.map(|&cell| (&cell.point[..], cell)).collect(),
+            });
         }
+        let points_with = |holds: fn(&Cell) -> bool| {
+            let chosen = cells.iter().filter(|cell| holds(cell));
+            let points: BTreeSet<_> = chosen.map(|cell| &cell.point).collect();
+            points.len()
+        };
         let adjective = results.choices.value.adjective();
         Self {
-            error_name: of_group(&format!("{adjective} RMSE"), group),
-            points: lowest_at.len(),
+            drawn_error: of_group(&format!("{adjective} RMSE"), group),
+            ranked_error: of_group("pooled RMSE", group),
+            points: points_with(|_| true),
+            ranked_points: points_with(Cell::has_rank),
             standings,
         }
     }
 
     pub fn table(&self) -> TextTable {
-        let worst = format!("worst {}", self.error_name);
         let mut table = TextTable::new(&[
             "filter",
-            &worst,
+            &format!("worst {}", self.ranked_error),
+            "rank 1 at",
+            &format!("worst {}", self.drawn_error),
             "best",
-            "lowest at",
             "overconfident at",
             "failed runs at",
         ]);
         for standing in &self.standings {
+            let points = |holds| counted(standing.count(holds), "point");
+            let drawn = || standing.cells.values().map(|cell| cell.real_rmse);
+            let first_at = if self.ranked_points > 0 {
+                points(Cell::is_first)
+            } else {
+                NO_VALUE.into()
+            };
             table.rows.push(vec![
                 standing.filter.into(),
-                shown(standing.worst_rmse),
-                shown(standing.best_rmse),
-                counted(standing.lowest_points, "point"),
-                counted(standing.overconfident_points, "point"),
-                counted(standing.failing_points, "point"),
+                shown(standing.worst().map_or(f64::NAN, |cell| cell.pooled_rmse)),
+                first_at,
+                shown(drawn().fold(f64::NAN, f64::max)),
+                shown(drawn().fold(f64::NAN, f64::min)),
+                points(|cell| cell.is_overconfident),
+                points(|cell| cell.has_failures),
             ]);
         }
         table
     }
 
-    /// Names the filter with the least worst error, if any has an error. A filter that lost runs
-    /// ranks behind all that did not.
-    pub fn winner(&self) -> Option<String> {
-        let ranked: Vec<&Standing> = self
-            .standings
-            .iter()
-            .filter(|standing| standing.worst_rmse.is_finite())
-            .collect();
-        let best = ranked.iter().min_by(|a, b| {
-            let by_failures = (a.failing_points > 0).cmp(&(b.failing_points > 0));
-            by_failures.then(a.worst_rmse.total_cmp(&b.worst_rmse))
-        })?;
-        let name = best.filter;
-        let what = &self.error_name;
-        let worst = shown(best.worst_rmse);
-        let points = counted(self.points, "point");
-        if ranked.len() == 1 {
-            return Some(format!(
-                "Over {points}, the worst {what} of {name} is {worst}."
-            ));
+    /// Names the filter with the least worst error, and those that rank first at some point.
+    pub fn winner(&self, grid: &Grid) -> String {
+        if !grid.has_ranks {
+            return NO_RANKING.into();
         }
-        let wins = best.lowest_points;
-        Some(format!(
-            "{name} wins in the worst case, with a {what} of {worst}. It is lowest at {wins} of {points}."
-        ))
+        let what = &self.ranked_error;
+        let points = counted(self.points, "point");
+        let places = self.worst_case_places();
+        let worst_case = if self.ranked_points < self.points {
+            let unranked = self.points - self.ranked_points;
+            format!(
+                "At {unranked} of {points} no filter is ranked by its {what}, so the worst case is \
+                 not known."
+            )
+        } else if places.is_empty() {
+            format!("No filter has a {what} at every point.")
+        } else if self.standings.len() == 1 {
+            let Place { filter, rmse, .. } = places[0];
+            let worst = shown(rmse);
+            format!("Over {points}, the worst {what} of {filter} is {worst}.")
+        } else {
+            winner::sentences(&places, &format!("worst-case {what}")).join(" ")
+        };
+        let first = self.filters_with(Cell::is_first);
+        if first.is_empty() || self.standings.len() == 1 {
+            return worst_case;
+        }
+        format!(
+            "{worst_case} Of {points}, rank 1 goes to {}.",
+            listed(&first)
+        )
     }
 
-    /// Names the filters that are overconfident anywhere, or says that there are none.
-    pub fn overconfidence(&self) -> String {
-        list_overconfident(&self.filters_with(|standing| standing.overconfident_points))
+    /// Ranks the filters by their worst points. One that has no rank at some point is left out.
+    fn worst_case_places(&self) -> Vec<Place<'a>> {
+        let mut rivals = Vec::new();
+        for (filter, standing) in self.standings.iter().enumerate() {
+            if let Some(worst) = standing.worst() {
+                rivals.push(Rival {
+                    filter,
+                    rmse: worst.pooled_rmse,
+                    failed_runs: standing.cells.values().map(|cell| cell.failed_runs).sum(),
+                });
+            }
+        }
+        let is_beyond_doubt = |rival: &Rival, best: &Rival| {
+            self.standings[rival.filter].is_worse_than(&self.standings[best.filter])
+        };
+        let of_all = tiers(&rivals, &is_beyond_doubt);
+        let mut others = rivals;
+        others.retain(|rival| self.standings[rival.filter].count(Cell::is_yardstick) == 0);
+        let of_others = tiers(&others, &is_beyond_doubt);
+
+        let mut places = Vec::new();
+        for tier in &of_all {
+            for rival in &tier.members {
+                places.push(Place {
+                    filter: self.standings[rival.filter].filter,
+                    rank: tier.rank,
+                    rank_without_yardsticks: rank_in(&of_others, rival.filter),
+                    rmse: rival.rmse,
+                    failed_runs: rival.failed_runs,
+                });
+            }
+        }
+        places
+    }
+
+    /// Names the filters that are overconfident anywhere, and those of which that is not known.
+    pub fn verdicts(&self) -> String {
+        list_verdicts(
+            &self.filters_with(|cell| cell.is_overconfident),
+            &self.filters_with(|cell| cell.is_unknown),
+        )
     }
 
     /// Names the filters that lost runs anywhere, or says that there are none.
     pub fn failures(&self) -> String {
-        let failing = self.filters_with(|standing| standing.failing_points);
+        let failing = self.filters_with(|cell| cell.has_failures);
         list_or("Failed runs", &failing, "No run failed.")
     }
 
     /// Writes "kf at 3 points" for each filter that has any such points.
-    fn filters_with(&self, points: fn(&Standing) -> usize) -> Vec<String> {
-        self.standings
-            .iter()
-            .filter(|standing| points(standing) > 0)
-            .map(|standing| {
-                format!(
+    fn filters_with(&self, holds: fn(&Cell) -> bool) -> Vec<String> {
+        let mut phrases = Vec::new();
+        for standing in &self.standings {
+            let count = standing.count(holds);
+            if count > 0 {
+                phrases.push(format!(
                     "{} at {}",
                     standing.filter,
-                    counted(points(standing), "point")
-                )
-            })
-            .collect()
+                    counted(count, "point")
+                ));
+            }
+        }
+        phrases
     }
 }
 
-impl<'a> Standing<'a> {
-    fn new(filter: &'a str) -> Self {
-        Self {
-            filter,
-            worst_rmse: f64::NAN,
-            best_rmse: f64::NAN,
-            lowest_points: 0,
-            overconfident_points: 0,
-            failing_points: 0,
-        }
+impl Standing<'_> {
+    fn count(&self, holds: fn(&Cell) -> bool) -> usize {
+        self.cells.values().filter(|cell| holds(cell)).count()
     }
 
-    /// Takes in one point, at which the best filter has the error `lowest_rmse`.
-    fn add(&mut self, cell: &Cell, lowest_rmse: f64) {
-        self.worst_rmse = self.worst_rmse.max(cell.real_rmse);
-        self.best_rmse = self.best_rmse.min(cell.real_rmse);
-        if cell.real_rmse <= lowest_rmse * (1.0 + TIED_ERRORS) {
-            self.lowest_points += 1;
+    /// Finds the point of the largest pooled RMSE, unless some point has none.
+    fn worst(&self) -> Option<&Cell> {
+        if self.count(Cell::has_rank) < self.cells.len() {
+            return None;
         }
-        if cell.is_overconfident {
-            self.overconfident_points += 1;
-        }
-        if cell.has_failures {
-            self.failing_points += 1;
-        }
+        let cells = self.cells.values().copied();
+        cells.max_by(|a, b| a.pooled_rmse.total_cmp(&b.pooled_rmse))
+    }
+
+    /// Tells whether its worst error is beyond doubt above that of `best`.
+    fn is_worse_than(&self, best: &Standing) -> bool {
+        let (Some(own), Some(other)) = (self.worst(), best.worst()) else {
+            return false;
+        };
+        // At one point the runs are paired, and the ranks there tell even a small gap.
+        let is_behind_there = self
+            .cells
+            .get(&other.point[..])
+            .is_some_and(|there| there.rank > other.rank && there.pooled_rmse > other.pooled_rmse);
+        let error = own.relative_error.hypot(other.relative_error);
+        is_behind_there || (own.pooled_rmse / other.pooled_rmse).ln() > EVIDENCE * error
     }
 }
