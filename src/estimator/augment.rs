@@ -111,7 +111,7 @@ fn real_matrix(matrix: &Matrix, complex: bool) -> Matrix {
         return matrix.map(|entry| entry.re.clone().into());
     }
     Matrix::from_fn(2 * matrix.rows(), 2 * matrix.columns(), |i, j| {
-        let Term { re, im } = &matrix[(i / 2, j / 2)];
+        let Term { re, im, .. } = &matrix[(i / 2, j / 2)];
         match (i % 2, j % 2) {
             (0, 1) => (-im).into(),
             (1, 0) => im.clone().into(),

@@ -328,9 +328,11 @@ impl StateSlots {
 fn complex_belief(parts: &Belief) -> Belief {
     let n = parts.estimate.rows() / 2;
     let between = |i: usize, j: usize| &parts.covariance[(i, j)].re;
-    let covariance = Matrix::from_fn(n, n, |i, j| Term {
-        re: between(2 * i, 2 * j) + between(2 * i + 1, 2 * j + 1),
-        im: between(2 * i + 1, 2 * j) - between(2 * i, 2 * j + 1),
+    let covariance = Matrix::from_fn(n, n, |i, j| {
+        Term::new(
+            between(2 * i, 2 * j) + between(2 * i + 1, 2 * j + 1),
+            between(2 * i + 1, 2 * j) - between(2 * i, 2 * j + 1),
+        )
     });
     Belief {
         estimate: parts.estimate.of_real_form(true),

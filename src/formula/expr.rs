@@ -54,6 +54,8 @@ pub struct Node {
     pub(super) form: Form<Expr>,
     /// This has one bit for each [`VarKind`] of variable below this node.
     kinds: u16,
+    /// This node or one below it is a function that some real numbers have no real value under.
+    is_partial: bool,
 }
 
 /// One operation, on operands of any representation.
@@ -111,7 +113,33 @@ impl Expr {
                 .iter()
                 .fold(0, |kinds, operand| kinds | operand.kinds()),
         };
-        Self::Node(Arc::new(Node { form, kinds }))
+        let is_partial = match &form {
+            Form::Unary(operation, _) if operation.is_partial() => true,
+            Form::Binary(Binary::Pow, _) => true,
+            _ => form.operands().iter().any(Self::may_be_undefined),
+        };
+        Self::Node(Arc::new(Node {
+            form,
+            kinds,
+            is_partial,
+        }))
+    }
+
+    fn may_be_undefined(&self) -> bool {
+        match self {
+            Self::Constant(value) => value.is_nan(),
+            Self::Node(node) => node.is_partial,
+        }
+    }
+
+    /// Builds the expression that is `value`, and NaN where this one is the root of a negative
+    /// number or the like. A function that would hide such a fault passes it on in this way.
+    pub(super) fn if_defined(&self, value: Expr) -> Expr {
+        if self.may_be_undefined() {
+            self.equal(self).choose(&value, &Expr::NAN)
+        } else {
+            value
+        }
     }
 
     fn kinds(&self) -> u16 {
@@ -175,6 +203,14 @@ impl Expr {
 
     pub fn equal(&self, other: &Expr) -> Expr {
         Self::binary(Binary::Equal, self, other)
+    }
+
+    pub(super) fn hypot(&self, other: &Expr) -> Expr {
+        Self::binary(Binary::Hypot, self, other)
+    }
+
+    pub(super) fn atan2(&self, x: &Expr) -> Expr {
+        Self::binary(Binary::Atan2, self, x)
     }
 
     /// Builds the expression that is `yes` where this one is not zero, and `no` elsewhere.

@@ -106,10 +106,7 @@ impl Matrix {
         let var = |index| Expr::var(kind, first + index);
         Self::from_fn(size, 1, |i, _| {
             if complex {
-                Term {
-                    re: var(2 * i),
-                    im: var(2 * i + 1),
-                }
+                Term::new(var(2 * i), var(2 * i + 1))
             } else {
                 var(i).into()
             }
@@ -117,9 +114,11 @@ impl Matrix {
     }
 
     pub fn from_numbers<T: Scalar>(numbers: &DMatrix<T>) -> Self {
-        Self::from_fn(numbers.nrows(), numbers.ncols(), |i, j| Term {
-            re: Expr::Constant(numbers[(i, j)].real()),
-            im: Expr::Constant(numbers[(i, j)].imaginary()),
+        Self::from_fn(numbers.nrows(), numbers.ncols(), |i, j| {
+            Term::new(
+                Expr::Constant(numbers[(i, j)].real()),
+                Expr::Constant(numbers[(i, j)].imaginary()),
+            )
         })
     }
 
@@ -227,9 +226,11 @@ impl Matrix {
 
     /// Builds the column that has this one as its [`Matrix::real_form`].
     pub fn of_real_form(&self, complex: bool) -> Self {
-        let entry = |parts: &[Term]| Term {
-            re: parts[0].re.clone(),
-            im: parts.get(1).map_or(Expr::ZERO, |part| part.re.clone()),
+        let entry = |parts: &[Term]| {
+            Term::new(
+                parts[0].re.clone(),
+                parts.get(1).map_or(Expr::ZERO, |part| part.re.clone()),
+            )
         };
         Self::vector(
             self.entries
@@ -260,10 +261,7 @@ impl Matrix {
     pub(super) fn with_parts(&self, parts: impl IntoIterator<Item = Expr>) -> Self {
         let mut parts = parts.into_iter();
         let mut next = || parts.next().expect("two parts for each entry");
-        Self::from_fn(self.rows, self.columns, |_, _| Term {
-            re: next(),
-            im: next(),
-        })
+        Self::from_fn(self.rows, self.columns, |_, _| Term::new(next(), next()))
     }
 
     pub fn uses(&self, kind: VarKind) -> bool {

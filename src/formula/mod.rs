@@ -13,6 +13,7 @@
 //! structural zeros therefore cost the evaluators nothing.
 
 mod builtin;
+mod complex;
 mod evaluate;
 mod expr;
 mod kernels;
@@ -25,6 +26,7 @@ mod precise;
 mod program;
 mod scalar_tape;
 mod series;
+mod singular;
 mod syntax;
 mod tape;
 mod term;

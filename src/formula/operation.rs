@@ -1,5 +1,7 @@
 //! The real scalar operations that every formula reduces to, and their meaning in `f64`.
 
+use crate::linalg::tolerance::{SAFE_SQUARES, WHOLE_MULTIPLE};
+
 /// A unary operation is a real function of one argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
@@ -9,6 +11,8 @@ pub enum Unary {
     Sqrt,
     Exp,
     Log,
+    Log2,
+    Log10,
     Sin,
     Cos,
     Tan,
@@ -18,6 +22,9 @@ pub enum Unary {
     Sinh,
     Cosh,
     Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
     /// `Sinc(m)` is derivative m of sin(x)/x, which as a quotient would lose all its digits near 0.
     Sinc(u16),
 }
@@ -31,8 +38,21 @@ pub enum Binary {
     Div,
     Pow,
     Atan2,
+    Hypot,
+    Mod,
     Less,
     Equal,
+}
+
+impl Unary {
+    /// Returns whether some real numbers have no real value under it.
+    pub(super) fn is_partial(self) -> bool {
+        use Unary::*;
+        matches!(
+            self,
+            Sqrt | Log | Log2 | Log10 | Asin | Acos | Acosh | Atanh
+        )
+    }
 }
 
 /// A number is any type that a [`Program`](super::Program) can be evaluated in.
@@ -58,6 +78,8 @@ impl Number for f64 {
             Unary::Sqrt => a.sqrt(),
             Unary::Exp => a.exp(),
             Unary::Log => a.ln(),
+            Unary::Log2 => a.log2(),
+            Unary::Log10 => a.log10(),
             Unary::Sin => a.sin(),
             Unary::Cos => a.cos(),
             Unary::Tan => a.tan(),
@@ -67,6 +89,11 @@ impl Number for f64 {
             Unary::Sinh => a.sinh(),
             Unary::Cosh => a.cosh(),
             Unary::Tanh => a.tanh(),
+            // The standard library's forms of these lose digits near the ends of their domains.
+            Unary::Asinh => libm::asinh(a),
+            Unary::Acosh if a < 1.0 => f64::NAN,
+            Unary::Acosh => libm::acosh(a),
+            Unary::Atanh => libm::atanh(a),
             Unary::Sinc(order) => sinc_derivative(order, &a, a.abs(), 64),
         }
     }
@@ -80,6 +107,8 @@ impl Number for f64 {
             Binary::Div => a / b,
             Binary::Pow => a.powf(b),
             Binary::Atan2 => a.atan2(b),
+            Binary::Hypot => hypot(a, b),
+            Binary::Mod => modulo(a, b),
             Binary::Less => f64::from(a < b),
             Binary::Equal => f64::from(a == b),
         }
@@ -89,6 +118,42 @@ impl Number for f64 {
     fn select(condition: &f64, yes: &f64, no: &f64) -> f64 {
         if *condition != 0.0 { *yes } else { *no }
     }
+}
+
+/// Takes the plain root wherever that is safe, since it is quick and a vector gives the same digits.
+#[inline]
+fn hypot(a: f64, b: f64) -> f64 {
+    let square = a * a + b * b;
+    if SAFE_SQUARES.contains(&square) || square.is_nan() {
+        square.sqrt()
+    } else {
+        a.hypot(b)
+    }
+}
+
+/// Returns the remainder with the sign of `b`. As in MATLAB, `mod(a, 0)` is `a`, and a multiple of
+/// `b` that has been rounded, such as 0.3 of 0.1, has no remainder.
+#[inline(always)]
+pub(super) fn modulo(a: f64, b: f64) -> f64 {
+    if b == 0.0 {
+        return a;
+    }
+    let quotient = (a / b).round_ties_even();
+    // Both forms are exact, and the first is quicker.
+    let rest = if quotient.abs() < 1.0 / f64::EPSILON {
+        (-quotient).mul_add(b, a)
+    } else {
+        a % b
+    };
+    let are_whole = a.floor() == a && b.floor() == b;
+    if rest == 0.0 || (!are_whole && rest.abs() <= WHOLE_MULTIPLE * a.abs()) {
+        return 0.0;
+    }
+    if (rest < 0.0) == (b < 0.0) {
+        return rest;
+    }
+    // A tiny rest is lost in the sum, and `b` itself is no remainder.
+    if rest + b == b { 0.0 } else { rest + b }
 }
 
 /// Returns f_order(x), where f_m is derivative m of sin(x)/x, to about so many `bits`.

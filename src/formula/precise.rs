@@ -4,7 +4,7 @@ use dashu_float::FBig;
 use dashu_float::ops::Abs;
 use dashu_float::round::mode::HalfEven;
 
-use super::operation::{Binary, Number, Unary, sinc_derivative};
+use super::operation::{Binary, Number, Unary, modulo, sinc_derivative};
 
 /// A float is a binary number of any precision, which rounds as `f64` does.
 type Float = FBig<HalfEven, 2>;
@@ -38,13 +38,37 @@ impl<const BITS: usize> Precise<BITS> {
         match operation {
             Unary::Neg | Unary::Abs => true,
             Unary::Sqrt => *x >= Float::ZERO,
-            Unary::Log => *x > Float::ZERO,
+            Unary::Log | Unary::Log2 | Unary::Log10 => *x > Float::ZERO,
+            Unary::Acosh => *x >= Float::ONE,
             Unary::Asin | Unary::Acos => x.clone().abs() <= Float::ONE,
             _ => {
                 let rounded = self.rounded();
                 rounded.is_finite() && f64::unary(operation, &rounded).is_finite()
             }
         }
+    }
+
+    fn logarithm(&self, base: f64) -> Self {
+        let of_base = Self::unary(Unary::Log, &Self::constant(base));
+        Self::binary(Binary::Div, &Self::unary(Unary::Log, self), &of_base)
+    }
+
+    /// Takes away as many times the divisor as `f64` does, so that the jumps fall alike.
+    fn modulo(&self, divisor: &Self) -> Self {
+        let (a, b) = (self.rounded(), divisor.rounded());
+        let remainder = modulo(a, b);
+        if b == 0.0 {
+            return self.clone();
+        }
+        if remainder == 0.0 {
+            return Self::constant(0.0);
+        }
+        let taken = Self::binary(Binary::Sub, self, &Self::constant(remainder));
+        let Some(times) = Self::binary(Binary::Div, &taken, divisor).0 else {
+            return Self::NOT_FINITE;
+        };
+        let multiple = Self::binary(Binary::Mul, &Self::widened(times.round()), divisor);
+        Self::binary(Binary::Sub, self, &multiple)
     }
 
     /// Returns `exp(exponent ln |self|)`, with the sign that the power has in `f64`.
@@ -76,11 +100,14 @@ impl<const BITS: usize> Number for Precise<BITS> {
         Self::widened(match operation {
             Unary::Neg => -x.clone(),
             Unary::Abs => x.clone().abs(),
-            Unary::Floor => x.floor(),
+            // A jump must fall where it does in every other evaluator.
+            Unary::Floor => return Self::constant(a.rounded().floor()),
             Unary::Sqrt => x.sqrt(),
             Unary::Exp if a.rounded() < LEAST_EXPONENT => Float::ZERO,
             Unary::Exp => x.exp(),
             Unary::Log => x.ln(),
+            Unary::Log2 => return a.logarithm(2.0),
+            Unary::Log10 => return a.logarithm(10.0),
             Unary::Sin => x.sin(),
             Unary::Cos => x.cos(),
             Unary::Tan => x.tan(),
@@ -90,12 +117,19 @@ impl<const BITS: usize> Number for Precise<BITS> {
             Unary::Sinh => x.sinh(),
             Unary::Cosh => x.cosh(),
             Unary::Tanh => x.tanh(),
+            Unary::Asinh => x.asinh(),
+            Unary::Acosh => x.acosh(),
+            Unary::Atanh => x.atanh(),
             Unary::Sinc(order) => return sinc_derivative(order, a, a.rounded().abs(), BITS),
         })
     }
 
     fn binary(operation: Binary, a: &Self, b: &Self) -> Self {
         let (Some(x), Some(y)) = (&a.0, &b.0) else {
+            // Like NaN, what is not finite equals nothing.
+            if operation == Binary::Equal {
+                return Self::constant(0.0);
+            }
             return Self::NOT_FINITE;
         };
         match operation {
@@ -105,6 +139,8 @@ impl<const BITS: usize> Number for Precise<BITS> {
             Binary::Div if *y == Float::ZERO => Self::NOT_FINITE,
             Binary::Div => Self(Some(x / y)),
             Binary::Pow => a.power(b),
+            Binary::Hypot => Self::unary(Unary::Sqrt, &Self(Some(x * x + y * y))),
+            Binary::Mod => a.modulo(b),
             Binary::Atan2 if *x != Float::ZERO || *y != Float::ZERO => Self::widened(x.atan2(y)),
             // Conditions must fall as they do in every other evaluator.
             Binary::Atan2 | Binary::Less | Binary::Equal => {

@@ -4,12 +4,14 @@
 //! operations where repeated differentiation would cost exponentially many.
 
 use std::cell::Cell;
+use std::f64::consts::{LN_2, LN_10};
 use std::rc::Rc;
 
 use super::expr::{Expr, Var};
 use super::limit::{GraphLimit, GraphTooLarge};
 use super::operation::{Binary, Number, Unary};
 use super::program::Program;
+use super::singular::{self, GuardedSeries};
 
 /// A truncated Taylor series. One that is constant holds its first coefficient alone.
 #[derive(Clone)]
@@ -27,7 +29,7 @@ pub(super) fn expand(
     rate: impl Fn(Var) -> Expr,
 ) -> Result<Vec<Series>, GraphTooLarge> {
     LIMIT.set(GraphLimit::new());
-    let series = program.evaluate(|var| {
+    let variable = |var: Var| {
         let rate = rate(var);
         let length = if rate.is_zero() { 1 } else { order + 1 };
         Series::build(length, |m, _| match m {
@@ -35,7 +37,13 @@ pub(super) fn expand(
             1 => rate.clone(),
             _ => Expr::ZERO,
         })
-    });
+    };
+    let series = if singular::occurs_in(program) {
+        let guarded = program.evaluate(|var| GuardedSeries::new(variable(var)));
+        guarded.into_iter().map(|guarded| guarded.series).collect()
+    } else {
+        program.evaluate(variable)
+    };
     LIMIT.get().check()?;
     Ok(series)
 }
@@ -50,7 +58,7 @@ fn chained(argument: &Series, rate: &[Expr], m: usize) -> Expr {
 
 impl Series {
     /// Builds each coefficient from those before it. Past the limit it only fills in zeros.
-    fn build(length: usize, mut next: impl FnMut(usize, &[Expr]) -> Expr) -> Self {
+    pub fn build(length: usize, mut next: impl FnMut(usize, &[Expr]) -> Expr) -> Self {
         let mut coefficients = Vec::with_capacity(length);
         for m in 0..length {
             let coefficient = match LIMIT.get().check() {
@@ -66,6 +74,10 @@ impl Series {
         Self(Rc::new([value]))
     }
 
+    pub fn length(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn coefficient(&self, m: usize) -> Expr {
         self.0.get(m).cloned().unwrap_or(Expr::ZERO)
     }
@@ -77,6 +89,16 @@ impl Series {
     /// Builds `1 + sign self^2`.
     fn one_plus_square(&self, sign: Binary) -> Self {
         Self::binary(sign, &Self::constant(1.0), &self.times(self))
+    }
+
+    /// Builds the square root, which starts at `start`.
+    fn root(&self, start: Expr) -> Self {
+        Self::build(self.0.len(), |m, y| {
+            if m == 0 {
+                return start.clone();
+            }
+            (1..m).fold(self.coefficient(m), |rest, j| rest - &y[j] * &y[m - j]) / (&start * 2.0)
+        })
     }
 
     /// Builds the series that starts at `start` and whose derivative is `self' / divisor`.
@@ -153,13 +175,7 @@ impl Number for Series {
             Floor => Self::fixed(start),
             Neg => Self::build(length, |m, _| -&a.0[m]),
             Abs => Self::select(&Self::fixed(x.less(&Expr::ZERO)), &Self::unary(Neg, a), a),
-            Sqrt => Self::build(length, |m, y| match m {
-                0 => start.clone(),
-                _ => {
-                    (1..m).fold(a.coefficient(m), |rest, j| rest - &y[j] * &y[m - j])
-                        / (&start * 2.0)
-                }
-            }),
+            Sqrt => a.root(start),
             Exp => Self::build(length, |m, y| {
                 if m == 0 {
                     start.clone()
@@ -168,6 +184,8 @@ impl Number for Series {
                 }
             }),
             Log => a.integral_over(a, start),
+            Log2 => a.integral_over(&a.times(&Self::constant(LN_2)), start),
+            Log10 => a.integral_over(&a.times(&Self::constant(LN_10)), start),
             Sin => a.paired(start, x.apply(Cos), -1.0),
             Cos => a.paired(start, -x.apply(Sin), -1.0),
             Sinh => a.paired(start, x.apply(Cosh), 1.0),
@@ -177,6 +195,12 @@ impl Number for Series {
             Asin => a.integral_over(&root(), start),
             Acos => a.integral_over(&Self::unary(Neg, &root()), start),
             Atan => a.integral_over(&a.one_plus_square(Binary::Add), start),
+            Asinh => a.integral_over(&Self::binary(Binary::Hypot, a, &Self::constant(1.0)), start),
+            Acosh => {
+                let square = Self::unary(Neg, &a.one_plus_square(Binary::Sub));
+                a.integral_over(&Self::unary(Sqrt, &square), start)
+            }
+            Atanh => a.integral_over(&a.one_plus_square(Binary::Sub), start),
             Sinc(order) => a.composed(|j| x.apply(Sinc(order + j as u16))),
         }
     }
@@ -222,6 +246,11 @@ impl Number for Series {
                 Unary::Exp,
                 &b.times(&Self::unary(Unary::Log, a)),
             )),
+            Hypot => Self::binary(Add, &a.times(a), &b.times(b)).root(start),
+            Mod => {
+                let times = b.0[0].choose(&((&a.0[0] - &start) / &b.0[0]), &Expr::ZERO);
+                starting(Self::binary(Sub, a, &b.times(&Self::fixed(times))))
+            }
             // Turned back by its first angle, the point lies where atan is smooth.
             Atan2 => {
                 let (y, x) = (Self::fixed(a.coefficient(0)), Self::fixed(b.coefficient(0)));

@@ -1,8 +1,9 @@
 //! Complex arithmetic on pairs of real expressions.
 
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::TAU;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use super::complex;
 use super::expr::{Expr, operator};
 use super::operation::{Binary, Number, Unary};
 
@@ -11,11 +12,13 @@ use super::operation::{Binary, Number, Unary};
 pub struct Term {
     pub re: Expr,
     pub im: Expr,
+    /// Such a term has complex roots and logarithms even without an imaginary part, as `-4 + 0j` has.
+    counts_as_complex: bool,
 }
 
 impl From<Expr> for Term {
     fn from(re: Expr) -> Self {
-        Self { re, im: Expr::ZERO }
+        Self::new(re, Expr::ZERO)
     }
 }
 
@@ -31,7 +34,39 @@ impl Term {
     pub const J: Term = Term::new(Expr::ZERO, Expr::ONE);
 
     pub const fn new(re: Expr, im: Expr) -> Self {
-        Self { re, im }
+        Self {
+            re,
+            im,
+            counts_as_complex: false,
+        }
+    }
+
+    /// Makes the term that a formula writes as `2j`, or as `0j`.
+    pub(super) fn imaginary(value: f64) -> Self {
+        Self::new(Expr::ZERO, Expr::Constant(value)).complex_if(true)
+    }
+
+    fn complex_if(self, counts_as_complex: bool) -> Self {
+        Self {
+            counts_as_complex,
+            ..self
+        }
+    }
+
+    fn is_complex(&self) -> bool {
+        self.counts_as_complex || !self.is_real()
+    }
+
+    /// Marks the result of an operation on `a` and `b` as complex if either is.
+    fn complex_as(self, a: &Term, b: &Term) -> Self {
+        self.complex_if(a.is_complex() || b.is_complex())
+    }
+
+    /// Marks a result in which the imaginary parts of two complex terms may have cancelled. It is
+    /// then real, as `z' z` must be, unless it is a negative number such as `j j`.
+    fn complex_if_negative(self) -> Self {
+        let is_negative = self.re.value().is_some_and(|value| value < 0.0);
+        self.complex_if(is_negative)
     }
 
     /// Returns whether the imaginary part is zero whatever the variables are.
@@ -53,6 +88,7 @@ impl Term {
         Term {
             re: convert(&self.re),
             im: convert(&self.im),
+            counts_as_complex: self.counts_as_complex,
         }
     }
 
@@ -60,6 +96,7 @@ impl Term {
         Term {
             re: self.re.clone(),
             im: -&self.im,
+            counts_as_complex: self.counts_as_complex,
         }
     }
 
@@ -75,13 +112,15 @@ impl Term {
         if self.is_real() {
             self.re.apply(Unary::Abs)
         } else {
-            self.norm_squared().apply(Unary::Sqrt)
+            self.re.hypot(&self.im)
         }
     }
 
     pub fn angle(&self) -> Expr {
-        // Adding 0 turns -0 into 0, so that a negative number has the angle +pi.
-        Expr::binary(Binary::Atan2, &(&self.im + 0.0), &self.re)
+        // A negative number has the angle +pi, even if its imaginary part is -0.
+        let angle = self.im.atan2(&self.re);
+        let is_minus_pi = self.im.equal(&Expr::ZERO) * angle.less(&Expr::ZERO);
+        angle + is_minus_pi * TAU
     }
 
     /// Returns the term as a condition: 0 where it is zero, and 1 elsewhere.
@@ -91,18 +130,17 @@ impl Term {
 
     /// Returns `yes` where the condition is not zero, and `no` elsewhere.
     pub fn select(condition: &Expr, yes: &Term, no: &Term) -> Term {
-        Term {
-            re: condition.choose(&yes.re, &no.re),
-            im: condition.choose(&yes.im, &no.im),
-        }
+        let re = condition.choose(&yes.re, &no.re);
+        let im = condition.choose(&yes.im, &no.im);
+        Term::new(re, im).complex_if(yes.counts_as_complex || no.counts_as_complex)
     }
 
     /// Returns `self + a b` as one running sum, which a tape evaluates in a single pass.
     pub fn plus_product(&self, a: &Term, b: &Term) -> Term {
-        Term {
-            re: &self.re + &a.re * &b.re - &a.im * &b.im,
-            im: &self.im + &a.re * &b.im + &a.im * &b.re,
-        }
+        Term::new(
+            &self.re + &a.re * &b.re - &a.im * &b.im,
+            &self.im + &a.re * &b.im + &a.im * &b.re,
+        )
     }
 
     pub fn minus_product(&self, a: &Term, b: &Term) -> Term {
@@ -121,65 +159,36 @@ impl Term {
 
     /// Applies a function. A real argument gives a real result or NaN, and never a complex one.
     pub fn apply(&self, function: Unary) -> Term {
-        use Unary::*;
+        if function == Unary::Abs {
+            return self.abs().into();
+        }
         if self.is_real() {
-            return self.re.apply(function).into();
-        }
-        let Term { re: x, im: y } = self;
-        let j_z = &Term::J * self;
-        match function {
-            Neg | Floor => self.map(|part| part.apply(function)),
-            Abs => self.abs().into(),
-            Exp => Term::new(y.apply(Cos), y.apply(Sin)).scale(&x.apply(Exp)),
-            Log => Term::new(self.norm_squared().apply(Log) * 0.5, self.angle()),
-            Sqrt => {
-                let direction = Term::new(Expr::ZERO, self.angle() * 0.5).apply(Exp);
-                direction.scale(&self.abs().apply(Sqrt))
+            let real = self.re.apply(function);
+            let has_real_value =
+                !function.is_partial() || real.value().is_some_and(|value| !value.is_nan());
+            if has_real_value || !self.counts_as_complex {
+                return Term::from(real).complex_if(self.counts_as_complex);
             }
-            Sin => Term::new(x.apply(Sin) * y.apply(Cosh), x.apply(Cos) * y.apply(Sinh)),
-            Cos => Term::new(
-                x.apply(Cos) * y.apply(Cosh),
-                -(x.apply(Sin) * y.apply(Sinh)),
-            ),
-            Tan => self.apply(Sin) / self.apply(Cos),
-            Sinh => j_z.apply(Sin) / Term::J,
-            Cosh => j_z.apply(Cos),
-            Tanh => j_z.apply(Tan) / Term::J,
-            Asin => (j_z + (Term::ONE - self * self).apply(Sqrt)).apply(Log) / Term::J,
-            Acos => Term::from(FRAC_PI_2) - self.apply(Asin),
-            Atan => {
-                let ratio = (Term::ONE + &j_z) / (Term::ONE - &j_z);
-                ratio.apply(Log) / Term::J * Term::from(0.5)
-            }
-            Sinc(_) => self.complex_sinc(),
         }
-    }
-
-    /// Returns sin(z)/z. Inside the unit circle its Taylor series avoids 0/0.
-    fn complex_sinc(&self) -> Term {
-        const SERIES_TERMS: i32 = 9;
-        let square = self * self;
-        let mut series = Term::ONE;
-        for m in (1..=SERIES_TERMS).rev() {
-            let divisor = Term::from(f64::from(2 * m * (2 * m + 1)));
-            series = Term::ONE - &square * series / divisor;
-        }
-        let is_small = self.norm_squared().less(&Expr::ONE);
-        Term::select(&is_small, &series, &(self.apply(Unary::Sin) / self))
+        complex::apply(function, self).complex_if(true)
     }
 
     /// Raises the term to a power. A complex power takes its principal value.
     pub fn pow(&self, exponent: &Term) -> Term {
-        if self.is_real() && exponent.is_real() {
-            return Expr::binary(Binary::Pow, &self.re, &exponent.re).into();
-        }
-        if exponent.is_real()
-            && let Some(whole) = exponent.re.value().and_then(Expr::small_power)
-        {
-            return self.whole_power(whole);
-        }
-        let logarithm = Term::new(self.abs().apply(Unary::Log), self.angle());
-        (exponent * logarithm).apply(Unary::Exp)
+        let fixed = exponent.re.value().filter(|_| exponent.is_real());
+        let has_real_value = self.re.value().is_some_and(|base| base >= 0.0)
+            || fixed.is_some_and(|value| value.fract() == 0.0);
+        let is_complex = self.is_complex() || exponent.is_complex();
+        let power = if self.is_real() && exponent.is_real() && (has_real_value || !is_complex) {
+            Expr::binary(Binary::Pow, &self.re, &exponent.re).into()
+        } else if let Some(whole) = fixed.and_then(Expr::small_power) {
+            self.whole_power(whole)
+        } else if fixed == Some(0.5) {
+            complex::apply(Unary::Sqrt, self)
+        } else {
+            (exponent * complex::apply(Unary::Log, self)).apply(Unary::Exp)
+        };
+        power.complex_if(is_complex)
     }
 
     fn whole_power(&self, exponent: i32) -> Term {
@@ -196,10 +205,15 @@ impl Term {
 
     fn times(&self, other: &Term) -> Term {
         // Real factors stay real even when they are infinite.
-        if self.is_real() && other.is_real() {
-            return (&self.re * &other.re).into();
+        let product = if self.is_real() && other.is_real() {
+            (&self.re * &other.re).into()
+        } else {
+            Term::ZERO.plus_product(self, other)
+        };
+        if self.is_complex() && other.is_complex() {
+            return product.complex_if_negative();
         }
-        Term::ZERO.plus_product(self, other)
+        product.complex_as(self, other)
     }
 
     fn divided_by(&self, other: &Term) -> Term {
@@ -207,23 +221,29 @@ impl Term {
             let numerator = self.times(&other.conj());
             return numerator.divided_by(&other.norm_squared().into());
         }
-        if self.is_real() {
-            return (&self.re / &other.re).into();
+        let quotient = if self.is_real() {
+            (&self.re / &other.re).into()
+        } else {
+            self.map(|part| part / &other.re)
+        };
+        quotient.complex_as(self, other)
+    }
+
+    /// Adds or subtracts.
+    fn joined(&self, sign: Binary, other: &Term) -> Term {
+        let sum = Term::new(
+            Expr::binary(sign, &self.re, &other.re),
+            Expr::binary(sign, &self.im, &other.im),
+        );
+        if !self.is_real() && !other.is_real() {
+            return sum.complex_if_negative();
         }
-        self.map(|part| part / &other.re)
-    }
-
-    fn plus(&self, other: &Term) -> Term {
-        Term::new(&self.re + &other.re, &self.im + &other.im)
-    }
-
-    fn minus(&self, other: &Term) -> Term {
-        Term::new(&self.re - &other.re, &self.im - &other.im)
+        sum.complex_as(self, other)
     }
 }
 
-operator!(Term, Add, add, Term::plus);
-operator!(Term, Sub, sub, Term::minus);
+operator!(Term, Add, add, |a, b| a.joined(Binary::Add, b));
+operator!(Term, Sub, sub, |a, b| a.joined(Binary::Sub, b));
 operator!(Term, Mul, mul, Term::times);
 operator!(Term, Div, div, Term::divided_by);
 

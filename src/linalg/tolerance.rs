@@ -106,6 +106,11 @@ pub const SETTLED_MSE: f64 = 1e-10;
 pub const WHOLE_NUMBER: f64 = 1e-9;
 /// A range `a:step:b` includes b if it falls short by less than this share of a step.
 pub const RANGE_END: f64 = 1e-10;
+/// `mod(a, b)` is 0 where a is within this share of itself from a multiple of b. Each of `k * dt`
+/// and the multiple is rounded twice.
+pub const WHOLE_MULTIPLE: f64 = 3.0 * f64::EPSILON;
+/// A sum of squares in this range has neither overflowed nor lost digits by underflow.
+pub const SAFE_SQUARES: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
 /// Derivatives along the real and the imaginary axis that agree to this share are holomorphic.
 pub const HOLOMORPHIC: f64 = 1e-8;
 

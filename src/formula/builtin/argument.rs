@@ -56,11 +56,19 @@ impl Argument {
 
     /// Refuses a value with a constant entry that is infinite or NaN.
     pub fn require_finite(&self) -> Result<()> {
-        let mut constants = self.value.parts().filter_map(Expr::value);
-        if constants.all(f64::is_finite) {
+        self.require_of_constants(f64::is_finite)
+    }
+
+    /// Refuses a value with a constant entry that is NaN.
+    pub fn require_defined(&self) -> Result<()> {
+        self.require_of_constants(|value| !value.is_nan())
+    }
+
+    fn require_of_constants(&self, test: fn(f64) -> bool) -> Result<()> {
+        if self.value.parts().filter_map(Expr::value).all(test) {
             return Ok(());
         }
-        let help = "look for a division by zero, an overflow, or the root or logarithm of a negative number";
+        let help = "look for a division by zero, an overflow, or the root or logarithm of a negative number, which needs `+ 0j` to be complex";
         Err(Diagnostic::at(self.span, "this value is not finite").help(help))
     }
 }

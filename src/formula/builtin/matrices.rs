@@ -10,7 +10,7 @@ use crate::formula::expr::Expr;
 use crate::formula::matrix::Matrix;
 use crate::formula::operation::Unary;
 use crate::formula::term::Term;
-use crate::linalg::tolerance::RANGE_END;
+use crate::linalg::tolerance::{RANGE_END, SAFE_SQUARES};
 
 /// `if(c, a, b)` takes the entries of `a` where `c` is not zero, and those of `b` elsewhere.
 pub fn choose(call: &Call) -> Result<Matrix> {
@@ -171,6 +171,15 @@ pub fn norm(call: &Call) -> Result<Matrix> {
         return Err(Diagnostic::at(call.span, message).help("pass one row or column"));
     }
     let square: Expr = vector.entries().iter().map(Term::norm_squared).sum();
+    if square
+        .value()
+        .is_some_and(|square| !SAFE_SQUARES.contains(&square))
+    {
+        let length = vector
+            .parts()
+            .fold(Expr::ZERO, |length, part| length.hypot(part));
+        return Ok(length.into());
+    }
     Ok(square.apply(Unary::Sqrt).into())
 }
 

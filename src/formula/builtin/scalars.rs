@@ -1,6 +1,6 @@
 //! The functions that act entry by entry, written in the graph's own operations.
 
-use std::f64::consts::{LN_2, LN_10, PI};
+use std::f64::consts::PI;
 
 use crate::formula::expr::Expr;
 use crate::formula::operation::{Binary, Number, Unary};
@@ -10,12 +10,11 @@ pub fn ceil(x: &Term) -> Term {
     -&(-x).apply(Unary::Floor)
 }
 
-pub fn log10(x: &Term) -> Term {
-    x.apply(Unary::Log) / Term::from(LN_10)
-}
-
-pub fn log2(x: &Term) -> Term {
-    x.apply(Unary::Log) / Term::from(LN_2)
+pub fn imaginary_part(z: &Term) -> Term {
+    if z.is_real() {
+        return z.re.if_defined(Expr::ZERO).into();
+    }
+    z.im.clone().into()
 }
 
 pub fn from_degrees(degrees: &Term) -> Term {
@@ -28,27 +27,19 @@ pub fn from_decibels(decibels: &Term) -> Term {
 }
 
 pub fn hypot(a: &Term, b: &Term) -> Term {
-    let square = a.norm_squared() + b.norm_squared();
-    square.apply(Unary::Sqrt).into()
-}
-
-pub fn asinh(x: &Expr) -> Expr {
-    odd(x, |x| {
-        (x + (x * x + 1.0).apply(Unary::Sqrt)).apply(Unary::Log)
-    })
-}
-
-pub fn acosh(x: &Expr) -> Expr {
-    (x + (x * x - 1.0).apply(Unary::Sqrt)).apply(Unary::Log)
-}
-
-pub fn atanh(x: &Expr) -> Expr {
-    ((x + 1.0) / (Expr::ONE - x)).apply(Unary::Log) * 0.5
+    // The magnitude of a real number would only add a corner at 0.
+    let size = |z: &Term| if z.is_real() { z.re.clone() } else { z.abs() };
+    size(a).hypot(&size(b)).into()
 }
 
 /// Rounds to the nearest whole number, and a half away from zero.
 pub fn round(x: &Expr) -> Expr {
-    odd(x, |x| (x + 0.5).apply(Unary::Floor))
+    // The fraction is exact, whereas x + 0.5 may be rounded up to a whole number.
+    odd(x, |x| {
+        let whole = x.apply(Unary::Floor);
+        let is_nearer_below = (x - &whole).less(&Expr::Constant(0.5));
+        is_nearer_below.choose(&whole, &(&whole + 1.0))
+    })
 }
 
 /// Rounds towards zero.
@@ -57,17 +48,11 @@ pub fn fix(x: &Expr) -> Expr {
 }
 
 pub fn sign(x: &Expr) -> Expr {
-    Expr::ZERO.less(x) - x.less(&Expr::ZERO)
+    x.if_defined(Expr::ZERO.less(x) - x.less(&Expr::ZERO))
 }
 
-pub fn atan2(y: &Expr, x: &Expr) -> Expr {
-    Expr::binary(Binary::Atan2, y, x)
-}
-
-/// Returns the remainder with the sign of `b`. As in MATLAB, `mod(a, 0)` is `a`.
 pub fn modulo(a: &Expr, b: &Expr) -> Expr {
-    let remainder = a - (a / b).apply(Unary::Floor) * b;
-    b.choose(&remainder, a)
+    Expr::binary(Binary::Mod, a, b)
 }
 
 pub fn min(a: &Expr, b: &Expr) -> Expr {

@@ -10,7 +10,6 @@ use self::blocks::Direction;
 use super::builtin;
 use super::builtin::argument::{Argument, Call};
 pub use super::builtin::budget::Budget;
-use super::expr::Expr;
 use super::matrix::Matrix;
 use super::syntax::{Link, Shape, Tree};
 use super::term::Term;
@@ -29,34 +28,76 @@ pub trait Names {
 
 /// Builds the expressions of a formula. A constant entry that is not finite is an error.
 pub fn evaluate(tree: &Tree, names: &dyn Names, budget: &Budget) -> Result<Matrix> {
-    let result = Evaluator { names, budget }.argument(tree)?;
+    let result = Evaluator {
+        names,
+        budget,
+        may_be_unused: false,
+    }
+    .argument(tree)?;
     result.require_finite()?;
     Ok(result.value)
 }
 
 /// An evaluator walks a tree from the leaves up.
+#[derive(Clone, Copy)]
 struct Evaluator<'a> {
     names: &'a dyn Names,
     budget: &'a Budget,
+    /// A condition may rule out this part of the formula, so its value need not be finite.
+    may_be_unused: bool,
 }
 
 impl Evaluator<'_> {
     fn argument(&self, tree: &Tree) -> Result<Argument> {
-        Ok(Argument {
+        let argument = Argument {
             value: self.value(tree)?,
             span: tree.span,
-        })
+        };
+        // A comparison or a function such as `max` would hide the fault.
+        if !self.may_be_unused {
+            argument.require_defined()?;
+        }
+        Ok(argument)
+    }
+
+    /// Evaluates a part that is used only where the condition holds, or only where it fails.
+    fn branch(&self, tree: &Tree, condition: &Matrix, holds: bool) -> Result<Argument> {
+        let is_taken = |entry: &Term| entry.truth().value() == Some(f64::from(holds));
+        let is_certain = condition.entries().iter().all(is_taken);
+        let evaluator = Self {
+            may_be_unused: self.may_be_unused || !is_certain,
+            ..*self
+        };
+        evaluator.argument(tree)
     }
 
     fn arguments(&self, trees: &[Tree]) -> Result<Vec<Argument>> {
         trees.iter().map(|tree| self.argument(tree)).collect()
     }
 
+    fn arguments_of_call(&self, name: &str, trees: &[Tree]) -> Result<Vec<Argument>> {
+        let ("if", [condition, yes, no]) = (name, trees) else {
+            return self.arguments(trees);
+        };
+        let condition = self.argument(condition)?;
+        let yes = self.branch(yes, &condition.value, true)?;
+        let no = self.branch(no, &condition.value, false)?;
+        Ok(vec![condition, yes, no])
+    }
+
+    fn right_operand(&self, sign: &str, left: &Argument, tree: &Tree) -> Result<Argument> {
+        match sign {
+            "&&" | "&" => self.branch(tree, &left.value, true),
+            "||" | "|" => self.branch(tree, &left.value, false),
+            _ => self.argument(tree),
+        }
+    }
+
     fn value(&self, tree: &Tree) -> Result<Matrix> {
         let span = tree.span;
         match &tree.shape {
             Shape::Number(value) => Ok(Term::from(*value).into()),
-            Shape::Imaginary(value) => Ok(Term::new(Expr::ZERO, Expr::Constant(*value)).into()),
+            Shape::Imaginary(value) => Ok(Term::imaginary(*value).into()),
             Shape::Name(name) => self.named(name, span),
             Shape::Call {
                 name,
@@ -96,7 +137,7 @@ impl Evaluator<'_> {
         span: Span,
     ) -> Result<Matrix> {
         let call = Call {
-            arguments: &self.arguments(arguments)?,
+            arguments: &self.arguments_of_call(name, arguments)?,
             budget: self.budget,
             span,
         };
@@ -131,7 +172,16 @@ impl Evaluator<'_> {
         let mut left = self.argument(first)?;
         for (sign, right) in links {
             if let Some(right) = right {
-                left.value = operators::infix(sign, &left, &self.argument(right)?, self.budget)?;
+                let right = self.right_operand(sign, &left, right)?;
+                if !self.may_be_unused {
+                    left.require_defined()?;
+                    // A product with a structural zero would hide an infinite factor too.
+                    if matches!(*sign, "*" | ".*") {
+                        left.require_finite()?;
+                        right.require_finite()?;
+                    }
+                }
+                left.value = operators::infix(sign, &left, &right, self.budget)?;
                 left.span = left.span.to(right.span);
             } else {
                 self.budget.reserve_entries(left.value.shape(), span)?;

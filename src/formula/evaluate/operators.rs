@@ -32,11 +32,6 @@ pub fn infix(sign: &str, a: &Argument, b: &Argument, budget: &Budget) -> Result<
         a.require_real("a comparison")?;
         b.require_real("a comparison")?;
     }
-    if matches!(sign, "*" | ".*") {
-        // A product with a structural zero would hide the fault.
-        a.require_finite()?;
-        b.require_finite()?;
-    }
     let a_is_matrix = a.value.scalar().is_none();
     let b_is_matrix = b.value.scalar().is_none();
     match sign {

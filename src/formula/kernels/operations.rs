@@ -2,9 +2,10 @@
 
 use fearless_simd::{Simd, f64x8, prelude::*};
 
-use super::lanes::{Lane, Vectors, each};
+use super::lanes::{Lane, Vectors, each, lane};
 use super::trigonometry::{self, SINC_RANGE, SINE_RANGE};
-use crate::formula::operation::{Binary, Number, Unary};
+use crate::formula::operation::{Binary, Number, Unary, modulo};
+use crate::linalg::tolerance::SAFE_SQUARES;
 
 /// No magnitude is within this range, so it sends every run to the standard library.
 const EMPTY_RANGE: f64 = -1.0;
@@ -58,11 +59,26 @@ pub fn binary<S: Simd>(simd: S, operation: Binary, a: &Lane, b: &Lane) -> Vector
         Binary::Less => each!(i => a.part(simd, i).simd_lt(b.part(simd, i)).select(one, zero)),
         Binary::Equal => each!(i => a.part(simd, i).simd_eq(b.part(simd, i)).select(one, zero)),
         Binary::Atan2 => trigonometry::atan2(simd, a, b).load(simd),
-        _ => {
-            let results = std::array::from_fn(|run| f64::binary(operation, &a.0[run], &b.0[run]));
-            Lane(results).load(simd)
-        }
+        Binary::Hypot => hypot(simd, a, b),
+        Binary::Mod => lane!(run => modulo(a.0[run], b.0[run])).load(simd),
+        _ => run_by_run(operation, a, b).load(simd),
     }
+}
+
+fn run_by_run(operation: Binary, a: &Lane, b: &Lane) -> Lane {
+    lane!(run => f64::binary(operation, &a.0[run], &b.0[run]))
+}
+
+#[inline(always)]
+fn hypot<S: Simd>(simd: S, a: &Lane, b: &Lane) -> Vectors<S> {
+    let squares = each!(i => a.part(simd, i) * a.part(simd, i) + b.part(simd, i) * b.part(simd, i));
+    let is_unsafe = each!(i => {
+        squares[i].simd_lt(*SAFE_SQUARES.start()) | squares[i].simd_gt(*SAFE_SQUARES.end())
+    });
+    if (is_unsafe[0] | is_unsafe[1] | is_unsafe[2] | is_unsafe[3]).any_true() {
+        return run_by_run(Binary::Hypot, a, b).load(simd);
+    }
+    each!(i => squares[i].sqrt())
 }
 
 /// Takes `yes` in the runs whose condition is not zero, and `no` in the others.

@@ -1,5 +1,7 @@
 //! Formulas against known values, and every evaluator against the others.
 
+mod edges;
+
 use std::f64::consts::PI;
 use std::rc::Rc;
 
@@ -139,7 +141,7 @@ fn complex_functions_agree_with_the_library() {
 
 /// Makes a formula that is smooth, and defined for all x and y.
 fn random_formula(generator: &mut ChaCha8Rng, depth: usize) -> String {
-    const FORMS: [&str; 20] = [
+    const FORMS: [&str; 26] = [
         "(A + B)",
         "(A - B)",
         "(A * B)",
@@ -156,6 +158,12 @@ fn random_formula(generator: &mut ChaCha8Rng, depth: usize) -> String {
         "asin(sin(A) / 2)",
         "acos(cos(A) / 2)",
         "tanh(A)",
+        "asinh(A)",
+        "acosh(2 + A^2)",
+        "atanh(sin(A) / 2)",
+        "log10(1 + A^2)",
+        "log2(2 + sin(A))",
+        "hypot(A, 2 + cos(B))",
         "sinc(A)",
         "(sinh(sin(A)) * cosh(cos(B)))",
         "((1 + A^2)^0.3)",
