@@ -6,12 +6,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::console::{tell, warn};
 use super::destination::{not_saved, open_folder, warn_of_foreign_file};
 use super::figure_flags::FigureFlags;
 use super::stop::Stop;
 use crate::diagnostic::Diagnostic;
 use crate::output::chart::Format;
-use crate::output::html::{self, Choices, Section};
+use crate::output::html::{self, Age, Choices, Section};
 use crate::output::publish::Publisher;
 use crate::store::{self, REPORT, Record};
 
@@ -70,6 +71,7 @@ pub fn plot(flags: &PlotFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     };
     let names = save(publisher, &drawings, flags.figures.format())
         .map_err(|error| not_saved(path, error))?;
+    warn_of_missing_glyphs(&drawings, flags.figures.format());
     if !flags.quiet {
         let names = names.join(", ");
         writeln!(
@@ -103,10 +105,13 @@ impl PlotFlags {
         check_names(&choices, records)?;
         let mut drawings = Vec::new();
         for (owner, record) in records.iter().enumerate() {
-            let section = html::section(&self.folder, record, &choices).map_err(|error| {
-                let help = format!("mend that, or make the results again: {}", record.repeat);
-                self.refuse(error, &help)
-            })?;
+            let section = html::section(&self.folder, record, &choices, Age::Saved);
+            let help = format!("mend that, or make the results again: {}", record.repeat);
+            let section = section.map_err(|error| self.refuse(error, &help))?;
+            for warning in &section.warnings {
+                let message = format!("{warning}, so the figures and the report are incomplete");
+                tell(&Diagnostic::new(message).help(&help).render_warning(&[]));
+            }
             if !section.figures.is_empty() {
                 drawings.push(Drawing {
                     record,
@@ -143,6 +148,17 @@ fn require_known<'a>(
         return Ok(());
     };
     Err(Diagnostic::unknown(kind, unknown, known).into())
+}
+
+fn warn_of_missing_glyphs(drawings: &[Drawing], format: Format) {
+    let figures = drawings.iter().flat_map(|drawing| &drawing.section.figures);
+    let missing = format.missing_glyphs(figures.map(|figure| figure.svg.as_str()));
+    if !missing.is_empty() {
+        warn(format!(
+            "no font on this machine has the characters `{missing}`, so the figures show boxes or gaps; \
+             install one that does, or use `--format svg`, which leaves the fonts to the viewer"
+        ));
+    }
 }
 
 /// Writes the figures and the report, and returns the names of the figures' files.

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::chart::Format;
-use super::html::{self, Choices, Section};
+use super::html::{self, Age, Choices, Section};
 use crate::store::{self, Folder, REPORT, Record};
 
 /// This hears of a figure or a report that is not written, since the user has a file of its name.
@@ -21,7 +21,12 @@ pub fn publish(
     let choices = Choices::default();
     let mut latest = None;
     if draws {
-        latest = Some(html::section(folder.staging(), &record, &choices)?);
+        latest = Some(html::section(
+            folder.staging(),
+            &record,
+            &choices,
+            Age::JustWritten,
+        )?);
     }
     let records = store::joined(record, folder.records()?);
     let Some(latest) = latest else {
@@ -31,7 +36,7 @@ pub fn publish(
     // Earlier results that can no longer be read are left out of the report.
     let mut earlier = Vec::new();
     for record in &records[1..] {
-        if let Ok(section) = html::section(folder.path(), record, &choices) {
+        if let Ok(section) = html::section(folder.path(), record, &choices, Age::Saved) {
             earlier.push((record, section));
         }
     }

@@ -335,3 +335,65 @@ fn chromium_shows_the_report() {
             .all(|part| !page.contains(part))
     );
 }
+
+const DRIFT: &str = "[run]\nruns = 4\nsteps = 20\n[nominal]\nF = 1\nQ = 1\nH = 1\nR = 1\nP0 = 9\n\
+    [[filter]]\nname = 'kf'\n[[filter]]\nname = 'slow'\noverride = { Q = 0.1 }";
+
+#[test]
+fn sorted_tables_give_the_same_figures() {
+    for (command, table, figure) in [
+        ("run s.toml", "metrics.csv", "rmse.svg"),
+        ("trace s.toml --run 1", "estimates_kf.csv", "state_1_x1.svg"),
+    ] {
+        let bench = Bench::new(DRIFT);
+        bench.succeed(command);
+        let drawn = bench.text(figure);
+        let text = bench.text(table);
+        let mut lines: Vec<&str> = text.lines().collect();
+        lines[1..].sort_unstable();
+        fs::write(bench.path("results/s").join(table), lines.join("\r\n")).unwrap();
+        assert_eq!(bench.succeed("plot results/s --quiet"), "");
+        assert_eq!(bench.text(figure), drawn);
+    }
+}
+
+#[test]
+fn tables_that_lack_rows_get_a_warning() {
+    for (every, steps) in [(1, 20), (3, 8), (5, 5), (19, 3), (50, 2)] {
+        let scenario = DRIFT.replace("runs = 4", &format!("runs = 4\nrecord_every = {every}"));
+        let bench = Bench::run(&scenario, "");
+        assert_eq!(bench.succeed("plot results/s --quiet"), "");
+        let text = bench.text("metrics.csv");
+        let plot = |text: &str| {
+            fs::write(bench.path("results/s/metrics.csv"), text).unwrap();
+            bench.succeed("plot results/s --quiet")
+        };
+        let (cut, _) = text.trim_end().rsplit_once('\n').unwrap();
+        let count = format!("{} of {steps} rows for the filter `slow`", steps - 1);
+        assert_mentions(&plot(cut), &["warning", "metrics.csv", &count]);
+        assert_mentions(&plot(text.lines().next().unwrap()), &["it has no rows"]);
+    }
+    let bench = Bench::run(DRIFT, "");
+    let european = bench
+        .text("metrics.csv")
+        .replace(',', ";")
+        .replace('.', ",");
+    fs::write(bench.path("results/s/metrics.csv"), european).unwrap();
+    assert_mentions(
+        &bench.refuse("plot results/s"),
+        &["separated by semicolons"],
+    );
+}
+
+#[test]
+fn characters_without_a_font_get_a_warning() {
+    let bench = Bench::run(DRIFT, "");
+    // Unicode has not assigned U+0378, so no font has it.
+    let plot = |format: &str| {
+        bench.succeed(&format!(
+            "plot results/s -q --title σ\u{378} --format {format}"
+        ))
+    };
+    assert_mentions(&plot("pdf"), &["no font", "`\u{378}`"]);
+    assert_eq!(plot("svg"), "");
+}

@@ -29,6 +29,7 @@ pub fn section(results: &Results) -> io::Result<Section> {
         conclusions: conclusions(&candidates),
         tables: vec![table(&candidates)],
         figures: vec![figure(results, &candidates)],
+        ..Section::default()
     })
 }
 

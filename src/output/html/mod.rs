@@ -11,6 +11,7 @@ mod page;
 mod results;
 mod section;
 mod study;
+mod survey;
 mod sweep;
 mod table;
 mod trace;
@@ -22,23 +23,28 @@ use std::path::Path;
 
 pub use self::choices::{Choices, Metric, SweepValue};
 pub use self::page::report;
+pub use self::results::Age;
 use self::results::Results;
 pub use self::section::Section;
 use crate::store::Record;
 
 /// Makes the section of the command that `record` describes, whose files are in `folder`.
-pub fn section(folder: &Path, record: &Record, choices: &Choices) -> io::Result<Section> {
+pub fn section(folder: &Path, record: &Record, choices: &Choices, age: Age) -> io::Result<Section> {
     let results = Results {
         folder,
         record,
         choices,
+        age,
+        warnings: Default::default(),
     };
-    match record.command.as_str() {
+    let mut section = match record.command.as_str() {
         "run" | "analyze" => study::section(&results),
         "sweep" => sweep::section(&results),
         "design" => design::section(&results),
         "filter" => fit::section(&results),
         "trace" => trace::section(&results),
         _ => Ok(Section::default()),
-    }
+    }?;
+    section.warnings = results.warnings.into_inner().into_iter().collect();
+    Ok(section)
 }

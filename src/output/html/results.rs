@@ -1,12 +1,16 @@
 //! One command's files, seen through the user's choices.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 
 use super::choices::{Choices, Metric};
+use super::survey::Survey;
 use super::table::Table;
 use super::words::of_group;
 use crate::output::chart::{Axis, Ink, Spacing};
+use crate::output::tables::names::STEP;
 use crate::store::Record;
 
 /// The results are the files of one command, with the choice of what to draw of them.
@@ -14,6 +18,17 @@ pub struct Results<'a> {
     pub folder: &'a Path,
     pub record: &'a Record,
     pub choices: &'a Choices,
+    pub age: Age,
+    /// Each file that has been found to lack rows has a sentence here.
+    pub warnings: RefCell<BTreeSet<String>>,
+}
+
+/// The age of some files says whether they can be trusted to be as they were written.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Age {
+    JustWritten,
+    /// A user may have edited them since.
+    Saved,
 }
 
 /// A chosen filter keeps its index among all filters, and with it its colour.
@@ -30,8 +45,22 @@ impl ChosenFilter<'_> {
 }
 
 impl<'a> Results<'a> {
+    /// Opens a table, in which the rows of each curve come in the order of their steps.
     pub fn table(&self, name: &str) -> io::Result<Table> {
-        Table::open(&self.folder.join(name))
+        let path = self.folder.join(name);
+        let mut table = Table::open(&path)?;
+        if self.age == Age::JustWritten {
+            return Ok(table);
+        }
+        let survey = Survey::of(Table::open(&path)?, name, self.record.steps)?;
+        if let Some(shortfall) = survey.shortfall(name, self.record) {
+            let warning = format!("{}: {shortfall}", path.display());
+            self.warnings.borrow_mut().insert(warning);
+        }
+        if !survey.is_in_order {
+            table.sort_by(STEP)?;
+        }
+        Ok(table)
     }
 
     /// Opens a table if this command wrote it. Another may have left a file of that name.

@@ -10,6 +10,8 @@ pub struct Section {
     pub(super) conclusions: Vec<String>,
     pub(super) tables: Vec<TextTable>,
     pub figures: Vec<Figure>,
+    /// Each of these names a file that lacks some of its rows.
+    pub warnings: Vec<String>,
 }
 
 /// A figure is shown in the report, and also written to a file of its own.

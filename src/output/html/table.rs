@@ -16,6 +16,8 @@ pub struct Table {
     pub header: Vec<String>,
     /// These are the cells of the row that was read last.
     cells: StringRecord,
+    /// Once the table has been sorted, its rows come from here.
+    sorted: Option<std::vec::IntoIter<StringRecord>>,
 }
 
 /// A row gives access to the cells that its table read last.
@@ -40,12 +42,22 @@ impl Table {
     pub fn open(path: &Path) -> io::Result<Self> {
         let mut reader = csv::Reader::from_path(path).map_err(|error| invalid(path, error))?;
         let names = reader.headers().map_err(|error| invalid(path, error))?;
+        for (mark, plural) in [(';', "semicolons"), ('\t', "tabs")] {
+            // Every table has several columns, whose names may hold any character.
+            if names.len() == 1 && names[0].contains(mark) {
+                let cause = format!(
+                    "its cells are separated by {plural}, and must be saved with commas and decimal points"
+                );
+                return Err(invalid(path, cause));
+            }
+        }
         let header = names.iter().map(|name| unescaped(name).into()).collect();
         Ok(Self {
             path: path.into(),
             reader,
             header,
             cells: StringRecord::new(),
+            sorted: None,
         })
     }
 
@@ -62,11 +74,31 @@ impl Table {
 
     /// Reads the next row. There is none at the end of the file.
     pub fn next_row(&mut self) -> io::Result<Option<Row<'_>>> {
+        if let Some(rows) = &mut self.sorted {
+            let Some(cells) = rows.next() else {
+                return Ok(None);
+            };
+            self.cells = cells;
+            return Ok(Some(Row { table: self }));
+        }
         match self.reader.read_record(&mut self.cells) {
             Ok(true) => Ok(Some(Row { table: self })),
             Ok(false) => Ok(None),
             Err(error) => Err(invalid(&self.path, error)),
         }
+    }
+
+    /// Takes all rows into memory, to yield them in the rising order of a column.
+    pub fn sort_by(&mut self, name: &str) -> io::Result<()> {
+        let column = self.require(name)?;
+        let mut rows = Vec::new();
+        while let Some(row) = self.next_row()? {
+            rows.push((row.number(column)?, row.table.cells.clone()));
+        }
+        rows.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        let rows: Vec<StringRecord> = rows.into_iter().map(|(_, cells)| cells).collect();
+        self.sorted = Some(rows.into_iter());
+        Ok(())
     }
 
     /// Reads these columns, and keeps the rows that a drawing of them needs.

@@ -30,6 +30,7 @@ pub fn section(results: &Results) -> io::Result<Section> {
         conclusions: vec![conclusion],
         tables: vec![last_values(results, &tracks)],
         figures: track::figures(results, STEP, &tracks),
+        ..Section::default()
     })
 }
 

@@ -24,6 +24,7 @@ pub fn section(results: &Results) -> io::Result<Section> {
         conclusions: scores::conclusions(&scores),
         tables: vec![scores::table(&scores)],
         figures,
+        ..Section::default()
     })
 }
 
