@@ -305,7 +305,24 @@ fn wrong_shards_are_refused_by_name() {
 }
 
 #[test]
-fn stored_shards_and_checkpoints_of_format_1_still_open() {
+fn stored_checkpoints_of_every_format_still_resume() {
+    for pieces in ["pieces_1", "pieces_2"] {
+        let bench = Bench::new(fs::read(project("tests/stored/pieces_1/s.toml")).unwrap());
+        let folder = bench.path("results/s/lckf-checkpoint-run");
+        fs::create_dir_all(&folder).unwrap();
+        for (name, bytes) in contents(&project(&format!("tests/stored/{pieces}/checkpoint"))) {
+            fs::write(folder.join(name), bytes).unwrap();
+        }
+        assert_mentions(
+            &bench.succeed("run s.toml --resume --runs 256 --steps 2000"),
+            &["Resuming after"],
+        );
+        bench.assert_simulation_is_exact();
+    }
+}
+
+#[test]
+fn stored_shards_of_format_1_still_open() {
     let bench = Bench::new("");
     let stored = project("tests/stored/pieces_1");
     for command in ["run", "sweep"] {
@@ -318,22 +335,6 @@ fn stored_shards_and_checkpoints_of_format_1_still_open() {
                 .success()
         );
     }
-    fs::create_dir_all(bench.path("results/s/lckf-checkpoint-run")).unwrap();
-    contents(&stored.join("checkpoint"))
-        .iter()
-        .for_each(|(name, bytes)| {
-            fs::write(
-                bench.path("results/s/lckf-checkpoint-run").join(name),
-                bytes,
-            )
-            .unwrap()
-        });
-    fs::copy(stored.join("s.toml"), bench.path("s.toml")).unwrap();
-    assert_mentions(
-        &bench.succeed("run s.toml --resume --runs 256 --steps 2000"),
-        &["Resuming after"],
-    );
-    bench.assert_simulation_is_exact();
     for row in ["run/metrics.csv", "sweep/point_2_metrics.csv"]
         .iter()
         .flat_map(|file| table(&bench.path(file)))
@@ -344,15 +345,21 @@ fn stored_shards_and_checkpoints_of_format_1_still_open() {
     }
 }
 
-/// The stored shards have failed runs, smoothing, two groups and steps that are not recorded. The
-/// tables beside them are those that they gave when they were written.
+/// The stored shards have failed runs, smoothing, two groups and steps that are not recorded. Both
+/// formats hold the same studies, and the tables are those that format 1 gave when it was written.
 #[test]
-fn shards_of_format_1_give_the_numbers_that_they_gave() {
+fn stored_shards_give_the_numbers_that_they_gave() {
     let bench = Bench::new("");
-    for command in ["run", "sweep"] {
-        let stored = project("tests/stored/pieces_1/failing").join(command);
+    for (pieces, command) in [
+        ("pieces_1/failing", "run"),
+        ("pieces_1/failing", "sweep"),
+        ("pieces_2", "run"),
+        ("pieces_2", "sweep"),
+    ] {
+        let shards = project("tests/stored").join(pieces).join(command);
         let mut merge = bench.command(&format!("merge --no-plots --out {command}"));
-        assert!(merge.arg(&stored).output().unwrap().status.success());
+        assert!(merge.arg(shards).output().unwrap().status.success());
+        let stored = project("tests/stored/pieces_1/failing").join(command);
         for name in contents(&stored)
             .keys()
             .filter(|name| name.ends_with(".csv"))
