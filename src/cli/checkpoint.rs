@@ -10,7 +10,7 @@ use super::shell::plan_flags;
 use super::stop::Stop;
 use super::study_flags::PartFlags;
 use crate::montecarlo::SimulationState;
-use crate::store::{Checkpoint, FileError, Plan, PlanDifference, ResumeError, SaveTimer};
+use crate::store::{Build, Checkpoint, FileError, Plan, PlanDifference, ResumeError, SaveTimer};
 use crate::study::{PointResult, SavedProgress, Task};
 
 /// This is the checkpoint of one command.
@@ -34,6 +34,15 @@ impl CommandCheckpoint {
         if exists && !flags.resume {
             warn(format!(
                 "this starts again, and may replace {}; `--resume` goes on from there",
+                folder.display()
+            ));
+        }
+        if let Some(build) = checkpoint.build()
+            && let Some(difference) = describe_builds(Some(build), Some(&Build::current()))
+        {
+            warn(format!(
+                "the checkpoint {} and the rest of the work are computed {difference}, so the \
+                 results may differ from those of one undisturbed run",
                 folder.display()
             ));
         }
@@ -92,6 +101,21 @@ pub fn describe_difference(stored: &Plan, wanted: &Plan, difference: PlanDiffere
             command(stored),
             command(wanted)
         ),
+    }
+}
+
+/// Says how the builds that computed two parts of a study differ, if they do.
+pub fn describe_builds(first: Option<&Build>, second: Option<&Build>) -> Option<String> {
+    let version = |build: Option<&Build>| match build {
+        Some(build) => format!("lckf {}", build.version),
+        None => "an lckf that did not record its version".into(),
+    };
+    if version(first) != version(second) {
+        Some(format!("by {} and by {}", version(first), version(second)))
+    } else if first != second {
+        Some("on machines whose math libraries differ in the last digit".into())
+    } else {
+        None
     }
 }
 

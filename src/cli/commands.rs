@@ -152,7 +152,10 @@ fn carry_out(command: Command, out: &mut Vec<u8>) -> Result<(), Stop> {
 }
 
 fn print(output: &[u8]) -> Result<(), Stop> {
-    match io::stdout().write_all(output) {
+    // The name of a file may hold characters that would steer the terminal.
+    let is_control = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
+    let text = String::from_utf8_lossy(output).replace(is_control, " ");
+    match io::stdout().write_all(text.as_bytes()) {
         // A reader that has seen enough, such as `head`, is no failure.
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         printed => Ok(printed?),

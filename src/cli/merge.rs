@@ -5,14 +5,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::checkpoint::describe_difference;
+use super::checkpoint::{describe_builds, describe_difference};
+use super::console::warn;
 use super::destination::OutputFlags;
 use super::job::Job;
 use super::scenario_flags::ExecutionFlags;
 use super::stop::Stop;
 use super::{run, sweep};
 use crate::output::tables;
-use crate::store::{FileError, MergeError, ShardSet, StoredShard};
+use crate::store::{Build, FileError, MergeError, ShardSet, StoredShard};
 use crate::study::{self, Scenario};
 
 /// A message names so many missing shards and empty folders.
@@ -33,6 +34,7 @@ pub struct MergeFlags {
 /// Joins the shards, and writes and prints what the whole command would have.
 pub fn merge(flags: &MergeFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let shards = ShardSet::gather(&flags.folders).map_err(not_one_study)?;
+    warn_of_builds(shards.shards());
     let plan = shards.plan();
     let scenario = Scenario::load(plan.file(), plan.overrides())?;
     let job = &Job::new(scenario, flags.execution.quiet);
@@ -63,6 +65,33 @@ pub fn merge(flags: &MergeFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     }
 }
 
+/// Warns where the shards, or the shards and this merge, are not all of one build.
+fn warn_of_builds(shards: &[StoredShard]) {
+    const EFFECT: &str = "the results may differ from those of one undisturbed run";
+    let first = &shards[0];
+    for other in shards {
+        if let Some(difference) = describe_builds(first.build(), other.build()) {
+            let (first, other) = (name(first), name(other));
+            return warn(format!(
+                "{first} and {other} were computed {difference}, so {EFFECT}"
+            ));
+        }
+    }
+    if let Some(build) = first.build()
+        && !build.is_this_version()
+    {
+        warn(format!(
+            "the shards were computed by lckf {}, and this is lckf {}, so {EFFECT}",
+            build.version,
+            Build::current().version
+        ));
+    }
+}
+
+fn name(stored: &StoredShard) -> String {
+    format!("shard {} in {}", stored.shard, stored.folder().display())
+}
+
 fn refuse(cause: impl Display, help: &str) -> Stop {
     Stop::bad_input(format!("cannot merge: {cause}"), help)
 }
@@ -72,8 +101,6 @@ fn not_loaded(error: FileError) -> Stop {
 }
 
 fn not_one_study(error: MergeError) -> Stop {
-    let name =
-        |stored: &StoredShard| format!("shard {} in {}", stored.shard, stored.folder().display());
     let is_empty = |folder: &PathBuf| format!("{} holds no finished shard", folder.display());
     match error {
         MergeError::Unreadable(error) => not_loaded(error),

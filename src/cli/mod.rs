@@ -19,6 +19,7 @@ mod job;
 mod merge;
 mod plot;
 mod run;
+mod sbatch_options;
 mod scenario_flags;
 mod shard;
 mod shell;

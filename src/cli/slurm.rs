@@ -1,11 +1,14 @@
 //! The scripts of a submission to Slurm, and the calls of `sbatch` that queue them.
 
+use std::fmt;
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 
+use super::sbatch_options::SbatchOptions;
 use super::shell::plan_flags;
+use super::signals::await_interruption;
 use super::stop::Stop;
 use crate::store::Plan;
 use crate::text::shell_word;
@@ -28,14 +31,63 @@ pub struct Submission<'a> {
     /// `sbatch` returns only when the merge has ended.
     pub waits: bool,
     /// The user gave these options for `sbatch`. They may replace the ones before them.
-    pub options: Vec<String>,
+    pub options: SbatchOptions,
 }
 
 /// This is what `sbatch` answered. Its own messages go straight to the user.
 pub struct Answer {
-    /// There is no number if the job was refused.
-    pub job: Option<String>,
-    pub has_succeeded: bool,
+    /// There is none if the job was refused, or if sbatch did not tell its number.
+    pub job: Option<QueuedJob>,
+    pub status: ExitStatus,
+}
+
+/// A job's number means something only on its own cluster.
+pub struct QueuedJob {
+    pub number: String,
+    /// sbatch names the cluster when there are several.
+    pub cluster: Option<String>,
+}
+
+impl QueuedJob {
+    /// Reads `101;beta`, or `Submitted batch job 101 on cluster beta` from a site's own sbatch.
+    fn read(line: &str) -> Option<Self> {
+        let line = line.trim().trim_start_matches("Submitted batch job ");
+        let parts = line.split_once(';').or(line.split_once(" on cluster "));
+        let (number, cluster) = parts.unwrap_or((line, ""));
+        number.parse::<u64>().ok()?;
+        Some(Self {
+            number: number.into(),
+            cluster: (!cluster.is_empty()).then(|| cluster.into()),
+        })
+    }
+
+    fn cancel_arguments(&self) -> Vec<&str> {
+        match &self.cluster {
+            Some(cluster) => vec!["-M", cluster, &self.number],
+            None => vec![&self.number],
+        }
+    }
+
+    pub fn cancel_command(&self) -> String {
+        format!("scancel {}", self.cancel_arguments().join(" "))
+    }
+
+    /// Cancels the job, and tells whether Slurm did.
+    pub fn cancel(&self) -> bool {
+        let status = Command::new("scancel")
+            .args(self.cancel_arguments())
+            .status();
+        status.is_ok_and(|status| status.success())
+    }
+}
+
+impl fmt::Display for QueuedJob {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match &self.cluster {
+            Some(cluster) => write!(formatter, "{} on {cluster}", self.number),
+            None => write!(formatter, "{}", self.number),
+        }
+    }
 }
 
 impl Submission<'_> {
@@ -123,26 +175,18 @@ impl Submission<'_> {
     pub fn array_arguments(&self) -> Vec<String> {
         let mut arguments = self.first_arguments("lckf", "shard_%a.log");
         arguments.push(format!("--array=1-{}", self.shards));
-        arguments.extend_from_slice(&self.options);
+        arguments.extend(self.options.for_array());
         arguments.push(ARRAY_SCRIPT.into());
         arguments
     }
 
-    /// Lists the arguments for the merge that follows the job of the number `array`.
-    pub fn merge_arguments(&self, array: &str) -> Vec<String> {
+    /// Lists the arguments for the merge that follows the array.
+    pub fn merge_arguments(&self, array: &QueuedJob) -> Vec<String> {
         let mut arguments = self.first_arguments("lckf-merge", MERGE_LOG);
-        let mut options = self.options.iter();
-        while let Some(option) = options.next() {
-            if option == "--array" || option == "-a" {
-                // Its value is the next word.
-                options.next();
-            } else if !option.starts_with("--array") && !option.starts_with("-a") {
-                arguments.push(option.clone());
-            }
-        }
+        arguments.extend(self.options.for_merge(array.cluster.as_deref()));
         // It follows any ending, so that it names the shards that failed instead of waiting for
         // ever.
-        arguments.push(format!("--dependency=afterany:{array}"));
+        arguments.push(format!("--dependency=afterany:{}", array.number));
         if self.waits {
             arguments.push("--wait".into());
         }
@@ -174,19 +218,15 @@ impl Submission<'_> {
                 "submit from a machine with Slurm; `--dry-run` shows what would be submitted",
             )
         })?;
+        if !output.status.success() {
+            await_interruption();
+        }
         let printed = String::from_utf8_lossy(&output.stdout);
-        let mut first_fields = printed.lines().filter_map(|line| line.split(';').next());
-        let job = first_fields.find(|field| field.parse::<u64>().is_ok());
         Ok(Answer {
-            job: job.map(String::from),
-            has_succeeded: output.status.success(),
+            job: printed.lines().find_map(QueuedJob::read),
+            status: output.status,
         })
     }
-}
-
-/// Cancels a job, if Slurm will.
-pub fn cancel(job: &str) {
-    let _ = Command::new("scancel").arg(job).status();
 }
 
 /// Writes a path as one word of a script.

@@ -9,14 +9,19 @@ use clap::Args;
 use super::console::tell;
 use super::destination::{OutputFlags, not_saved};
 use super::job::Job;
-use super::slurm::{self, ARRAY_SCRIPT, MERGE_LOG, MERGE_SCRIPT, SCENARIO, Submission};
+use super::sbatch_options::SbatchOptions;
+use super::signals::tell_if_interrupted;
+use super::slurm::{self, ARRAY_SCRIPT, MERGE_LOG, MERGE_SCRIPT, QueuedJob, SCENARIO, Submission};
 use super::stop::Stop;
 use super::study_flags::{SimulationFlags, SweepOptionFlags};
 use crate::limits;
 use crate::output::tables;
 use crate::store::Plan;
 use crate::study;
-use crate::text::shell_word;
+use crate::text::{printable, shell_word};
+
+/// Slurm's indices stay under `MaxArraySize`, which has this value unless a site changes it.
+const USUAL_MAX_ARRAY_SIZE: u64 = 1001;
 
 /// These are the flags that `lckf submit` has beside those of its scenario.
 #[derive(Args)]
@@ -70,13 +75,13 @@ pub fn submit(
         threads,
         no_plots: flags.output.no_plots,
         waits: flags.wait,
-        options: [&flags.sbatch[..], &flags.more].concat(),
+        options: SbatchOptions::read(&[&flags.sbatch[..], &flags.more].concat(), flags.shards)?,
     };
     let array_script = submission.array_script()?;
     let merge_script = submission.merge_script()?;
 
     if flags.dry_run {
-        let work = slurm::quoted(&submission.work_folder())?;
+        let work = printable(&slurm::quoted(&submission.work_folder())?);
         writeln!(
             out,
             "# In {work}, beside a copy of the scenario as {SCENARIO}:"
@@ -87,7 +92,10 @@ pub fn submit(
             &array_script,
             &submission.array_arguments(),
         )?;
-        let arguments = submission.merge_arguments("ARRAY_JOB_ID");
+        let arguments = submission.merge_arguments(&QueuedJob {
+            number: "ARRAY_JOB_ID".into(),
+            cluster: None,
+        });
         return Ok(print_job(out, MERGE_SCRIPT, &merge_script, &arguments)?);
     }
     // The merge will write the results. The folder is opened here to refuse it early.
@@ -123,28 +131,35 @@ fn print_job(out: &mut Vec<u8>, name: &str, script: &str, arguments: &[String]) 
 /// Queues both jobs, and prints their numbers or, after waiting, the log of the merge.
 fn queue(job: &Job, submission: &Submission, out: &mut Vec<u8>) -> Result<(), Stop> {
     let work = submission.work_folder();
-    let Some(array) = submission.sbatch(&submission.array_arguments())?.job else {
-        return Err(refused("job array"));
-    };
+    let array = queue_array(submission)?;
+    let jobs_go_on = format!(
+        "Nothing was cancelled: the jobs go on, and their logs are in {}. `{}` stops the array.",
+        work.display(),
+        array.cancel_command()
+    );
+    tell_if_interrupted(jobs_go_on.clone());
     if submission.waits && !job.is_quiet() {
         tell(&format!("Waiting for the job array {array} and its merge"));
     }
     let answer = submission.sbatch(&submission.merge_arguments(&array))?;
-    let Some(merge) = answer.job else {
-        slurm::cancel(&array);
-        return Err(refused(&format!(
-            "merge job, so the array {array} was cancelled"
-        )));
+    if answer.status.code().is_none() {
+        return Err(Stop::failed("sbatch was ended by a signal", jobs_go_on));
+    }
+    let merge = match answer.job {
+        Some(merge) => format!("the merge job {merge}"),
+        None if answer.status.success() => "the merge job".into(),
+        None => return Err(cancel_unmerged(&array)),
     };
 
     let mut log = String::new();
     if submission.waits {
         log = fs::read_to_string(work.join(MERGE_LOG)).unwrap_or_default();
     }
-    if !answer.has_succeeded {
+    if !answer.status.success() {
         return Err(Stop::Failed(format!(
-            "{log}error: the merge job {merge} failed\n\
-             help: see the logs in {}; submitting again resumes the shards",
+            "{log}error: {merge} failed\n\
+             help: see the logs in {}; submitting again keeps the finished shards, and resumes \
+             the others",
             work.display()
         )));
     }
@@ -156,7 +171,7 @@ fn queue(job: &Job, submission: &Submission, out: &mut Vec<u8>) -> Result<(), St
     } else {
         writeln!(
             out,
-            "Submitted the job array {array} and the merge job {merge}.\n\
+            "Submitted the job array {array} and {merge}.\n\
              The logs are in {}, and the results will be in {}",
             work.display(),
             submission.out.display()
@@ -165,9 +180,48 @@ fn queue(job: &Job, submission: &Submission, out: &mut Vec<u8>) -> Result<(), St
     Ok(())
 }
 
-fn refused(what: &str) -> Stop {
+fn queue_array(submission: &Submission) -> Result<QueuedJob, Stop> {
+    let answer = submission.sbatch(&submission.array_arguments())?;
+    if let Some(array) = answer.job {
+        return Ok(array);
+    }
+    if answer.status.success() {
+        return Err(Stop::failed(
+            "sbatch took the job array and did not print its number, so no merge follows it",
+            format!(
+                "`squeue --name=lckf` shows the array; once it has ended, run {MERGE_SCRIPT} in {}",
+                submission.work_folder().display()
+            ),
+        ));
+    }
+    let help = if submission.shards >= USUAL_MAX_ARRAY_SIZE {
+        format!(
+            "see its message above; `--shards` must be under MaxArraySize, which is usually \
+             {USUAL_MAX_ARRAY_SIZE}, and `scontrol show config` shows it"
+        )
+    } else {
+        "see its message above, and mend the options given to it; `--shards` must be under the \
+         cluster's MaxArraySize"
+            .into()
+    };
+    Err(Stop::failed("sbatch refused the job array", help))
+}
+
+/// Cancels an array whose merge was refused, and says what came of that.
+fn cancel_unmerged(array: &QueuedJob) -> Stop {
+    if array.cancel() {
+        return Stop::failed(
+            format!("sbatch refused the merge job, so the array {array} was cancelled"),
+            "see its message above, and mend the options given to it",
+        );
+    }
     Stop::failed(
-        format!("sbatch refused the {what}"),
-        "see its message above, and mend the options given to it",
+        format!(
+            "sbatch refused the merge job, and the array {array} goes on, since scancel failed"
+        ),
+        format!(
+            "stop it with `{}`, and mend the options given to sbatch",
+            array.cancel_command()
+        ),
     )
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
+use super::build::Build;
 use super::files::{Content, EXTENSION, FileError, FileKind, PlanFiles};
 use super::plan::{Plan, PlanDifference};
 use crate::montecarlo::SimulationState;
@@ -86,6 +87,11 @@ impl Checkpoint {
 
     pub fn folder(&self) -> &Path {
         &self.files.folder
+    }
+
+    /// Returns the build that began a checkpoint which is being resumed, if it was recorded.
+    pub fn build(&self) -> Option<&Build> {
+        self.files.build.as_ref()
     }
 
     pub fn load_state(&self, task: Task) -> Result<Option<SimulationState>, FileError> {
@@ -175,9 +181,9 @@ impl Checkpoint {
         if held.is_none() && self.is_left_over() {
             held = lock(self.folder()).ok();
         }
-        if held.is_some() {
+        if let Some(held) = held {
             // The results are safe, so a folder that stays does no harm.
-            let _ = self.remove_folder();
+            let _ = self.remove_folder(held);
         }
     }
 
@@ -192,8 +198,10 @@ impl Checkpoint {
         }
     }
 
-    fn remove_folder(&self) -> io::Result<()> {
+    fn remove_folder(&self, held: File) -> io::Result<()> {
         clear(&self.files)?;
+        // NFS only renames a file that is removed while open, and its folder would then stay.
+        drop(held);
         fs::remove_file(self.folder().join(LOCK))?;
         fs::remove_dir(self.folder())
     }

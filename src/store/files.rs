@@ -5,13 +5,14 @@
 //! Files of different formats may belong to one plan, as they do once an old checkpoint is resumed.
 
 use std::fs;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use crc32fast::Hasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::build::Build;
 use super::plan::Plan;
 use super::{format_1, format_2, upgrade};
 use crate::montecarlo::{SimulationState, SumIndex};
@@ -84,6 +85,8 @@ pub struct PlanFiles {
     prefix: String,
     /// Every file's checksum but that of the plan itself starts from this.
     plan_checksum: u32,
+    /// Files that were opened may tell the build that wrote their plan.
+    pub build: Option<Build>,
 }
 
 impl PlanFiles {
@@ -92,22 +95,27 @@ impl PlanFiles {
             folder: folder.into(),
             prefix: prefix.into(),
             plan_checksum: crc32fast::hash(format!("{prefix}{plan_text}").as_bytes()),
+            build: None,
         }
     }
 
     /// Opens the files that are on disk, and reads their plan.
     pub fn open(folder: &Path, prefix: &str) -> Result<(Self, Plan), FileError> {
-        let text = Self::stored_plan_text(folder, prefix)?;
-        let files = Self::new(folder, prefix, &text);
-        match Plan::from_text(&text) {
+        let header = Self::stored_header(folder, prefix)?;
+        let mut files = Self::new(folder, prefix, &header.plan);
+        files.build = header.build;
+        match Plan::from_text(&header.plan) {
             Ok(plan) => Ok((files, plan)),
             Err(error) => Err(FileError::DamagedPlan(files.path(FileKind::Plan), error)),
         }
     }
 
     pub fn stored_plan_text(folder: &Path, prefix: &str) -> Result<String, FileError> {
-        let files = Self::new(folder, prefix, "");
-        Ok(files.load(FileKind::Plan, upgrade::header)?.plan)
+        Ok(Self::stored_header(folder, prefix)?.plan)
+    }
+
+    fn stored_header(folder: &Path, prefix: &str) -> Result<format_2::Header, FileError> {
+        Self::new(folder, prefix, "").load(FileKind::Plan, upgrade::header)
     }
 
     pub fn file_name(&self, kind: FileKind) -> String {
@@ -212,6 +220,14 @@ impl PlanFiles {
         let (format, value) = after_magic.split_first_chunk().ok_or_else(damaged)?;
         Ok((u32::from_le_bytes(*format), value))
     }
+}
+
+/// Tells whether a file is that of a checkpoint or a shard, by its name and its first bytes.
+pub fn is_plan_file(path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    path.to_string_lossy().ends_with(EXTENSION)
+        && fs::File::open(path).is_ok_and(|mut file| file.read_exact(&mut start).is_ok())
+        && start == *MAGIC
 }
 
 /// This sums the bytes on their way to a file.

@@ -7,20 +7,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::files::is_plan_file;
 use super::journal::{CommitJournal, is_plain_name};
 use super::manifest::{self, Record};
-
-/// The name of a staging folder starts with this.
-const STAGING: &str = ".lckf-";
-/// A staging folder has this file, which is locked while its process lives.
-const IN_USE: &str = "in-use";
+use super::staging::{Staging, recover};
 
 /// This is locked while files move, so that Ctrl-C waits for that to end.
 static UNFINISHED: Mutex<Option<Unfinished>> = Mutex::new(None);
 
 /// Dropping this removes what an output folder has put on disk and not committed.
 struct Unfinished {
-    staging: Option<PathBuf>,
+    staging: Option<Staging>,
     /// These folders did not exist before. The deepest comes first.
     created: Vec<PathBuf>,
 }
@@ -28,9 +25,7 @@ struct Unfinished {
 impl Drop for Unfinished {
     fn drop(&mut self) {
         // Clearing up is a courtesy, and a created folder that holds anything stays.
-        if let Some(staging) = &self.staging {
-            let _ = fs::remove_dir_all(staging);
-        }
+        self.staging = None;
         for folder in &self.created {
             let _ = fs::remove_dir(folder);
         }
@@ -57,7 +52,8 @@ pub struct Folder {
     written: BTreeSet<String>,
     /// The folder's records list these files as lckf's own.
     listed: BTreeSet<String>,
-    locks: Vec<File>,
+    /// The folder is locked from the reading of its records on.
+    lock: Option<File>,
 }
 
 impl Folder {
@@ -79,19 +75,14 @@ impl Folder {
         let listed = manifest::listed(&manifest::read(path)?);
         require_replaceable(path, names, &listed)?;
 
-        let staging = tempfile::Builder::new().prefix(STAGING).tempdir_in(path)?;
-        let staging = staging.keep();
-        work.staging = Some(staging.clone());
-        let in_use = File::create(staging.join(IN_USE))?;
-        // Some file systems cannot lock.
-        let _ = in_use.lock();
+        let staging = work.staging.insert(Staging::create_in(path)?).path.clone();
         *registered = Some(work);
         Ok(Self {
             path: path.to_owned(),
             staging,
             written: BTreeSet::new(),
             listed,
-            locks: vec![in_use],
+            lock: None,
         })
     }
 
@@ -123,7 +114,7 @@ impl Folder {
 
     /// Reads the folder's records, which from now on no other process changes.
     pub fn records(&mut self) -> io::Result<Vec<Record>> {
-        self.locks.extend(lock(&self.path));
+        self.lock = lock(&self.path);
         recover(&self.path)?;
         let records = manifest::read(&self.path)?;
         self.listed = manifest::listed(&records);
@@ -180,30 +171,11 @@ fn lock(folder: &Path) -> Option<File> {
     Some(file)
 }
 
-/// Finishes or clears the staging folders that killed processes left.
-fn recover(folder: &Path) -> io::Result<()> {
-    for entry in fs::read_dir(folder)? {
-        let entry = entry?;
-        if !entry.file_name().to_string_lossy().starts_with(STAGING) || !entry.file_type()?.is_dir()
-        {
-            continue;
-        }
-        let staging = entry.path();
-        let in_use = File::options().write(true).open(staging.join(IN_USE));
-        if in_use.is_ok_and(|in_use| in_use.try_lock().is_ok()) {
-            CommitJournal::finish(folder, &staging)?;
-            let _ = fs::remove_dir_all(staging);
-        } else {
-            // This removes only an empty one, whose process was killed before it had any file.
-            let _ = fs::remove_dir(staging);
-        }
-    }
-    Ok(())
-}
-
 fn is_replaceable(folder: &Path, name: &str, listed: &BTreeSet<String>) -> bool {
     let path = folder.join(name);
-    path.symlink_metadata().is_err() || listed.contains(name) && path.is_file()
+    // Shards that end at once without locks can drop each other from the records.
+    path.symlink_metadata().is_err()
+        || path.is_file() && (listed.contains(name) || is_plan_file(&path))
 }
 
 fn require_replaceable(

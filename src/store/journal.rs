@@ -71,7 +71,11 @@ impl CommitJournal {
         self.write_down(staging)?;
         let moves = self.moves(folder, staging);
         for (done, next) in moves.iter().enumerate() {
-            if let Err(error) = fs::rename(&next.from, &next.to) {
+            // Where locks do not hold, another command may just have moved an old file out.
+            let is_leaving = next.to.starts_with(staging);
+            if let Err(error) = fs::rename(&next.from, &next.to)
+                && !(is_leaving && error.kind() == io::ErrorKind::NotFound)
+            {
                 for made in moves[..done].iter().rev() {
                     let _ = fs::rename(&made.to, &made.from);
                 }
@@ -80,6 +84,10 @@ impl CommitJournal {
             }
         }
         fs::remove_file(staging.join(JOURNAL))
+    }
+
+    pub fn is_under_way(staging: &Path) -> bool {
+        staging.join(JOURNAL).exists()
     }
 
     /// Finishes the moves that a killed process began. Without a whole journal it began none.

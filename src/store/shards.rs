@@ -4,6 +4,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::build::Build;
 use super::files::{Content, EXTENSION, FileError, PlanFiles};
 use super::folder::Folder;
 use super::plan::{Plan, PlanDifference};
@@ -85,6 +86,35 @@ pub struct StoredShard {
 }
 
 impl StoredShard {
+    /// Opens this shard in a folder, if it is there and is of this plan and this version.
+    pub fn find(folder: &Path, plan: &Plan, shard: Shard) -> Option<Self> {
+        let stored = Self::open(folder, shard).ok()?;
+        let fits = stored.plan.difference(plan).is_none() && stored.build()?.is_this_version();
+        fits.then_some(stored)
+    }
+
+    fn open(folder: &Path, shard: Shard) -> Result<Self, FileError> {
+        let (files, plan) = PlanFiles::open(folder, &prefix(shard))?;
+        Ok(Self { shard, plan, files })
+    }
+
+    pub fn build(&self) -> Option<&Build> {
+        self.files.build.as_ref()
+    }
+
+    /// Loads what a shard of a run has found.
+    pub fn state(&self, experiment: &Experiment) -> Result<SimulationState, FileError> {
+        self.files.load_state(Task {
+            experiment,
+            point: None,
+        })
+    }
+
+    /// Loads what a shard of a sweep has found at one of its points.
+    pub fn point(&self, point: usize) -> Result<PointResult, FileError> {
+        self.files.load_point(point)
+    }
+
     pub fn folder(&self) -> &Path {
         &self.files.folder
     }
@@ -158,6 +188,10 @@ impl ShardSet {
         Ok(Self { shards })
     }
 
+    pub fn shards(&self) -> &[StoredShard] {
+        &self.shards
+    }
+
     pub fn plan(&self) -> &Plan {
         &self.shards[0].plan
     }
@@ -167,19 +201,13 @@ impl ShardSet {
         &self,
         experiment: &Experiment,
     ) -> impl Iterator<Item = Result<SimulationState, FileError>> {
-        let task = Task {
-            experiment,
-            point: None,
-        };
-        let shards = self.shards.iter();
-        shards.map(move |stored| stored.files.load_state(task))
+        self.shards.iter().map(|stored| stored.state(experiment))
     }
 
     /// Loads one point of a sweep from the shard that has it.
     pub fn point(&self, point: usize) -> Result<PointResult, FileError> {
         let shard = Shard::of_point(point, self.shards.len() as u64);
-        let stored = &self.shards[shard.number as usize - 1];
-        stored.files.load_point(point)
+        self.shards[shard.number as usize - 1].point(point)
     }
 }
 
@@ -194,8 +222,7 @@ fn shards_in(folder: &Path) -> Result<Vec<StoredShard>, FileError> {
 
     let mut opened = Vec::new();
     for shard in shards {
-        let (files, plan) = PlanFiles::open(folder, &prefix(shard))?;
-        opened.push(StoredShard { shard, plan, files });
+        opened.push(StoredShard::open(folder, shard)?);
     }
     Ok(opened)
 }

@@ -322,6 +322,20 @@ fn a_plan_keeps_the_text_that_names_its_slurm_folder() {
 }
 
 #[test]
+fn every_precision_comes_back_from_a_plan_to_the_last_bit() {
+    let scenario = stored_scenario(100, None);
+    for divisor in 2..2000 {
+        let options = SimulationOptions {
+            precision: Some(1.0 / f64::from(divisor)),
+            ..SimulationOptions::default()
+        };
+        let plan = Plan::of_run(&scenario, options);
+        let stored = Plan::from_text(&plan.text()).unwrap();
+        assert!(stored.difference(&plan).is_none(), "1 / {divisor}");
+    }
+}
+
+#[test]
 fn a_checkpoint_of_format_1_takes_saves_of_format_2_beside_it() {
     let folder = tempfile::tempdir().unwrap();
     for name in ["plan.bin", "sums.bin"] {

@@ -6,7 +6,7 @@ use crate::estimator::FailureCause;
 use crate::montecarlo::{Bin, Histogram, SumIndex, Verdict};
 
 pub fn header(plan: String) -> format_2::Header {
-    format_2::Header { plan }
+    format_2::Header { plan, build: None }
 }
 
 /// Converts a state. Format 1 does not hold the numbers of groups and components, and `index` does.

@@ -31,6 +31,11 @@ impl Shard {
         }
     }
 
+    /// Lists its own of all a sweep's points.
+    pub fn points(self, all: usize) -> impl Iterator<Item = usize> {
+        (0..all).filter(move |&point| Self::of_point(point, self.count) == self)
+    }
+
     /// Finds its share of all a run's batches.
     pub(super) fn batches(self, all: u64) -> Range<u64> {
         all * (self.number - 1) / self.count..all * self.number / self.count

@@ -82,9 +82,7 @@ pub fn sweep_shard<E: From<InputError> + Send>(
     sink: &(dyn Fn(usize, &PointResult) -> Result<(), E> + Sync),
 ) -> Result<(), E> {
     let sweeper = Sweeper::new(scenario, options, saved, observer)?;
-    let own: Vec<usize> = (0..sweeper.grid.points())
-        .filter(|&point| Shard::of_point(point, shard.count) == shard)
-        .collect();
+    let own: Vec<usize> = shard.points(sweeper.grid.points()).collect();
     observer(Event::Started {
         units: own.len() as u64 * UNITS_A_POINT,
     });

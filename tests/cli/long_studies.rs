@@ -305,6 +305,70 @@ fn wrong_shards_are_refused_by_name() {
 }
 
 #[test]
+fn a_finished_shard_is_kept_unless_it_is_damaged_or_of_another_study() {
+    for (study, file) in [
+        ("run s.toml", "shard_1_of_2_sums.bin"),
+        ("sweep s.toml --over bias=0:1:3", "shard_1_of_2_point_3.bin"),
+    ] {
+        let bench = Bench::new(config("starter"));
+        let command = format!("{study} --runs 64 --steps 3 --shard 1/2");
+        let is_kept = |flags: &str| {
+            bench
+                .succeed(&format!("{command} {flags}"))
+                .contains("already")
+        };
+        assert!(!is_kept("--resume"));
+        assert!(is_kept("--resume"));
+        assert!(!is_kept(""));
+        fs::write(bench.path("results/s").join(file), "lckf").unwrap();
+        // Shards that share a folder without locks can drop each other from the records.
+        fs::remove_file(bench.path("results/s/run.json")).unwrap();
+        assert!(!is_kept("--resume"));
+        assert!(!is_kept("--resume --seed 2"));
+    }
+}
+
+#[test]
+fn shards_of_different_builds_merge_with_a_warning() {
+    let stored = project("tests/stored/pieces_1");
+    let bench = Bench::new(fs::read(stored.join("failing/s.toml")).unwrap());
+    for number in [1, 2] {
+        bench.succeed(&format!(
+            "run s.toml --smooth --shard {number}/2 --out {number}"
+        ));
+    }
+    assert!(
+        !bench
+            .succeed("merge 1 2 --no-plots")
+            .contains("were computed")
+    );
+
+    // The plan of shard 2 gets another version, and the checksum that goes with it.
+    let path = bench.path("2/shard_2_of_2_plan.bin");
+    let mut bytes = fs::read(&path).unwrap();
+    bytes.truncate(bytes.len() - 4);
+    let version = env!("CARGO_PKG_VERSION").as_bytes();
+    let place = bytes
+        .windows(version.len())
+        .rposition(|text| text == version);
+    bytes[place.unwrap()] = b'9';
+    bytes.extend(crc32fast::hash(&[b"plan", &bytes[..]].concat()).to_le_bytes());
+    fs::write(path, bytes).unwrap();
+    assert_mentions(
+        &bench.succeed("merge 1 2 --no-plots"),
+        &[
+            "shard 1/2 in 1 and shard 2/2 in 2 were computed by",
+            "lckf 9.",
+        ],
+    );
+    assert!(
+        !bench
+            .succeed("run s.toml --smooth --shard 2/2 --out 2 --resume")
+            .contains("already")
+    );
+}
+
+#[test]
 fn stored_checkpoints_of_every_format_still_resume() {
     for pieces in ["pieces_1", "pieces_2"] {
         let bench = Bench::new(fs::read(project("tests/stored/pieces_1/s.toml")).unwrap());

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use crate::support::{Bench, assert_mentions, config};
+use crate::support::{Bench, assert_mentions, config, project};
 
 const AWKWARD: &str = "it's 100%j $(touch x) \"so\"";
 
@@ -34,6 +34,125 @@ fn printed(command: &mut Command, status: i32) -> String {
     let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
     assert_eq!(output.status.code(), Some(status), "{text}");
     text
+}
+
+/// Prepares a command whose `sbatch` and `scancel` are scripts. They log their arguments in
+/// `calls`, and then do as the three given lines of shell say.
+#[cfg(unix)]
+fn mocked(bench: &Bench, arguments: &str, [array, merge, cancel]: [&str; 3]) -> Command {
+    use std::os::unix::fs::symlink;
+
+    let (folder, calls) = (bench.path("mocks"), bench.path("calls"));
+    fs::create_dir_all(&folder).unwrap();
+    for name in ["sbatch", "scancel"] {
+        // A script that this process had just written could still be open in a child of another test.
+        let _ = symlink(project("tests/cli/mock_slurm.sh"), folder.join(name));
+    }
+    fs::write(&calls, "").unwrap();
+    let mut command = bench.command(&format!("submit s.toml --runs 8 --steps 2 {arguments}"));
+    command
+        .env("PATH", format!("{}:/usr/bin:/bin", folder.display()))
+        .env("CALLS", calls)
+        .envs([
+            ("ON_ARRAY", array),
+            ("ON_MERGE", merge),
+            ("ON_CANCEL", cancel),
+        ]);
+    command
+}
+
+#[cfg(unix)]
+fn calls(bench: &Bench) -> Vec<String> {
+    let text = fs::read_to_string(bench.path("calls")).unwrap();
+    text.lines().map(String::from).collect()
+}
+
+#[cfg(unix)]
+#[test]
+fn options_that_would_break_a_submission_queue_nothing() {
+    let bench = Bench::new(config("starter"));
+    let willing = ["echo 101", "echo 102", ""];
+    for (options, cause) in [
+        ("--array=0-3", "no shard 0"),
+        ("-a 1,3-5%2", "no shard 5"),
+        ("-a2-9:3", "no shard 8"),
+        ("--arr 7", "no shard 7"),
+        ("--quiet", "hides the job number"),
+        ("-vQ", "hides the job number"),
+        ("--test-only", "--dry-run"),
+    ] {
+        let mut command = mocked(&bench, &format!("--shards 4 -- {options}"), willing);
+        assert_mentions(&printed(&mut command, 2), &[cause]);
+        assert!(calls(&bench).is_empty() && !bench.path("results").exists());
+    }
+    printed(
+        &mut mocked(&bench, "--shards 4 -- -a 1-5:3 --qos=low", willing),
+        0,
+    );
+    assert_mentions(
+        &calls(&bench)[1],
+        &["merge.log --qos=low --dependency=afterany:101"],
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn the_merge_and_the_cancelling_go_to_the_cluster_of_the_array() {
+    let bench = Bench::new(config("starter"));
+    for option in ["-M alpha,beta", "-Mall", "--clusters=alpha,beta"] {
+        let answers = ["echo '101;beta'", "echo '102;beta'", ""];
+        let mut command = mocked(&bench, &format!("--shards 2 -- {option}"), answers);
+        assert_mentions(&printed(&mut command, 0), &["array 101 on beta"]);
+        assert_mentions(
+            &calls(&bench)[1],
+            &["merge.log -M beta --dependency=afterany:101"],
+        );
+    }
+    for (cancel, outcome) in [("", "was cancelled"), ("exit 1", "`scancel -M beta 101`")] {
+        let answers = [
+            "echo Submitted batch job 101 on cluster beta",
+            "exit 1",
+            cancel,
+        ];
+        let mut command = mocked(&bench, "--shards 2 -- -M beta", answers);
+        assert_mentions(&printed(&mut command, 1), &[outcome]);
+        assert_eq!(calls(&bench)[2], "scancel -M beta 101");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_array_without_a_number_is_told_from_a_refused_one() {
+    let bench = Bench::new(config("starter"));
+    let silent = printed(&mut mocked(&bench, "--shards 2", [""; 3]), 1);
+    assert!(
+        silent.contains("squeue") && !silent.contains("refused"),
+        "{silent}"
+    );
+    let too_many = printed(&mut mocked(&bench, "--shards 2000", ["exit 1"; 3]), 1);
+    assert_mentions(&too_many, &["MaxArraySize", "1001"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn interrupting_the_wait_leaves_the_jobs_running() {
+    let bench = Bench::new(config("starter"));
+    // Ctrl-C reaches both lckf and the sbatch that waits.
+    let answers = ["echo 101", "echo 102; kill -INT $PPID; exit 130", ""];
+    let told = printed(&mut mocked(&bench, "--shards 2 --wait", answers), 130);
+    assert!(
+        told.contains("the jobs go on") && !told.contains("failed"),
+        "{told}"
+    );
+    assert_eq!(calls(&bench).len(), 2);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_dry_run_prints_no_control_characters() {
+    let bench = Bench::new(config("starter"));
+    let shown = bench.succeed("submit s.toml --shards 2 --dry-run --out \u{1b}[31mred");
+    assert!(shown.contains("[31mred") && !shown.contains('\u{1b}'));
 }
 
 #[test]

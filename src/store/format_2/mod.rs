@@ -14,6 +14,8 @@ pub mod state;
 
 use serde::{Deserialize, Serialize};
 
+use super::build::Build;
+
 pub use failure::StoredFailure;
 pub use names::owned;
 pub use point::Point;
@@ -26,10 +28,15 @@ pub const NUMBER: u32 = 2;
 pub struct Header {
     /// This is the text of the plan.
     pub plan: String,
+    #[serde(default)]
+    pub build: Option<Build>,
 }
 
 impl Header {
     pub fn new(plan: &str) -> Self {
-        Self { plan: plan.into() }
+        Self {
+            plan: plan.into(),
+            build: Some(Build::current()),
+        }
     }
 }
