@@ -184,12 +184,9 @@ impl Expr {
 
     /// Returns x, if this is -x.
     fn negated(&self) -> Option<&Expr> {
-        match self {
-            Self::Node(node) => match &node.form {
-                Form::Unary(Unary::Neg, inner) => Some(inner),
-                _ => None,
-            },
-            Self::Constant(_) => None,
+        match self.form()? {
+            Form::Unary(Unary::Neg, inner) => Some(inner),
+            _ => None,
         }
     }
 
@@ -229,7 +226,48 @@ impl Expr {
         (exponent.fract() == 0.0 && exponent.abs() <= 64.0).then_some(exponent as i32)
     }
 
+    fn form(&self) -> Option<&Form<Expr>> {
+        match self {
+            Self::Node(node) => Some(&node.form),
+            Self::Constant(_) => None,
+        }
+    }
+
+    fn is_square(&self) -> bool {
+        match self.form() {
+            Some(Form::Binary(Binary::Mul, [a, b])) => a.is(b),
+            _ => self.value().is_some_and(|value| value >= 0.0),
+        }
+    }
+
+    /// Returns the sum of squares under the root, if this is the length of a vector.
+    fn squared_length(&self) -> Option<Expr> {
+        let sum = match self.form()? {
+            Form::Binary(Binary::Hypot, [a, b]) => return Some(a * a + b * b),
+            Form::Unary(Unary::Sqrt, sum) => sum,
+            _ => return None,
+        };
+        // A sum is built from the left, of the squares of real or of complex entries.
+        let is_term = |term: &Expr| match term.form() {
+            Some(Form::Binary(Binary::Add, [re, im])) => re.is_square() && im.is_square(),
+            _ => term.is_square(),
+        };
+        let mut rest = sum;
+        while let Some(Form::Binary(Binary::Add, [earlier, last])) = rest.form()
+            && is_term(last)
+        {
+            rest = earlier;
+        }
+        rest.is_square().then(|| sum.clone())
+    }
+
     fn power(&self, exponent: i32) -> Expr {
+        // Without its root an even power of a length is quicker, and has all its derivatives at 0.
+        if exponent % 2 == 0
+            && let Some(square) = self.squared_length()
+        {
+            return square.power(exponent / 2);
+        }
         match exponent {
             ..0 => Expr::ONE / self.power(-exponent),
             0 => Expr::ONE,

@@ -4,7 +4,7 @@
 //! cases are told apart from that here:
 //!
 //! - The argument stands still, as in `sqrt(max(x, 0))` at -1. All derivatives are then 0.
-//! - A factor of zero flattens the root, as in `x hypot(x, y)` or `norm(v)^2` at 0. The root then
+//! - A factor of zero flattens the root, as in `x hypot(x, y)` or `norm(v)^3` at 0. The root then
 //!   adds nothing to the first derivative.
 //!
 //! Every other derivative through such a point stays NaN or infinite, as that of `hypot(x, y)` at

@@ -264,6 +264,23 @@ fn derivatives_that_exist_are_found() {
 }
 
 #[test]
+fn an_even_power_of_a_length_has_all_its_derivatives() {
+    for (text, order, coefficient) in [
+        ("norm([x, y, 2 * x])^2", 2, 5.0),
+        ("norm([y, x + 1j * x])^4", 4, 4.0),
+        ("abs(x + 1j * y)^2", 2, 1.0),
+        ("sqrt(x^2 + y^2)^2", 3, 0.0),
+    ] {
+        assert_all_are(
+            text,
+            &derivative_everywhere(text, order, 0.0, 0.0),
+            coefficient,
+        );
+    }
+    assert!(real_at(&formula("sqrt(x^2 + y)^2"), 0.0, -1.0).is_nan());
+}
+
+#[test]
 fn derivatives_that_do_not_exist_are_not_finite() {
     for (text, order) in [
         ("hypot(x, y)", 1),
