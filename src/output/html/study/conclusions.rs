@@ -99,7 +99,7 @@ fn overconfidence(group: &Group, entry: &Entry) -> Option<String> {
     if entry.overconfidence > Verdict::TOLERANCE {
         let ratio = shown(entry.overconfidence);
         return Some(format!(
-            "{name} (in the second half of the steps its real MSE is {ratio} times its claim)"
+            "{name} ({ratio} times its claimed MSE in the second half)"
         ));
     }
     Some(name)

@@ -23,6 +23,7 @@ pub fn section(results: &Results) -> io::Result<Section> {
     let against = horizontal_axis(results, &grid, needed)?;
 
     let mut section = Section::default();
+    let mut rankings = Vec::new();
     for (index, group) in results.groups().into_iter().enumerate() {
         let ranking = Ranking::new(results, &grid, group);
         if index == 0 || grid.has_ranks {
@@ -33,8 +34,6 @@ pub fn section(results: &Results) -> io::Result<Section> {
             .figures
             .push(curves::error_figure(results, &grid, group, against));
         if index == 0 {
-            section.conclusions.push(ranking.verdicts());
-            section.conclusions.push(ranking.failures());
             if let Some(needed) = needed {
                 section.figures.push(curves::needed_figure(
                     results, &grid, group, against, needed,
@@ -44,7 +43,10 @@ pub fn section(results: &Results) -> io::Result<Section> {
                 .figures
                 .extend(heat::figures(results, &grid, group, against));
         }
+        rankings.push(ranking);
     }
+    section.conclusions.push(ranking::verdicts(&rankings));
+    section.conclusions.push(ranking::failures(&rankings));
     Ok(section)
 }
 

@@ -42,17 +42,12 @@ impl<'a> Ranking<'a> {
                 cells: own.map(|&cell| (&cell.point[..], cell)).collect(),
             });
         }
-        let points_with = |holds: fn(&Cell) -> bool| {
-            let chosen = cells.iter().filter(|cell| holds(cell));
-            let points: BTreeSet<_> = chosen.map(|cell| &cell.point).collect();
-            points.len()
-        };
         let adjective = results.choices.value.adjective();
         Self {
             drawn_error: of_group(&format!("{adjective} RMSE"), group),
             ranked_error: of_group("pooled RMSE", group),
-            points: points_with(|_| true),
-            ranked_points: points_with(Cell::has_rank),
+            points: count_points(cells.iter().copied(), |_| true),
+            ranked_points: count_points(cells.iter().copied(), Cell::has_rank),
             standings,
         }
     }
@@ -111,7 +106,7 @@ impl<'a> Ranking<'a> {
         } else {
             winner::sentences(&places, &format!("worst-case {what}")).join(" ")
         };
-        let first = self.filters_with(Cell::is_first);
+        let first = filters_with(std::slice::from_ref(self), Cell::is_first);
         if first.is_empty() || self.standings.len() == 1 {
             return worst_case;
         }
@@ -156,35 +151,41 @@ impl<'a> Ranking<'a> {
         places
     }
 
-    /// Names the filters that are overconfident anywhere, and those of which that is not known.
-    pub fn verdicts(&self) -> String {
-        list_verdicts(
-            &self.filters_with(|cell| cell.is_overconfident),
-            &self.filters_with(|cell| cell.is_unknown),
-        )
-    }
+}
 
-    /// Names the filters that lost runs anywhere, or says that there are none.
-    pub fn failures(&self) -> String {
-        let failing = self.filters_with(|cell| cell.has_failures);
-        list_or("Failed runs", &failing, "No run failed.")
-    }
+/// Names the filters that are overconfident anywhere, and those of which that is not known.
+pub fn verdicts(groups: &[Ranking]) -> String {
+    list_verdicts(
+        &filters_with(groups, |cell| cell.is_overconfident),
+        &filters_with(groups, |cell| cell.is_unknown),
+    )
+}
 
-    /// Writes "kf at 3 points" for each filter that has any such points.
-    fn filters_with(&self, holds: fn(&Cell) -> bool) -> Vec<String> {
-        let mut phrases = Vec::new();
-        for standing in &self.standings {
-            let count = standing.count(holds);
-            if count > 0 {
-                phrases.push(format!(
-                    "{} at {}",
-                    standing.filter,
-                    counted(count, "point")
-                ));
-            }
+/// Names the filters that lost runs anywhere, or says that there are none.
+pub fn failures(groups: &[Ranking]) -> String {
+    let failing = filters_with(groups, |cell| cell.has_failures);
+    list_or("Failed runs", &failing, "No run failed.")
+}
+
+/// Writes "kf at 3 points" for each filter that has such points in any of the groups.
+fn filters_with(groups: &[Ranking], holds: fn(&Cell) -> bool) -> Vec<String> {
+    let standings = groups.first().map_or(&[][..], |first| &first.standings);
+    let mut phrases = Vec::new();
+    for (index, standing) in standings.iter().enumerate() {
+        let cells = groups.iter().flat_map(|group| group.standings[index].cells.values());
+        let count = count_points(cells.copied(), holds);
+        if count > 0 {
+            phrases.push(format!("{} at {}", standing.filter, counted(count, "point")));
         }
-        phrases
     }
+    phrases
+}
+
+/// Counts the points at which something holds of any of these cells.
+fn count_points<'a>(cells: impl Iterator<Item = &'a Cell>, holds: fn(&Cell) -> bool) -> usize {
+    let chosen = cells.filter(|cell| holds(cell));
+    let points: BTreeSet<_> = chosen.map(|cell| &cell.point).collect();
+    points.len()
 }
 
 impl Standing<'_> {
