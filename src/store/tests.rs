@@ -127,17 +127,23 @@ fn with_first_column<T: Copy>(
 /// One filter has its first estimate only after the first pause.
 const UNEVEN_SCENARIO: &str = "
     run = { runs = 40, steps = 300 }
-    params.rate = 0.5
-    nominal = { F = 'diag([0.9, rate])', Q = 1, H = 1, R = 1, P0 = 1, observed = ['k > 5', 'k > 270'] }
+    params.rate = 0.99
     filter = [
-      { name = 'lanes', type = 'cubature' },
+      { name = 'lanes', override.R = '1 + 0.1 * sin(x1)' },
       { name = 'late', init = 'diffuse' },
     ]
+    [nominal]
+    F = 'diag([0.9, rate])'
+    Q = 1
+    H = 'eye(2)'
+    R = 1
+    P0 = 1
+    observed = ['k > 5', 'k > 270']
 ";
 
 #[test]
 fn a_state_in_mid_course_resumes_to_the_same_outcome() {
-    let diverging = UNEVEN_SCENARIO.replace("rate = 0.5", "rate = { uniform = [0, 3] }");
+    let diverging = UNEVEN_SCENARIO.replace("rate = 0.99", "rate = { uniform = [1, 2] }");
     for text in [SCENARIO, UNEVEN_SCENARIO, &diverging] {
         assert_resumes_to_the_same_outcome(text);
     }

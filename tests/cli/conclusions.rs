@@ -4,6 +4,9 @@ use std::fs;
 
 use crate::support::{Bench, Row, assert_close, assert_mentions, config, project, table};
 
+/// This is a variance of 1 that depends on the state, which makes a filter run as lanes.
+const ONE_IN_LANES: &str = "1 + 1e-30 * sin(x1)";
+
 fn place(bench: &Bench, filter: &str) -> Row {
     let mut rows = bench.table("ranking.csv").into_iter();
     rows.find(|row| row.text("filter") == filter && row.text("group") == "all")
@@ -27,15 +30,15 @@ fn assert_omits(text: &str, parts: &[&str]) {
 /// covariance 1/2. Isserlis' theorem gives the covariances of their squares.
 #[test]
 fn the_gap_and_its_paired_standard_error_match_the_closed_form() {
-    for kind in ["kalman", "cubature"] {
+    for one in ["1", ONE_IN_LANES] {
         let bench = Bench::run(
             &format!(
                 "run = {{ runs = 4000, steps = 5, record_every = 5 }}
                 nominal = {{ F = 0, Q = 1, H = 1, R = 1, P0 = 1 }}
                 filter = [
-                  {{ name = 'timid', type = '{kind}', override = {{ R = 3 }} }},
+                  {{ name = 'timid', override = {{ R = '2 + {one}' }} }},
                   {{ name = 'best' }},
-                  {{ name = 'twin', type = 'cubature' }},
+                  {{ name = 'twin', override = {{ R = '{ONE_IN_LANES}' }} }},
                 ]"
             ),
             "--no-plots",
@@ -101,8 +104,13 @@ const UNEQUAL_STEPS: &str = "run = { runs = 70, steps = 40 }
 
 #[test]
 fn filters_are_compared_on_the_steps_that_all_have() {
-    let bench = Bench::new(UNEQUAL_STEPS);
-    for command in ["analyze", "run"] {
+    let in_lanes = format!("{UNEQUAL_STEPS}\n[assumed]\nR = '{ONE_IN_LANES}'");
+    for (scenario, command) in [
+        (UNEQUAL_STEPS, "analyze"),
+        (UNEQUAL_STEPS, "run"),
+        (&in_lanes, "run"),
+    ] {
+        let bench = Bench::new(scenario);
         bench.succeed(&format!("{command} s.toml"));
         let mut common = bench.table("rmse.csv");
         common.retain(|row| !row.text("ufir").is_empty());
@@ -116,7 +124,11 @@ fn filters_are_compared_on_the_steps_that_all_have() {
         assert_eq!(place(&bench, "blind").text("rank"), "");
         assert_mentions(&bench.text("report.html"), &["optimal wins"]);
     }
+}
 
+#[test]
+fn shards_give_the_same_ranking() {
+    let bench = Bench::run(UNEQUAL_STEPS, "--no-plots");
     let whole = bench.text("ranking.csv");
     for shard in 1..=3 {
         bench.succeed(&format!("run s.toml --shard {shard}/3 --out parts"));
@@ -192,16 +204,16 @@ fn results_without_paired_sums_get_no_rank_and_no_winner() {
 /// a tenth of the variance 0.618 until step 45.
 #[test]
 fn an_early_fault_is_named_beside_a_consistent_end() {
-    let bench = Bench::new(
-        "run = { runs = 300, steps = 100 }
-        nominal = { F = 1, Q = 1, H = 1, R = 1, P0 = 1, c = '100 * (k < 40)' }
-        assumed = { c = 0 }
+    let bench = Bench::new(format!(
+        "run = {{ runs = 300, steps = 100 }}
+        nominal = {{ F = 1, Q = 1, H = 1, R = 1, P0 = 1, c = '100 * (k < 40)' }}
+        assumed.c = 0
         filter = [
-          { name = 'kf' },
-          { name = 'lanes', type = 'cubature' },
-          { name = 'right', type = 'cubature', model = 'nominal' },
-        ]",
-    );
+          {{ name = 'kf' }},
+          {{ name = 'lanes', override.R = '{ONE_IN_LANES}' }},
+          {{ name = 'right', override.R = '{ONE_IN_LANES}', model = 'nominal' }},
+        ]"
+    ));
     assert_mentions(
         &bench.succeed("run s.toml"),
         &[
@@ -283,13 +295,14 @@ fn errors_that_are_lost_in_round_off_are_left_out() {
     assert!(summary.number("mean_smoothed_rmse") > 0.6);
     assert_eq!(bench.table("metrics.csv")[499].text("smoothed_rmse"), "");
 
-    let bench = Bench::new(
-        "run = { runs = 64, steps = 500 }
-        params.x = { uniform = [0, 1] }
-        nominal = { F = 1.1, Q = 1, H = 1, R = 1, P0 = 1, x0 = 'x' }
+    // Under a drawn parameter even shared gains carry the estimate.
+    let bench = Bench::new(format!(
+        "run = {{ runs = 64, steps = 500 }}
+        params.x = {{ uniform = [0, 1] }}
+        nominal = {{ F = 1.1, Q = 1, H = 1, R = 1, P0 = 1, x0 = 'x' }}
         assumed.x0 = 0.5
-        filter = [{ name = 'shared' }, { name = 'lanes', type = 'cubature' }]",
-    );
+        filter = [{{ name = 'shared' }}, {{ name = 'lanes', override.R = '{ONE_IN_LANES}' }}]"
+    ));
     let printed = bench.succeed("run s.toml --no-plots");
     assert_mentions(
         &printed,
@@ -305,13 +318,43 @@ fn errors_that_are_lost_in_round_off_are_left_out() {
 
 #[test]
 fn a_large_state_that_is_known_exactly_hides_no_error() {
-    let bench = Bench::run(
-        "run = { runs = 200, steps = 20 }
-        nominal = { F = 'diag([0.5, 1])', Q = [1, 0], H = [[1, 0]], R = 1, P0 = [1, 0], x0 = [0, 1e20] }
-        filter = [{ name = 'lanes', type = 'cubature' }]",
-        "--no-plots",
+    let scenario = format!(
+        "run = {{ runs = 200, steps = 20 }}
+        filter = [{{ name = 'lanes', override.R = '{ONE_IN_LANES}' }}]
+        [nominal]
+        F = 'diag([0.5, 1])'
+        Q = [1, 0]
+        H = [[1, 0]]
+        R = 1
+        x0 = [0, 1e20]
+        P0 = [1, 0]"
     );
+    let bench = Bench::run(&scenario, "--no-plots");
     assert_eq!(bench.summary("lanes", "all").text("verdict"), "consistent");
+}
+
+/// The first state is measured without noise, so a filter with the right H knows it exactly.
+#[test]
+fn round_off_in_an_exact_state_decides_no_verdict_and_no_rank() {
+    let scenario = format!(
+        "run = {{ runs = 100, steps = 20 }}
+        nominal = {{ F = [[0.9, 0.3], [0, 0.7]], Q = 1, H = [[0.7, 0]], R = 0, P0 = 1 }}
+        groups.first = ['x1']
+        filter = [
+          {{ name = 'shared' }},
+          {{ name = 'lanes', override.Q = '{ONE_IN_LANES}' }},
+          {{ name = 'wrong', override = {{ Q = '{ONE_IN_LANES}', H = [[0.70001, 0]] }} }},
+        ]"
+    );
+    let bench = Bench::run(&scenario, "--no-plots");
+    let verdict = |filter| bench.summary(filter, "first").0["verdict"].clone();
+    assert_eq!(
+        [verdict("lanes"), verdict("wrong")],
+        ["consistent", "overconfident"]
+    );
+    let of_first = bench.table("ranking.csv").split_off(3);
+    let ranks: Vec<&str> = of_first.iter().map(|row| row.text("rank")).collect();
+    assert_eq!(ranks, ["1", "1", "3"]);
 }
 
 #[test]
@@ -334,12 +377,12 @@ fn a_precision_waits_for_rare_outliers() {
     let disturbance = "true.disturbance = [
           { name = 'd', enters = 'measurement', basis = 1, covariance = 899, probability = 0.01 },
         ]";
-    for (rare, kind) in [(outliers, "kalman"), (disturbance, "cubature")] {
+    for (rare, one) in [(outliers, "1"), (disturbance, ONE_IN_LANES)] {
         let bench = Bench::new(format!(
             "run = {{ runs = 100000, steps = 1 }}
             nominal = {{ F = 0, Q = 1, H = 1, R = 1, P0 = 1 }}
             {rare}
-            filter = [{{ name = 'kf', type = '{kind}' }}]"
+            filter = [{{ name = 'kf', override.R = '{one}' }}]"
         ));
         // The gain is 1/2, and the noise has the variance 1 + 0.01 (30^2 - 1).
         let exact = f64::sqrt((1.0 + 9.99) / 4.0);

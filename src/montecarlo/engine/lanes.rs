@@ -149,21 +149,26 @@ fn write_report(
     Ok(assignments)
 }
 
-/// Lists the assignments that give each group's squared state. A state without variance is left
-/// out, since it is copied and not estimated, however large it is.
+/// Lists the assignments that give each group's squared state. Beside states with a variance, one
+/// without is left out: however large it is, it is copied and not estimated.
 fn write_squared_states(
     experiment: &Experiment,
     layout: &Layout,
     covariance: &Matrix,
 ) -> Vec<Assignment> {
     let state = layout.read(&layout.state);
-    let square = |&i: &usize| {
-        let variance = &covariance[(i, i)].re;
-        variance.choose(&state[(i, 0)].norm_squared(), &Expr::ZERO)
-    };
+    let variance = |&i: &usize| covariance[(i, i)].re.clone();
+    let square = |&i: &usize| state[(i, 0)].norm_squared();
+    let uncertain_square = |i| variance(i).choose(&square(i), &Expr::ZERO);
     let mut assignments = Vec::new();
     for (group, rows) in experiment.groups.iter().zip(&layout.report.groups) {
-        assignments.push((rows.squared_state, group.states.iter().map(square).sum()));
+        let reported_mse: Expr = group.states.iter().map(variance).sum();
+        let of_uncertain: Expr = group.states.iter().map(uncertain_square).sum();
+        let of_all: Expr = group.states.iter().map(square).sum();
+        assignments.push((
+            rows.squared_state,
+            reported_mse.choose(&of_uncertain, &of_all),
+        ));
     }
     assignments
 }

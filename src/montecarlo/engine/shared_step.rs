@@ -116,14 +116,16 @@ impl SharedStep {
         }
     }
 
-    /// Writes each group's squared state, over the states that have any variance.
+    /// Writes each group's squared state, over the states that have any variance if some have.
     #[inline(always)]
     pub fn write_squared_states(&self, layout: &Layout, groups: &[Group], memory: &mut [Lane]) {
         let parts = layout.parts();
         for (group, rows) in groups.iter().zip(&layout.report.groups) {
+            let is_certain = |&state: &usize| self.variances[state] == 0.0;
+            let are_all_certain = group.states.iter().all(is_certain);
             let mut sum = Lane::ZERO;
             for &state in &group.states {
-                if self.variances[state] != 0.0 {
+                if are_all_certain || !is_certain(&state) {
                     for part in &memory[layout.state.start + parts * state..][..parts] {
                         sum = lane!(run => sum.0[run] + part.0[run] * part.0[run]);
                     }

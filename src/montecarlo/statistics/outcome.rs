@@ -161,6 +161,14 @@ impl GroupOutcome {
             .expect("the last step is always recorded")
     }
 
+    /// Tells whether the filter rightly reports no error at any step, so that any is round-off.
+    pub(super) fn has_no_error(&self) -> bool {
+        let reports_none = |step: &Metrics| step.predicted_rmse.is_none_or(|rmse| rmse == 0.0);
+        self.verdict == Verdict::Consistent
+            && self.overconfident_steps.is_empty()
+            && self.metrics.iter().all(reports_none)
+    }
+
     /// Sets the verdict, and the ratios that it rests on.
     pub(super) fn judge(&mut self, consistency: &Consistency) {
         self.verdict = consistency.verdict();

@@ -156,8 +156,11 @@ pub fn rank_group(
             });
         }
     }
-    let is_beyond_doubt =
-        |rival: &Rival, best: &Rival| runs.is_none_or(|runs| runs.is_beyond_doubt(rival, best));
+    let is_beyond_doubt = |rival: &Rival, best: &Rival| {
+        let has_no_error = |rival: &Rival| filters[rival.filter].groups[group].has_no_error();
+        let is_round_off = has_no_error(rival) && has_no_error(best);
+        !is_round_off && runs.is_none_or(|runs| runs.is_beyond_doubt(rival, best))
+    };
     let of_all = tiers(&rivals, &is_beyond_doubt);
     let mut others = rivals.clone();
     others.retain(|rival| !experiment.filters[rival.filter].spec.is_yardstick);

@@ -27,8 +27,8 @@ pub struct GroupRows {
     pub whitened_error: usize,
     /// This is the rank of the reported covariance.
     pub rank: usize,
-    /// This is the squared norm of those true states that the filter does not know exactly. A
-    /// filter that carries its error leaves it unwritten.
+    /// This is the squared norm of those true states that have any variance, or of all if none has.
+    /// A filter that carries its error leaves it unwritten.
     pub squared_state: usize,
 }
 

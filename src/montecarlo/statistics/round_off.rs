@@ -25,11 +25,15 @@ impl RoundOff {
         let mut previous = 0;
         for step in index.recorded_steps() {
             let row = &sums[index.row(step, filter)];
-            let of_group = |group| hiding_mse(index, row, step, group);
+            let of_group = |group| StepMse::new(index, row, step, group);
             // Round-off that rules the error of all states reaches each group through the gain.
-            if let Some(mse) = of_group(0).or_else(|| of_group(group)) {
+            if let Some(mse) = [0, group]
+                .map(of_group)
+                .into_iter()
+                .find(StepMse::is_hidden)
+            {
                 found.steps.push(previous + 1..=step);
-                found.largest_mse = found.largest_mse.max(mse);
+                found.largest_mse = found.largest_mse.max(mse.resolution);
             }
             previous = step;
         }
@@ -37,15 +41,40 @@ impl RoundOff {
     }
 }
 
-/// Returns the least MSE that can be told from round-off, if both the real and the reported one are
-/// under it.
-///
-/// It grows with the step, since each step rounds again and loses any noise under the spacing.
-fn hiding_mse(index: &SumIndex, row: &[f64], step: usize, group: usize) -> Option<f64> {
-    let sums = StepSums::from_values(&row[index.step_sums(group)]);
-    let recorded = RecordedSums::from_values(&row[index.recorded_sums(group)]);
-    let share = (RESOLVED_SPACINGS * f64::EPSILON).powi(2) * step as f64;
-    let least = share * recorded.squared_state;
-    let is_hidden = sums.squared_error.max(recorded.reported_mse) < least;
-    is_hidden.then(|| least / row[SumIndex::RUNS])
+/// Tells whether a filter reports no error at the judged steps, and has none but round-off.
+pub fn is_error_free(index: &SumIndex, sums: &[f64], filter: usize, group: usize) -> bool {
+    let mut judged = index.recorded_steps();
+    judged.retain(|&step| index.is_judged(step));
+    judged.into_iter().all(|step| {
+        let mse = StepMse::new(index, &sums[index.row(step, filter)], step, group);
+        mse.reported == 0.0 && mse.real <= mse.resolution
+    })
+}
+
+/// These are the mean squared errors of one group at one recorded step.
+struct StepMse {
+    real: f64,
+    reported: f64,
+    /// This is the least that can be told from round-off. It grows with the step, since each step
+    /// rounds again and loses any noise under the spacing.
+    resolution: f64,
+}
+
+impl StepMse {
+    fn new(index: &SumIndex, row: &[f64], step: usize, group: usize) -> Self {
+        let runs = row[SumIndex::RUNS];
+        let sums = StepSums::from_values(&row[index.step_sums(group)]);
+        let recorded = RecordedSums::from_values(&row[index.recorded_sums(group)]);
+        let share = (RESOLVED_SPACINGS * f64::EPSILON).powi(2) * step as f64;
+        Self {
+            real: sums.squared_error / runs,
+            reported: recorded.reported_mse / runs,
+            resolution: share * recorded.squared_state / runs,
+        }
+    }
+
+    /// Where no error is reported, round-off has none to hide.
+    fn is_hidden(&self) -> bool {
+        self.reported > 0.0 && self.real.max(self.reported) < self.resolution
+    }
 }

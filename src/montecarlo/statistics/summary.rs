@@ -11,7 +11,7 @@ use super::outcome::{
 use super::overconfidence::overconfident_steps;
 use super::quantiles::Histogram;
 use super::ranking::{PairedRuns, rank_group};
-use super::round_off::RoundOff;
+use super::round_off::{RoundOff, is_error_free};
 use super::stretches::Stretches;
 use super::sums::{BatchSums, JudgedMoments, RecordedSums, RunTotals, StepSums};
 use super::verdict::{Consistency, Ratio, Verdict};
@@ -140,14 +140,18 @@ impl Summary<'_> {
         if self.runs_at(&self.sums.filtered, self.index.steps, series.filter) == 0.0 {
             return;
         }
+        let moments = &self.sums.totals[series.filter].judged[series.group];
         let last_round_off = outcome.round_off_steps.last_step();
         let judges_round_off = last_round_off.is_some_and(|step| self.index.is_judged(step));
         if let Some(exact) = self.analytic(series).and_then(AnalyticErrors::consistency) {
             outcome.judge(&exact);
         } else if self.sums.divergence.is_some() || judges_round_off {
             outcome.verdict = Verdict::Unknown;
+        } else if moments.reported == 0.0
+            && is_error_free(self.index, &self.sums.filtered, series.filter, series.group)
+        {
+            outcome.verdict = Verdict::Consistent;
         } else {
-            let moments = &self.sums.totals[series.filter].judged[series.group];
             outcome.judge(&simulated_consistency(moments));
         }
     }

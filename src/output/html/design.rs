@@ -65,6 +65,9 @@ fn conclusions(candidates: &[Candidate]) -> Vec<String> {
                 "The candidate \"{name}\" wins: its final RMSE is at worst {worst}, and {nominal} without mismatch. \
                  Its real MSE is at most {ratio} times its claim. It is the filter \"designed\" in designed.toml."
             ));
+            if candidate.method == design::SIMULATED {
+                conclusions.push("Its score is simulated, so a small lead may be chance.".into());
+            }
         } else if name == UNCONSTRAINED {
             conclusions.push(format!(
                 "Without constraints the final RMSE is at worst {worst}, with a real MSE of up to {ratio} times the claim."

@@ -8,6 +8,8 @@ use crate::output::words::INFEASIBLE;
 use crate::store::Folder;
 use crate::study::{Candidate, Design, Score};
 
+/// A candidate without an exact score has this method.
+pub const SIMULATED: &str = "simulated";
 pub const FILE: &str = "design.csv";
 /// This is the scenario with the best candidate.
 pub const SCENARIO_FILE: &str = "designed.toml";
@@ -30,7 +32,7 @@ fn score(candidate: &Candidate) -> Option<&Score> {
 fn method(candidate: &Candidate) -> &'static str {
     match score(candidate) {
         Some(score) if score.is_exact => "exact",
-        Some(_) => "simulated",
+        Some(_) => SIMULATED,
         None => INFEASIBLE,
     }
 }

@@ -150,7 +150,6 @@ impl<'a> Ranking<'a> {
         }
         places
     }
-
 }
 
 /// Names the filters that are overconfident anywhere, and those of which that is not known.
@@ -172,10 +171,16 @@ fn filters_with(groups: &[Ranking], holds: fn(&Cell) -> bool) -> Vec<String> {
     let standings = groups.first().map_or(&[][..], |first| &first.standings);
     let mut phrases = Vec::new();
     for (index, standing) in standings.iter().enumerate() {
-        let cells = groups.iter().flat_map(|group| group.standings[index].cells.values());
+        let cells = groups
+            .iter()
+            .flat_map(|group| group.standings[index].cells.values());
         let count = count_points(cells.copied(), holds);
         if count > 0 {
-            phrases.push(format!("{} at {}", standing.filter, counted(count, "point")));
+            phrases.push(format!(
+                "{} at {}",
+                standing.filter,
+                counted(count, "point")
+            ));
         }
     }
     phrases
