@@ -15,7 +15,7 @@ pub struct AnalyticErrors {
     /// There is one for each recorded step that the filter reaches. It is `None` while there is no
     /// estimate.
     recorded: Vec<Option<AnalyticStep>>,
-    /// This has the exact MSE of every step up to the first gap, and NaN where there is no estimate.
+    /// This has the exact MSE of each step up to the first gap, or NaN without an estimate.
     exact_mse: Vec<f64>,
     /// Some step has an estimate but no exact error.
     has_gaps: bool,

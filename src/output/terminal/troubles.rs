@@ -158,8 +158,8 @@ impl FilterTroubles<'_> {
             ""
         };
         Some(format!(
-            "{of_truth}filter `{}` failed in {} of {} runs, which are left out from the step at which they \
-             fail{of_smoother}. In run {}, at step {}, {}. See {}, and: {}",
+            "{of_truth}filter `{}` failed in {} of {} runs, which are left out from the step at \
+             which they fail{of_smoother}. In run {}, at step {}, {}. See {}, and: {}",
             self.name,
             self.found.failed_runs,
             self.outcome.runs,
