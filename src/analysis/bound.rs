@@ -104,7 +104,12 @@ impl<T: Scalar> LinearBound<T> {
                 .as_ref()
                 .map(|cross| varying(cross.value.with_rows(n))),
             latest: None,
-            recursion: GainRecursion::new(Some(&prior), 1.0, &DMatrix::identity(n, n)),
+            recursion: GainRecursion::new(
+                Some(&prior),
+                1.0,
+                &DMatrix::identity(n, n),
+                &model.units,
+            ),
         }
     }
 }

@@ -181,6 +181,11 @@ impl<T: Scalar> ExactError<T> {
         self.moments = step.apply(&self.moments);
     }
 
+    /// Returns the variance of one true state.
+    pub fn state_variance(&self, state: usize) -> f64 {
+        self.moments.covariance[(state, state)].real()
+    }
+
     /// Returns the moments of the first error, or of what `reported` makes of it and the state.
     pub fn error_moments(&self, reported: Option<&Affine<T>>) -> ErrorMoments<T> {
         self.error_moments_of(&self.moments, reported)

@@ -6,6 +6,7 @@ pub mod bound;
 mod exact;
 mod filter_model;
 mod maps;
+mod nees;
 mod schedule;
 mod steady;
 mod truth;

@@ -7,13 +7,14 @@ use nalgebra::DMatrix;
 use super::exact::{ErrorMoments, ExactError};
 use super::filter_model::{FilterModel, FilterStep};
 use super::maps::{StepMaps, Succession, step_maps};
+use super::nees::{Claim, StateSize};
 use super::truth::Truth;
 use crate::constraint::ConstraintCheck;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::numeric::{Breakdown, SharedGains};
 use crate::estimator::{Carries, Filter, HInfinity, working_theta};
 use crate::experiment::Experiment;
-use crate::linalg::{Cholesky, Scalar, product};
+use crate::linalg::Scalar;
 use crate::model::{NominalMean, Point, SharedMatrix, Start, VaryingMatrix};
 
 /// All that the runs of a study need of one step.
@@ -27,9 +28,7 @@ pub struct ScheduledStep<T> {
 /// What is known of one group of states at one step.
 pub struct GroupStep<T> {
     pub reported_mse: f64,
-    /// This makes the group's error white if the reported covariance is right. It has a row for
-    /// each unit of that covariance's rank.
-    pub whitener: DMatrix<T>,
+    pub claim: Claim<T>,
     pub exact: Option<ExactStep>,
 }
 
@@ -64,6 +63,8 @@ pub struct GainSchedule<'a, T> {
     gains: Box<dyn SharedGains<T>>,
     truth: Option<Truth<T>>,
     exact: Option<ExactError<T>>,
+    /// Each group has one for each of its states.
+    sizes: Vec<Vec<StateSize>>,
     pub check: ConstraintCheck,
     /// The check saw these matrices last, and need not see them again.
     checked: Vec<SharedMatrix<T>>,
@@ -74,7 +75,17 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
     pub fn new(experiment: &'a Experiment, filter: &'a Filter, wants_exact: bool) -> Result<Self> {
         let working = filter.working_spec();
         let prior = VaryingMatrix::<T>::once(&working.model.initial_covariance, &Point::default())?;
+        let nominal = &experiment.nominal;
+        let start = VaryingMatrix::<T>::new(&nominal.initial_mean).unchecked(&Point::default());
+        let size = |&i: &usize| StateSize {
+            initial_value: start[i].modulus(),
+            unit: nominal.units.states[i],
+        };
+        let groups = experiment.groups.iter();
         let mut schedule = Self {
+            sizes: groups
+                .map(|group| group.states.iter().map(size).collect())
+                .collect(),
             experiment,
             filter,
             step: 0,
@@ -144,8 +155,8 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             exact.advance(&exact.joint_step(truth, &maps.carried));
             real = Some(exact.error_moments(maps.reported.as_ref()));
         }
-        let groups = (self.experiment.groups.iter())
-            .map(|group| GroupStep::new(&group.states, &gains.reported_covariance, real.as_ref()))
+        let groups = (0..self.sizes.len())
+            .map(|group| self.group_step(group, &gains.reported_covariance, real.as_ref()))
             .collect();
         Ok(ScheduledStep {
             maps,
@@ -220,25 +231,32 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
         Diagnostic::at(span, message)
             .help(format!("theta = {working:?} works at all {steps} steps"))
     }
-}
 
-impl<T: Scalar> GroupStep<T> {
-    fn new(states: &[usize], reported: &DMatrix<T>, real: Option<&ErrorMoments<T>>) -> Self {
+    /// Finds what is known of the group of that index.
+    fn group_step(
+        &self,
+        group: usize,
+        reported: &DMatrix<T>,
+        real: Option<&ErrorMoments<T>>,
+    ) -> GroupStep<T> {
+        let states = &self.experiment.groups[group].states;
         let of_group = |matrix: &DMatrix<T>| {
             DMatrix::from_fn(states.len(), states.len(), |i, j| {
                 matrix[(states[i], states[j])]
             })
         };
         let reported = of_group(reported);
-        let factors = Cholesky::new(&reported);
-        let whitener = factors.whitening().rows(0, factors.rank()).into_owned();
+        let reported_mse = reported.trace().real();
+        let claim = Claim::new(reported, &self.sizes[group]);
         let mut exact = None;
-        if let Some(real) = real {
+        if let (Some(real), Some(moments)) = (real, &self.exact) {
+            let mut cancelled = Vec::new();
+            if self.filter.spec.state_constraint.is_some() {
+                cancelled.extend(states.iter().map(|&i| moments.state_variance(i)));
+            }
             let second_moment = of_group(&real.second_moment);
             let mse = second_moment.trace().real();
-            let nees = product(&whitener, &second_moment)
-                .dot(&whitener.conjugate())
-                .real();
+            let nees = claim.mean_whitened_error(&second_moment, &cancelled);
             if (mse + nees).is_finite() {
                 exact = Some(ExactStep {
                     mse: mse.max(0.0),
@@ -247,9 +265,9 @@ impl<T: Scalar> GroupStep<T> {
                 });
             }
         }
-        Self {
-            reported_mse: reported.trace().real(),
-            whitener,
+        GroupStep {
+            reported_mse,
+            claim,
             exact,
         }
     }

@@ -41,7 +41,11 @@ pub fn unknown_input(order: usize, basis: Matrix, observation: &Matrix) -> Block
 /// Errors are taken against the nominal state, so the disturbance is to be ignored, not followed.
 /// Nulling H times all that it can reach is enough; Vila-Valls (30b) would force L = 0.
 pub fn process_disturbance(basis: &Matrix, model: &Model) -> Block {
-    let span = reachable(&model.process.jacobian.value, basis);
+    let span = reachable(
+        &model.process.jacobian.value,
+        basis,
+        &model.units.rounded().states,
+    );
     null(
         0,
         as_measured(&span, &model.measurement.jacobian.value),

@@ -7,7 +7,7 @@ use super::set::{ConstraintSet, ImposedConstraints};
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::formula::VarKind;
 use crate::linalg::tolerance::SWAMPING_PRIOR;
-use crate::linalg::{Scalar, product, real_components};
+use crate::linalg::{Scalar, columns_times, product, real_components};
 use crate::model::{Constraint, FilterSpec, Point, Quantity, Start, VaryingMatrix};
 
 /// What has been noticed about one filter so far. Each kind of warning comes once, from the first
@@ -59,6 +59,9 @@ impl ConstraintCheck {
             return;
         }
         let n = transition.nrows();
+        // Each column stands for a state, and must not count for less because of that state's unit.
+        let units = &filter.model.units.states;
+        let transition = &columns_times(transition, units);
         let mut findings = Vec::new();
         if rank == observation.nrows() {
             findings.push("leave the gain no freedom");
@@ -68,6 +71,7 @@ impl ConstraintCheck {
             findings
                 .push("erase the filter's memory, so that each estimate rests on one measurement");
         }
+        let observation = &columns_times(observation, units);
         if observation.norm() > 0.0 && imposed.implies(observation, &DMatrix::zeros(n, n)) {
             findings.push("force L H = 0, so that the filter learns nothing of the state");
         }
@@ -204,7 +208,7 @@ fn typical_state(filter: &FilterSpec, complex: bool) -> Result<Vec<f64>> {
     Ok(state)
 }
 
-/// A step that carries P, and not its root, loses the digits by which the prior exceeds the noise.
+/// Even the factors of P lose half the digits by which the prior exceeds the noise.
 fn swamping_prior(filter: &FilterSpec, point: &Point) -> Option<Diagnostic> {
     let model = &filter.model;
     let value = |quantity| VaryingMatrix::<Complex<f64>>::new(quantity).unchecked(point);

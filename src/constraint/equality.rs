@@ -3,15 +3,18 @@
 use nalgebra::DMatrix;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::linalg::{Cholesky, LinearSystem, Scalar};
+use crate::linalg::{Cholesky, LinearSystem, Scalar, columns_times, rows_times};
 use crate::model::{FilterSpec, Point, StateConstraint, StateConstraintMethod, VaryingMatrix};
 
-/// One step's constraint `matrix x = value`. A hard one has orthonormal rows.
+/// One step's constraint `matrix x = value`. A hard one has independent rows.
 #[derive(Clone)]
 pub struct Equality<T> {
     pub method: StateConstraintMethod,
     pub matrix: DMatrix<T>,
     pub value: DMatrix<T>,
+    /// A hard one has this right inverse of its matrix, which gives the shortest step in the
+    /// states' natural units.
+    pub shortest_step: Option<DMatrix<T>>,
     /// This factor of the covariance of `b - A x` has no columns when the constraint is hard.
     pub variance_root: DMatrix<T>,
     /// A projection uses the filter's own covariance when this is absent.
@@ -19,15 +22,10 @@ pub struct Equality<T> {
     pub feedback: bool,
 }
 
-impl<T> Equality<T> {
-    pub fn is_hard(&self) -> bool {
-        self.variance_root.ncols() == 0
-    }
-}
-
 /// Evaluates a filter's linear equality.
 pub struct VaryingEquality<'a, T> {
     filter: &'a str,
+    state_units: &'a [f64],
     constraint: &'a StateConstraint,
     matrix: VaryingMatrix<T>,
     offset: VaryingMatrix<T>,
@@ -46,6 +44,7 @@ impl<'a, T: Scalar> VaryingEquality<'a, T> {
             .and_then(|weight| weight.numbers());
         Some(Self {
             filter: &filter.name,
+            state_units: &filter.model.units.states,
             constraint,
             matrix: VaryingMatrix::new(&equality.jacobian),
             offset: VaryingMatrix::new(equality.offset.as_ref()?),
@@ -62,10 +61,14 @@ impl<'a, T: Scalar> VaryingEquality<'a, T> {
             Some(variance) => Cholesky::new(&*variance.at(point)?).root,
             None => DMatrix::zeros(matrix.nrows(), 0),
         };
+        let mut shortest_step = None;
         if variance_root.ncols() == 0 {
-            let system = LinearSystem::independent(&matrix, &value)
+            let units = self.state_units;
+            let system = LinearSystem::independent(&columns_times(&matrix, units), &value)
                 .map_err(|_| self.contradiction(point.step))?;
-            matrix = system.matrix;
+            let reciprocals: Vec<f64> = units.iter().map(|unit| unit.recip()).collect();
+            matrix = columns_times(&system.matrix, &reciprocals);
+            shortest_step = Some(rows_times(&system.matrix.adjoint(), units));
             value = system.values;
             variance_root = DMatrix::zeros(matrix.nrows(), 0);
         }
@@ -73,6 +76,7 @@ impl<'a, T: Scalar> VaryingEquality<'a, T> {
             method: self.constraint.method,
             matrix,
             value,
+            shortest_step,
             variance_root,
             inverse_weight_root: self.inverse_weight_root.clone(),
             feedback: self.constraint.feedback,

@@ -5,18 +5,20 @@ use std::collections::VecDeque;
 use nalgebra::{Complex, DMatrix, DVector};
 
 use crate::formula::{Matrix, VarKind};
-use crate::linalg::GramSchmidt;
 use crate::linalg::tolerance::REDUNDANT_COLUMN;
+use crate::linalg::{GramSchmidt, columns_times, rows_over, rows_times};
 
-/// Finds columns that span B, F B, F^2 B, ...
-pub(super) fn reachable(transition: &Matrix, basis: &Matrix) -> Matrix {
+/// Finds columns that span B, F B, F^2 B, ..., for states of these units.
+pub(super) fn reachable(transition: &Matrix, basis: &Matrix, units: &[f64]) -> Matrix {
     // Where F or B changes with time or with the state, what entered earlier was moved by other
     // matrices, and the span is that of every state that it can touch.
     if !transition.uses_only(&[VarKind::Draw]) || !basis.uses_only(&[VarKind::Draw]) {
         return touched_states(transition, basis);
     }
     if let (Some(transition), Some(basis)) = (transition.numbers(), basis.numbers()) {
-        return Matrix::from_numbers(&krylov_basis(&transition, &basis));
+        let transition = rows_over(&columns_times(&transition, units), units);
+        let span = krylov_basis(&transition, &rows_over(&basis, units));
+        return Matrix::from_numbers(&rows_times(&span, units));
     }
     let mut powers = vec![basis.clone()];
     for power in 1..basis.rows() {
@@ -82,7 +84,7 @@ mod tests {
             let mut transition = Matrix::identity(3);
             transition[(0, 1)] = interval.clone().into();
             transition[(1, 2)] = interval.into();
-            let span = reachable(&transition, &basis).substitute(|_| Some(Expr::ONE));
+            let span = reachable(&transition, &basis, &[1.0; 3]).substitute(|_| Some(Expr::ONE));
             let span = span.numbers::<f64>().unwrap();
             assert_eq!(span.rank(1e-9), 2);
             assert_eq!(span.row(2).norm(), 0.0);

@@ -9,16 +9,20 @@ use super::independent::{ActiveBlock, NoBasis, independent_columns};
 use crate::diagnostic::{Diagnostic, Origin, Result};
 use crate::formula::{Expr, Matrix};
 use crate::linalg::tolerance::IMPLIED_CONSTRAINT;
-use crate::linalg::{Scalar, product};
-use crate::model::{Constraint, FilterSpec, Point, Quantity, SharedMatrix, Start, VaryingMatrix};
+use crate::linalg::{Scalar, Units, product, rows_over, rows_times};
+use crate::model::{
+    Block, Constraint, FilterSpec, Point, Quantity, SharedMatrix, Start, VaryingMatrix,
+};
 
-/// The constraints `L delta = target` of one step, with orthonormal columns in delta.
+/// The constraints `L delta = target` of one step.
 #[derive(Clone)]
 pub struct ImposedConstraints<T> {
     pub delta: SharedMatrix<T>,
     pub target: SharedMatrix<T>,
     /// Double precision could not tell the columns apart.
     pub needed_precision: bool,
+    /// In these units the columns of delta are orthonormal.
+    units: Arc<Units>,
 }
 
 impl<T: Scalar> ImposedConstraints<T> {
@@ -28,10 +32,13 @@ impl<T: Scalar> ImposedConstraints<T> {
 
     /// Tells whether every gain that meets them also has `L delta = target`.
     pub fn implies(&self, delta: &DMatrix<T>, target: &DMatrix<T>) -> bool {
-        let weights = product(&self.delta.adjoint(), delta);
-        let outside_span = (product(&self.delta, &weights) - delta).norm();
-        let off_target = (product(&self.target, &weights) - target).norm();
-        let target_size = target.norm().max(self.target.norm() * delta.norm());
+        let Units { states, outputs } = &*self.units;
+        let (own_delta, delta) = (rows_over(&self.delta, outputs), rows_over(delta, outputs));
+        let (own_target, target) = (rows_over(&self.target, states), rows_over(target, states));
+        let weights = product(&own_delta.adjoint(), &delta);
+        let outside_span = (product(&own_delta, &weights) - &delta).norm();
+        let off_target = (product(&own_target, &weights) - &target).norm();
+        let target_size = target.norm().max(own_target.norm() * delta.norm());
         outside_span <= IMPLIED_CONSTRAINT * delta.norm()
             && off_target <= IMPLIED_CONSTRAINT * target_size
     }
@@ -57,6 +64,8 @@ pub struct ConstraintSet<T> {
     filter: Origin,
     outputs: usize,
     states: usize,
+    units: Arc<Units>,
+    /// Their rows are divided by the units, so that the user's own do not decide their rank.
     constraints: Vec<Constraint>,
     evaluators: Vec<VaryingConstraint<T>>,
     /// The latest few are kept, so that a condition which switches back finds its basis again.
@@ -66,7 +75,14 @@ pub struct ConstraintSet<T> {
 impl<T: Scalar> ConstraintSet<T> {
     const REMEMBERED: usize = 8;
 
-    pub fn new(filter: &FilterSpec, constraints: Vec<Constraint>) -> Self {
+    pub fn new(filter: &FilterSpec, mut constraints: Vec<Constraint>) -> Self {
+        let units = filter.model.units.rounded();
+        for constraint in &mut constraints {
+            for Block { delta, target, .. } in &mut constraint.blocks {
+                *delta = delta.rows_over(&units.outputs);
+                *target = target.rows_over(&units.states);
+            }
+        }
         let evaluator = |constraint: &Constraint| {
             let named = |value| Quantity {
                 value,
@@ -85,6 +101,7 @@ impl<T: Scalar> ConstraintSet<T> {
             filter: filter.origin(),
             outputs: filter.model.outputs(),
             states: filter.model.states(),
+            units: Arc::new(units),
             evaluators: constraints.iter().map(evaluator).collect(),
             constraints,
             recent: Vec::new(),
@@ -128,10 +145,13 @@ impl<T: Scalar> ConstraintSet<T> {
 
         let found = independent_columns(&active, self.outputs, self.states, point)
             .map_err(|failure| self.explain(failure, &active, point))?;
+        let delta = found.columns.rows(0, self.outputs).into_owned();
+        let target = found.columns.rows(self.outputs, self.states).into_owned();
         let imposed = ImposedConstraints {
-            delta: Arc::new(found.columns.rows(0, self.outputs).into_owned()),
-            target: Arc::new(found.columns.rows(self.outputs, self.states).into_owned()),
+            delta: Arc::new(rows_times(&delta, &self.units.outputs)),
+            target: Arc::new(rows_times(&target, &self.units.states)),
             needed_precision: found.needed_precision,
+            units: self.units.clone(),
         };
         if self.recent.len() == Self::REMEMBERED {
             self.recent.remove(0);
@@ -236,7 +256,6 @@ mod tests {
     use super::*;
     use crate::formula::VarKind;
     use crate::linalg::testing::{Numbers, Random, assert_near, identity};
-    use crate::model::Block;
     use crate::model::testing::{constraint, random_filter};
 
     fn gain(name: &str, delta: &Numbers, target: &Numbers) -> Constraint {

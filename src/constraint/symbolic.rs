@@ -3,8 +3,9 @@
 //! No column can be dropped here, since it may be redundant in one run and not in the next. Each
 //! comes with a condition that says where it is new.
 
-use crate::formula::vector::{minus_multiple, squared_norm};
+use crate::formula::vector::{minus_multiple, squared_norm_in};
 use crate::formula::{Expr, Matrix, Term};
+use crate::linalg::Units;
 use crate::linalg::tolerance::{
     REDUNDANT_COLUMN, TARGET_AGREEMENT, UNDERFLOW, ZERO_TARGET_SQUARED,
 };
@@ -36,6 +37,12 @@ pub struct OrthogonalColumn {
     pub reciprocal: Expr,
 }
 
+/// A column as a sum of earlier ones and a rest.
+pub struct SplitColumn {
+    pub multiples: Vec<Term>,
+    pub rest: Column,
+}
+
 /// The Gram-Schmidt for expressions. It works on the deltas, and carries the targets along.
 pub struct OrthogonalColumns {
     /// The inner product weighs each output by one of these.
@@ -61,7 +68,13 @@ impl OrthogonalColumns {
     }
 
     /// Removes from a column its parts along the columns so far.
-    pub fn reduce(&self, mut column: Column) -> Column {
+    pub fn reduce(&self, column: Column) -> Column {
+        self.split(column).rest
+    }
+
+    /// Splits a column into multiples of the columns so far, and a rest that is orthogonal to them.
+    pub fn split(&self, mut column: Column) -> SplitColumn {
+        let mut multiples = Vec::new();
         for OrthogonalColumn {
             column: earlier,
             reciprocal,
@@ -70,8 +83,12 @@ impl OrthogonalColumns {
             let along = self.inner(&earlier.delta, &column.delta).scale(reciprocal);
             column.delta = minus_multiple(&column.delta, &along, &earlier.delta);
             column.target = minus_multiple(&column.target, &along, &earlier.target);
+            multiples.push(along);
         }
-        column
+        SplitColumn {
+            multiples,
+            rest: column,
+        }
     }
 
     /// Adds a reduced column, whose delta has that squared norm, in the runs where it is new.
@@ -100,28 +117,45 @@ pub struct Remainder {
 }
 
 /// Decides which columns are new, and what is left of the targets of the others.
-pub struct ColumnRank(OrthogonalColumns);
+pub struct ColumnRank {
+    /// Rank is decided in the model's units, so that neither the user's nor S affect it.
+    units: Units,
+    columns: OrthogonalColumns,
+}
 
 impl ColumnRank {
-    pub fn new(outputs: usize) -> Self {
-        Self(OrthogonalColumns::new(vec![Expr::ONE; outputs]))
+    pub fn new(units: &Units) -> Self {
+        let units = units.rounded();
+        let weights = (units.outputs.iter()).map(|unit| Expr::Constant(unit.powi(-2)));
+        Self {
+            columns: OrthogonalColumns::new(weights.collect()),
+            units,
+        }
+    }
+
+    fn delta_size(&self, column: &Column) -> Expr {
+        squared_norm_in(&column.delta, &self.units.outputs)
+    }
+
+    fn target_size(&self, target: &[Term]) -> Expr {
+        squared_norm_in(target, &self.units.states)
     }
 
     /// Bounds the squared terms that go into a remainder's target, in the part that `size` measures.
     fn target_magnitude(&self, column: &Column, size: impl Fn(&[Term]) -> Expr) -> Expr {
-        let delta_size = squared_norm(&column.delta);
+        let delta_size = self.delta_size(column);
         let mut sum = size(&column.target);
-        for earlier in &self.0.columns {
+        for earlier in &self.columns.columns {
             sum = sum + size(&earlier.column.target) * &earlier.reciprocal * &delta_size;
         }
         sum
     }
 
     fn add(&mut self, column: &Column) -> Remainder {
-        let rest = self.0.reduce(column.clone());
-        let size = squared_norm(&rest.delta);
-        let is_new = (squared_norm(&column.delta) * REDUNDANT_SQUARED + UNDERFLOW).less(&size);
-        self.0.push(rest.clone(), size, &is_new);
+        let rest = self.columns.reduce(column.clone());
+        let size = self.delta_size(&rest);
+        let is_new = (self.delta_size(column) * REDUNDANT_SQUARED + UNDERFLOW).less(&size);
+        self.columns.push(rest.clone(), size, &is_new);
         Remainder {
             column: rest,
             is_new,
@@ -130,10 +164,10 @@ impl ColumnRank {
 
     /// Adds a constraint. The condition holds where it contradicts the earlier ones.
     pub fn add_constraint(&mut self, column: &Column) -> (Remainder, Expr) {
-        let magnitude = self.target_magnitude(column, squared_norm);
+        let magnitude = self.target_magnitude(column, |target| self.target_size(target));
         let rest = self.add(column);
         let allowed = magnitude * (TARGET_AGREEMENT * TARGET_AGREEMENT) + ZERO_TARGET_SQUARED;
-        let disagrees = allowed.less(&squared_norm(&rest.column.target));
+        let disagrees = allowed.less(&self.target_size(&rest.column.target));
         let is_contradiction = rest.is_new.choose(&Expr::ZERO, &disagrees);
         (rest, is_contradiction)
     }
@@ -176,11 +210,18 @@ mod tests {
 
     use super::*;
 
+    fn in_ones(states: usize, outputs: usize) -> ColumnRank {
+        ColumnRank::new(&Units {
+            states: vec![1.0; states],
+            outputs: vec![1.0; outputs],
+        })
+    }
+
     #[test]
     fn a_repeated_column_is_redundant_or_a_contradiction_by_its_target() {
         let delta = Matrix::from_numbers(&dmatrix![1.0, 3e-9, 2.0, 0.0; 2.0, 6e-9, 4.0, 1.0]);
         let target = Matrix::from_numbers(&dmatrix![5.0, 15e-9, 11.0, 7.0]);
-        let mut rank = ColumnRank::new(2);
+        let mut rank = in_ones(1, 2);
         let mut found = Vec::new();
         for column in Column::all(&delta, &target) {
             let (rest, is_contradiction) = rank.add_constraint(&column);
@@ -195,7 +236,7 @@ mod tests {
     #[test]
     fn a_measured_sum_leaves_the_difference_unknown() {
         let observation = Matrix::from_numbers(&dmatrix![1.0, 1.0]);
-        let mut rank = ColumnRank::new(1);
+        let mut rank = in_ones(2, 1);
         let unresolved: Vec<_> = Column::all(&observation, &Matrix::identity(2))
             .iter()
             .map(|column| rank.add_unknown(column).1.numbers::<f64>().unwrap())

@@ -9,7 +9,7 @@ use crate::constraint::orthonormalised;
 use crate::diagnostic::Result;
 use crate::formula::{Expr, Matrix, Term, Var, VarKind};
 use crate::key::{Key, Value};
-use crate::linalg::real_parts;
+use crate::linalg::{Units, real_parts};
 use crate::model::{Block, Constraint, Equation, FilterSpec, Model, Quantity, Start};
 
 pub(super) const PARAMETERS: Key = Key::new(
@@ -164,7 +164,13 @@ fn augmented_model(base: &Model, parameters: &UncertainParameters) -> Result<Arc
         angle_states: base.angle_states.clone(),
         angle_outputs: base.angle_outputs.clone(),
         observed: observed.with_value(observed.value.map(|_| Term::ONE)),
+        units: Units::default(),
     };
+    // The base has its absent outputs masked, and only its own units remember them.
+    let mut model = model.with_units(false);
+    for (i, unit) in model.units.outputs.iter_mut().enumerate() {
+        *unit = base.units.outputs[i / parts];
+    }
     Ok(Arc::new(model).observing(&observed))
 }
 

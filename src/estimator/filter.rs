@@ -153,6 +153,6 @@ impl Filter {
     pub fn kalman_recursion<T: Scalar>(&self, prior: Option<&DMatrix<T>>) -> GainRecursion<T> {
         let spec = self.working_spec();
         let inverse_weight = spec.inverse_weight.numbers().expect("a weight is fixed");
-        GainRecursion::new(prior, spec.fading, &inverse_weight)
+        GainRecursion::new(prior, spec.fading, &inverse_weight, &spec.model.units)
     }
 }

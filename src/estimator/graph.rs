@@ -2,17 +2,19 @@
 //!
 //! Runs as lanes and recorded data both take their steps from here.
 
+use std::ops::Range;
+
 use super::failure::FailureCause;
 use super::filter::Filter;
 use super::kind::Carries;
 use super::symbolic::{
-    Assignment, Belief, BeliefSlot, FilterState, Fit, Phase, Slot, Slots, Smoother, StepContext,
+    Assignment, Belief, BeliefSlot, Covariance, CovarianceForm, CurvedConstraint, FilterState, Fit,
+    Phase, Slot, Slots, Smoother, StepContext,
 };
 use crate::constraint::orthonormalised;
 use crate::diagnostic::Diagnostic;
-use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, VarKind};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, Term, VarKind};
 use crate::linalg::real_parts;
-use crate::linalg::tolerance::SETTLED_COVARIANCE;
 use crate::model::{Constraint, Model, Quantity, Start};
 
 /// The places of one [`FilterState`].
@@ -44,6 +46,8 @@ pub struct StepInputs<'a> {
     pub measurement: &'a Matrix,
     /// Recorded data have this column, with 1 for each output that the row holds.
     pub present: Option<&'a Matrix>,
+    /// The filter's places hold its covariance in this form.
+    pub form: CovarianceForm,
 }
 
 /// What a filter tells of the scenario's own states.
@@ -53,6 +57,9 @@ pub struct Reported {
     pub is_undetermined: Expr,
     /// This is the code of a [`FailureCause`], or 0.
     pub failure: Expr,
+    /// The covariance is regular wherever the step does not need factors.
+    pub is_watched: bool,
+    pub curved_constraint: Option<CurvedConstraint>,
 }
 
 /// What one step computes.
@@ -60,6 +67,8 @@ pub struct StepOutputs {
     pub next: Vec<Assignment>,
     pub reported: Reported,
     pub fit: Fit,
+    /// Where this is not zero, the plain form loses digits and the step is to be taken with factors.
+    pub needs_factors: Expr,
 }
 
 /// The forms of a filter's step.
@@ -113,12 +122,46 @@ impl<'a> FilterGraph<'a> {
         }
     }
 
+    /// Returns the form of the covariance at the start. A smoother never leaves it.
+    pub fn usual_form(&self) -> CovarianceForm {
+        match self.smoother {
+            Some(_) => Smoother::FORM,
+            None => CovarianceForm::Plain,
+        }
+    }
+
+    /// Starts a limit for a step in that form. Factors that take over from a plain step have none,
+    /// since they are a few times a graph that has passed, and must not stop a study midway.
+    pub fn limit(&self, form: CovarianceForm) -> GraphLimit {
+        if form == self.usual_form() {
+            GraphLimit::new()
+        } else {
+            GraphLimit::none()
+        }
+    }
+
+    /// Lists the assignments that turn the covariances from one form into another.
+    pub fn convert(&self, from: CovarianceForm, to: CovarianceForm) -> Vec<Assignment> {
+        let mut values = Vec::new();
+        for state in &self.states {
+            let mut belief = state.belief.read(from);
+            belief.covariance = Covariance::new(&belief.covariance.matrix(), to);
+            values.extend(state.belief.write(&belief));
+        }
+        values
+    }
+
+    /// Returns all its places.
+    pub fn places(&self) -> Range<usize> {
+        self.states[0].belief.estimate.places.start..self.end
+    }
+
     /// Lists the values before the first step. The other places are 0.
     pub fn start(&self) -> Vec<Assignment> {
         let model = &self.filter.working_spec().model;
         let prior = Belief {
             estimate: model.initial_mean.value.clone(),
-            covariance: model.initial_covariance.value.clone(),
+            covariance: Covariance::new(&model.initial_covariance.value, self.usual_form()),
         };
         let mut values = Vec::new();
         for state in &self.states {
@@ -213,11 +256,15 @@ impl<'a> FilterGraph<'a> {
             phase,
             starts_afresh: Expr::var(VarKind::Step, 0).equal(&Expr::ONE),
             estimates_previous: self.smoother.is_some(),
-            limit: GraphLimit::new(),
+            limit: self.limit(inputs.form),
         };
-        let states: Vec<FilterState> = self.states.iter().map(StateSlots::read).collect();
+        let states: Vec<FilterState> = self
+            .states
+            .iter()
+            .map(|slots| slots.read(inputs.form))
+            .collect();
         let predictions = self.filter.kind.predict(&context, &states)?;
-        let result = self.filter.kind.update(&context, &predictions)?;
+        let mut result = self.filter.kind.update(&context, &predictions)?;
 
         let mut next = self.mean.write(&mean);
         let is_opening = if self.opening_phase().is_some() {
@@ -230,15 +277,26 @@ impl<'a> FilterGraph<'a> {
             let mut state = result.next[index].clone();
             state.belief.estimate = state.belief.estimate.wrapped(&working.model.angle_states);
             if present.is_some() && phase == Phase::Regular {
-                state.belief.covariance =
-                    settled(&states[index].belief.covariance, &state.belief.covariance);
+                state.belief.covariance = state
+                    .belief
+                    .covariance
+                    .settled(&states[index].belief.covariance);
             }
             next.extend(slots.write(&state));
         }
         if let Some(smoother) = &self.smoother {
-            next.extend(smoother.forward(&result, context.limit)?);
+            next.extend(smoother.forward(&context, &result)?);
         }
 
+        let reported = Reported {
+            belief: result.reported.clone(),
+            is_undetermined: result.is_undetermined.clone(),
+            failure: result.failure.clone(),
+            is_watched: result.watches_reported,
+            curved_constraint: result.curved_constraint.take(),
+        };
+        let reported = self.in_own_states(reported, context.limit)?;
+        let needs_factors = result.needs_factors(self.limit(inputs.form))?;
         let mut fit = result.fit;
         if self.splits_complex {
             fit = fit.per_complex_output();
@@ -246,15 +304,11 @@ impl<'a> FilterGraph<'a> {
         if !self.filter.kind.capabilities().has_likelihood {
             fit = fit.without_scores();
         }
-        let reported = Reported {
-            belief: result.reported,
-            is_undetermined: result.is_undetermined,
-            failure: result.failure,
-        };
         Ok(StepOutputs {
             next,
-            reported: self.in_own_states(reported, context.limit)?,
+            reported,
             fit,
+            needs_factors,
         })
     }
 
@@ -282,12 +336,17 @@ impl<'a> FilterGraph<'a> {
         belief.estimate = belief
             .estimate
             .wrapped(&self.filter.spec.model.angle_states);
-        let is_indefinite = Ldl::new(&belief.covariance, limit)?.is_indefinite;
+        let is_indefinite = working
+            .belief
+            .covariance
+            .leading(self.filter.own_states())
+            .ldl(limit)?
+            .is_indefinite;
         Ok(Reported {
             belief,
-            is_undetermined: working.is_undetermined,
             failure: FailureCause::LostDefiniteness
                 .unless_earlier(&working.failure, &is_indefinite),
+            ..working
         })
     }
 
@@ -299,18 +358,20 @@ impl<'a> FilterGraph<'a> {
             belief: smoother.belief(),
             is_undetermined: smoother.is_undetermined(),
             failure: Expr::ZERO,
+            is_watched: false,
+            curved_constraint: None,
         };
         let reported = self
             .in_own_states(smoothed, GraphLimit::new())
             .map_err(|too_large| too_large.at(&working.origin()))?;
-        Ok((reported, smoother.backward(&working.model.angle_states)))
+        Ok((reported, smoother.backward()))
     }
 }
 
 impl StateSlots {
-    fn read(&self) -> FilterState {
+    fn read(&self, form: CovarianceForm) -> FilterState {
         FilterState {
-            belief: self.belief.read(),
+            belief: self.belief.read(form),
             unknown: self.unknown.read(),
             reported_covariance: self.reported_covariance.read(),
         }
@@ -327,29 +388,13 @@ impl StateSlots {
 /// Builds the estimate and E[e e^H] from the belief about interleaved real and imaginary parts.
 fn complex_belief(parts: &Belief) -> Belief {
     let n = parts.estimate.rows() / 2;
-    let between = |i: usize, j: usize| &parts.covariance[(i, j)].re;
-    let covariance = Matrix::from_fn(n, n, |i, j| {
-        Term::new(
-            between(2 * i, 2 * j) + between(2 * i + 1, 2 * j + 1),
-            between(2 * i + 1, 2 * j) - between(2 * i, 2 * j + 1),
-        )
+    let joining = Matrix::from_fn(n, 2 * n, |i, j| match j.checked_sub(2 * i) {
+        Some(0) => Term::ONE,
+        Some(1) => Term::J,
+        _ => Term::ZERO,
     });
     Belief {
         estimate: parts.estimate.of_real_form(true),
-        covariance,
+        covariance: parts.covariance.mapped_plus(&joining, &Matrix::zeros(n, n)),
     }
-}
-
-/// Keeps the old covariance where the new one differs by round-off alone. On recorded data, work
-/// that depends on it is then not repeated.
-fn settled(old: &Matrix, new: &Matrix) -> Matrix {
-    let mut has_settled = Expr::ONE;
-    for i in 0..old.rows() {
-        for j in 0..=i {
-            let variances = &old[(i, i)].re * &old[(j, j)].re;
-            let allowed = variances * (SETTLED_COVARIANCE * SETTLED_COVARIANCE) + f64::MIN_POSITIVE;
-            has_settled = has_settled * (&new[(i, j)] - &old[(i, j)]).norm_squared().less(&allowed);
-        }
-    }
-    Matrix::select(&has_settled, old, new)
 }

@@ -8,7 +8,9 @@ use std::sync::Arc;
 use nalgebra::Complex;
 
 use super::numeric::{Breakdown, GainStep, LeftMatrices, StepMatrices};
-use super::symbolic::{Belief, FilterState, Phase, StepContext, StepResult};
+use super::symbolic::{
+    Belief, Covariance, CovarianceForm, FilterState, Phase, StepContext, StepResult,
+};
 use super::*;
 use crate::constraint::{ConstraintSet, VaryingEquality, blocks};
 use crate::diagnostic::{Diagnostic, Origin, Span};
@@ -87,14 +89,19 @@ fn constant_state(prior: &Numbers, noise: &Numbers) -> FilterSpec {
 }
 
 /// Takes the symbolic step over these measurements, and returns the last result.
-fn symbolic_steps(filter: &Filter, complex: bool, measurements: &[Numbers]) -> StepResult {
+fn symbolic_steps_in(
+    form: CovarianceForm,
+    filter: &Filter,
+    complex: bool,
+    measurements: &[Numbers],
+) -> StepResult {
     let spec = filter.working_spec();
     let n = spec.model.states();
     let is_bank = matches!(filter.carries(), Carries::Bank { .. });
     let prior = FilterState {
         belief: Belief {
             estimate: spec.model.initial_mean.value.clone(),
-            covariance: spec.model.initial_covariance.value.clone(),
+            covariance: Covariance::new(&spec.model.initial_covariance.value, form),
         },
         unknown: Matrix::zeros(n, n),
         reported_covariance: Matrix::zeros(n, n),
@@ -126,6 +133,22 @@ fn symbolic_steps(filter: &Filter, complex: bool, measurements: &[Numbers]) -> S
         last = Some(result);
     }
     last.unwrap()
+}
+
+/// Takes those steps in both forms, which must agree.
+fn symbolic_steps(filter: &Filter, complex: bool, measurements: &[Numbers]) -> StepResult {
+    let [plain, factored] = [CovarianceForm::Plain, CovarianceForm::Factored]
+        .map(|form| symbolic_steps_in(form, filter, complex, measurements));
+    assert_eq!(plain.failure.value(), factored.failure.value());
+    if plain.is_undetermined.is_zero() {
+        let (plain, factored) = (&plain.reported, &factored.reported);
+        assert_near(&value(&plain.estimate), &value(&factored.estimate));
+        assert_near(
+            &value(&plain.covariance.matrix()),
+            &value(&factored.covariance.matrix()),
+        );
+    }
+    plain
 }
 
 /// Takes so many steps of shared gains, and returns the last.
@@ -209,7 +232,7 @@ impl Textbook {
             &value(&symbolic.reported.estimate),
             &(&self.predicted + gain * &self.innovation),
         );
-        assert_near(&value(&symbolic.reported.covariance), &covariance);
+        assert_near(&value(&symbolic.reported.covariance.matrix()), &covariance);
         assert!(symbolic.failure.is_zero());
     }
 }
@@ -331,7 +354,7 @@ fn each_method_of_gupta_is_the_projection_with_its_weight() {
             &value(&symbolic.estimate),
             &(projector * updated + gain * b),
         );
-        assert_near(&value(&symbolic.covariance), &covariance);
+        assert_near(&value(&symbolic.covariance.matrix()), &covariance);
     }
 }
 
@@ -378,7 +401,10 @@ fn sigma_points_find_the_moments_of_a_square() {
         )
         .reported;
         assert_near(&value(&reported.estimate), &real(1, &[3.0 + 12.0 / s]));
-        assert_near(&value(&reported.covariance), &real(1, &[2.0 - 144.0 / s]));
+        assert_near(
+            &value(&reported.covariance.matrix()),
+            &real(1, &[2.0 - 144.0 / s]),
+        );
     }
 }
 
@@ -398,7 +424,8 @@ fn the_h_infinity_filter_loses_theta_of_information_at_each_step() {
         &value(
             &symbolic_steps(&filter, false, &measurements)
                 .reported
-                .covariance,
+                .covariance
+                .matrix(),
         ),
         &inverse(&information),
     );
@@ -451,7 +478,7 @@ fn the_ufir_filter_is_the_least_squares_fit_to_its_horizon() {
     assert_near(&numeric.gain, &fit.columns(2, 2).into_owned());
     assert_near(
         &numeric.reported_covariance,
-        &value(&symbolic.reported.covariance),
+        &value(&symbolic.reported.covariance.matrix()),
     );
     // Two outputs do not determine three states.
     assert!(!numeric_steps(&filter, 1).unwrap().is_determined);
@@ -475,7 +502,8 @@ fn a_bias_is_estimated_by_one_filter_and_only_considered_by_the_other() {
         let symbolic = value(
             &symbolic_steps(&filter, false, &measurements)
                 .reported
-                .covariance,
+                .covariance
+                .matrix(),
         );
         for covariance in [numeric, symbolic] {
             assert!(

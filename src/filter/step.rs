@@ -5,7 +5,8 @@ use nalgebra::{DMatrix, DVector};
 use super::error::{FilterError, require};
 use super::square_root::{GainConstraints, Prediction};
 use crate::linalg::{
-    ContradictingRow, LinearSystem, Scalar, beside, factor, joint_factor, product,
+    ContradictingRow, LinearSystem, Magnitudes, Scalar, Units, beside, factor, joint_factor,
+    product, rows_over, rows_times,
 };
 
 /// The model of one step, `x_k = F x_(k-1) + u + w` and `y_k = H x_k + c + v`, with its constraints.
@@ -142,16 +143,30 @@ impl<T: Scalar> Step<T> {
             deltas = beside(&[&deltas, delta]);
             targets = beside(&[&targets, target]);
         }
-        match LinearSystem::independent(&deltas.adjoint(), &targets.adjoint()) {
+        let units = self.units().rounded();
+        let rows = rows_over(&deltas, &units.outputs).adjoint();
+        match LinearSystem::independent(&rows, &rows_over(&targets, &units.states).adjoint()) {
             Ok(system) => Ok(GainConstraints {
-                delta: system.matrix.adjoint(),
-                target: system.values.adjoint(),
+                delta: rows_times(&system.matrix.adjoint(), &units.outputs),
+                target: rows_times(&system.values.adjoint(), &units.states),
             }),
             Err(ContradictingRow(column)) if is_fisher_start && column >= deltas.ncols() - n => {
                 Err(FilterError::Undetermined)
             }
             Err(ContradictingRow(column)) => Err(FilterError::Contradiction(column)),
         }
+    }
+
+    /// Finds the units in which rank is decided. F is left out, since it need not be square.
+    fn units(&self) -> Units {
+        let n = self.transition.nrows();
+        Units::new(&Magnitudes {
+            transition: DMatrix::zeros(n, n),
+            observation: self.observation.map(T::modulus),
+            process_variances: self.process_noise.map_diagonal(T::modulus),
+            measurement_variances: self.measurement_noise.map_diagonal(T::modulus),
+            initial_variances: DVector::zeros(n),
+        })
     }
 
     /// Predicts the error from a factor of the previous covariance. A Fisher start has none, and

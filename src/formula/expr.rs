@@ -1,6 +1,7 @@
 //! A real scalar expression graph that simplifies as it is built.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::Arc;
 
@@ -219,6 +220,27 @@ impl Expr {
     pub fn wrapped(&self) -> Expr {
         use std::f64::consts::TAU;
         self - (self * (1.0 / TAU) + 0.5).apply(Unary::Floor) * TAU
+    }
+
+    /// Tells whether this is a sum with an `atan2` among its terms, and so jumps by whole turns.
+    pub fn has_angle_term(&self) -> bool {
+        let mut terms = vec![self];
+        let mut seen = HashSet::new();
+        while let Some(term) = terms.pop() {
+            let Self::Node(node) = term else {
+                continue;
+            };
+            match &node.form {
+                Form::Binary(Binary::Atan2, _) => return true,
+                Form::Binary(Binary::Add | Binary::Sub, _) | Form::Unary(Unary::Neg, _)
+                    if seen.insert(Arc::as_ptr(node)) =>
+                {
+                    terms.extend(node.form.operands());
+                }
+                _ => {}
+            }
+        }
+        false
     }
 
     /// Small whole powers become products, which are exact at 0 and quick on a tape.

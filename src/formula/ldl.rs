@@ -7,7 +7,7 @@ use super::limit::{GraphLimit, GraphTooLarge};
 use super::matrix::Matrix;
 use super::operation::Unary;
 use super::term::Term;
-use crate::linalg::tolerance::{LDL_NEGATIVE_PIVOT, LDL_PIVOT};
+use crate::linalg::tolerance::{LDL_NEGATIVE_PIVOT, LDL_PIVOT, LEAST_VARIANCE};
 
 /// The factors of a covariance, with U unit lower triangular and D diagonal.
 pub struct Ldl {
@@ -26,9 +26,39 @@ pub struct Pivot {
     pub is_positive: Expr,
 }
 
+impl Pivot {
+    /// Makes the pivot of that value, which is round-off unless it is above `floor`.
+    pub fn new(value: &Expr, floor: &Expr) -> Self {
+        let is_positive = (floor + LEAST_VARIANCE).less(value);
+        Self {
+            variance: is_positive.choose(value, &Expr::ZERO),
+            reciprocal: is_positive.choose(&(Expr::ONE / value), &Expr::ZERO),
+            is_positive,
+        }
+    }
+}
+
 impl Ldl {
+    /// Takes factors that are known already. Only the entries under the diagonal are read.
+    pub fn of_factors(lower: Matrix, pivots: Vec<Pivot>, is_indefinite: Expr) -> Self {
+        Self {
+            lower,
+            pivots,
+            is_indefinite,
+        }
+    }
+
     /// Factorises a matrix, of which it reads the lower triangle.
     pub fn new(matrix: &Matrix, limit: GraphLimit) -> Result<Self, GraphTooLarge> {
+        Self::with_floors(matrix, &vec![Expr::ZERO; matrix.rows()], limit)
+    }
+
+    /// Factorises a matrix, and also takes each pivot for round-off that is not above its floor.
+    pub fn with_floors(
+        matrix: &Matrix,
+        floors: &[Expr],
+        limit: GraphLimit,
+    ) -> Result<Self, GraphTooLarge> {
         let size = matrix.rows();
         let mut lower = matrix.clone();
         let mut pivots = Vec::new();
@@ -37,24 +67,19 @@ impl Ldl {
             limit.check()?;
             let pivot = lower[(j, j)].re.clone();
             let diagonal = &matrix[(j, j)].re;
-            let is_positive = (diagonal * LDL_PIVOT).less(&pivot);
-            let reciprocal = is_positive.choose(&(Expr::ONE / &pivot), &Expr::ZERO);
+            let kept = Pivot::new(&pivot, &(diagonal * LDL_PIVOT + &floors[j]));
             is_indefinite = is_indefinite + pivot.less(&(diagonal * -LDL_NEGATIVE_PIVOT));
 
             let column = lower.column(j).to_vec();
             let nonzero: Vec<usize> = (j + 1..size).filter(|&i| !column[i].is_zero()).collect();
             for (place, &l) in nonzero.iter().enumerate() {
-                lower[(l, j)] = column[l].scale(&reciprocal);
+                lower[(l, j)] = column[l].scale(&kept.reciprocal);
                 let multiplier = lower[(l, j)].conj();
                 for &i in &nonzero[place..] {
                     lower[(i, l)] = lower[(i, l)].minus_product(&column[i], &multiplier);
                 }
             }
-            pivots.push(Pivot {
-                variance: is_positive.choose(&pivot, &Expr::ZERO),
-                reciprocal,
-                is_positive,
-            });
+            pivots.push(kept);
         }
         Ok(Self {
             lower,
@@ -68,6 +93,12 @@ impl Ldl {
             .iter()
             .map(|pivot| pivot.is_positive.clone())
             .sum()
+    }
+
+    /// Lists the entries of D.
+    pub fn variances(&self) -> Vec<Expr> {
+        let pivots = self.pivots.iter();
+        pivots.map(|pivot| pivot.variance.clone()).collect()
     }
 
     /// Builds `U^-1 column`, whose entries are uncorrelated and have the pivots as variances.

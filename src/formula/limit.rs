@@ -21,6 +21,11 @@ impl GraphLimit {
         }
     }
 
+    /// Makes no limit, for a graph that is at most a few times one that has passed.
+    pub fn none() -> Self {
+        Self { ceiling: u64::MAX }
+    }
+
     pub fn check(self) -> Result<(), GraphTooLarge> {
         if Expr::nodes_built() <= self.ceiling {
             Ok(())

@@ -300,6 +300,13 @@ impl Matrix {
         self.map(|entry| entry.scale(factor))
     }
 
+    /// Divides each row by its unit.
+    pub fn rows_over(&self, units: &[f64]) -> Self {
+        Self::from_fn(self.rows, self.columns, |i, j| {
+            self[(i, j)].map(|part| part / units[i])
+        })
+    }
+
     /// Makes it zero where the condition is.
     pub fn zero_unless(&self, condition: &Expr) -> Self {
         self.map(|entry| Term::select(condition, entry, &Term::ZERO))

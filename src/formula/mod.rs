@@ -39,7 +39,7 @@ pub use evaluate::{Budget, Names, evaluate};
 pub use expr::{Expr, Var, VarKind};
 pub(crate) use kernels::lane;
 pub use kernels::{LANES, Lane, LinearMap};
-pub use ldl::Ldl;
+pub use ldl::{Ldl, Pivot};
 pub use lexer::is_name;
 pub use limit::{GraphLimit, GraphTooLarge};
 pub use matrix::Matrix;

@@ -24,6 +24,14 @@ pub fn plus_multiple(vector: &[Term], factor: &Term, direction: &[Term]) -> Vec<
     minus_multiple(vector, &-factor, direction)
 }
 
+/// Builds the squared norm of a vector whose entries are measured in these units.
+pub fn squared_norm_in(vector: &[Term], units: &[f64]) -> Expr {
+    let pairs = vector.iter().zip(units);
+    pairs
+        .map(|(entry, unit)| entry.norm_squared() * unit.powi(-2))
+        .sum()
+}
+
 pub fn squared_norm(vector: &[Term]) -> Expr {
     vector.iter().map(Term::norm_squared).sum()
 }

@@ -7,6 +7,7 @@ mod scalar;
 #[cfg(test)]
 pub mod testing;
 pub mod tolerance;
+mod units;
 
 pub use cholesky::{Cholesky, NotCovariance, factor, joint_factor};
 pub use dense::{add_multiple, beside, congruence, gram, inner, norm, product, stacked};
@@ -14,3 +15,4 @@ pub use gram_schmidt::{
     ContradictingRow, GramSchmidt, LinearSystem, orthonormal_basis, orthonormal_complement,
 };
 pub use scalar::{Scalar, real_components, real_parts};
+pub use units::{Magnitudes, Units, columns_times, rows_over, rows_times};

@@ -25,10 +25,29 @@ pub const CANCELLED_VARIANCE: f64 = 1e-14;
 pub const LEAST_INNOVATION_VARIANCE: f64 = 1e-60;
 /// A covariance that moves by less than this share of its variances has settled.
 pub const SETTLED_COVARIANCE: f64 = 2e-15;
-/// A prior variance of more than so many times the noise's leaves a carried P under four digits.
-pub const SWAMPING_PRIOR: f64 = 1e12;
+/// A variance that shrinks to this share leaves a carried P nine digits. Past it P is factored.
+pub const NEEDS_FACTORS: f64 = 1e-7;
+/// A smaller variance has decayed to zero. Its reciprocal would soon overflow.
+pub const LEAST_VARIANCE: f64 = 1e-280;
+/// A prior variance of more than so many times the noise's leaves a factor of P under four digits.
+pub const SWAMPING_PRIOR: f64 = 1e24;
 /// An innovation of whose variance the constraints leave less than this share is not scored.
 pub const FREE_INNOVATION: f64 = 1e-9;
+
+// The NEES
+
+/// A reported deviation under this share of its state's size is lost in the state's round-off.
+pub const RESOLVED_DEVIATION: f64 = 1e-13;
+/// Where no variance is reported, an error under this share of the state's value is round-off.
+pub const UNCLAIMED_OF_VALUE: f64 = 1e-11;
+/// So is one under this share of the state's unit, which covers what other states pass on to it.
+pub const UNCLAIMED_OF_UNIT: f64 = 1e-6;
+/// So is one under this share of the state's own deviation: 100 times what [`LDL_PIVOT`] drops.
+pub const UNCLAIMED_OF_DEVIATION: f64 = 1e-4;
+/// A state constraint leaves this share of the true state's variance in an exact error, as round-off.
+pub const STATE_IN_EXACT_ERROR: f64 = 1e-13;
+/// Any larger error there makes the NEES infinite. It is written as this number, which can be summed.
+pub const UNBOUNDED_NEES: f64 = 1e12;
 
 // Rank
 
@@ -62,13 +81,11 @@ pub const TINY: f64 = 1e-100;
 
 /// An equality is met when it is off by less than this share of its terms.
 pub const EQUALITY_MET: f64 = 1e-9;
-/// The same for an inequality that takes no part in the projection.
-pub const INEQUALITY_MET: f64 = 1e-13;
-/// The same for an active inequality, which is met only as well as its system's condition allows.
-pub const ACTIVE_INEQUALITY_MET: f64 = 1e-5;
+/// An inequality is met when it is off by less than this share of its terms and the projection's.
+pub const INEQUALITY_MET: f64 = 1e-14;
 /// Each variance grows by this share in a projection onto inequalities, which keeps it solvable.
 pub const PROJECTION_RIDGE: f64 = 1e-10;
-/// Each also grows by this share of their sum, so that a state without variance can move.
+/// A state without variance gets this share of its squared unit there, so that it can move.
 pub const PROJECTION_FLOOR: f64 = 1e-30;
 
 // Steady states

@@ -13,6 +13,7 @@ mod state_constraint;
 mod state_space;
 #[cfg(test)]
 pub mod testing;
+mod units;
 mod varying;
 
 pub use constraint::{Block, Constraint, LeftConstraint};

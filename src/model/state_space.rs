@@ -6,6 +6,7 @@ use super::equation::Equation;
 use super::quantity::Quantity;
 use crate::diagnostic::Origin;
 use crate::formula::{Expr, Matrix, Term};
+use crate::linalg::Units;
 
 /// The model `x_k = f(x_(k-1)) + w` and `y_k = h(x_k) + v`, nominal or as a filter assumes it.
 #[derive(Clone)]
@@ -25,6 +26,7 @@ pub struct Model {
     pub angle_outputs: Vec<usize>,
     /// This column has 1 for each output that is present at a step, and 0 for the others.
     pub observed: Quantity,
+    pub units: Units,
 }
 
 impl Model {
@@ -42,6 +44,20 @@ impl Model {
 
     pub fn has_angles(&self) -> bool {
         !self.angle_states.is_empty() || !self.angle_outputs.is_empty()
+    }
+
+    /// Tells whether each output is sure to have a noise of its own, so that none can be exact.
+    pub fn has_noise_on_every_output(&self) -> bool {
+        let noise = &self.measurement_noise.value;
+        let is_noisy = |i: usize| {
+            let entries = noise.column(i).iter().filter(|entry| !entry.is_zero());
+            entries.count() == 1
+                && noise[(i, i)]
+                    .re
+                    .value()
+                    .is_some_and(|variance| variance > 0.0)
+        };
+        self.cross_noise.is_none() && (0..self.outputs()).all(is_noisy)
     }
 
     /// Counts the outputs that are present at a step.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Block, Constraint, Equation, FilterSpec, Model, Quantity};
 use crate::diagnostic::{Origin, Span};
 use crate::formula::{Expr, Matrix};
+use crate::linalg::Units;
 use crate::linalg::testing::{Numbers, Random};
 
 pub fn quantity(numbers: &Numbers) -> Quantity {
@@ -43,6 +44,7 @@ pub fn random_filter(random: &mut Random, states: usize, outputs: usize) -> Filt
         angle_states: Vec::new(),
         angle_outputs: Vec::new(),
         observed: quantity(&Numbers::from_element(outputs, 1, 1.0.into())),
+        units: Units::default(),
     };
-    FilterSpec::new("test", Span::default(), Arc::new(model))
+    FilterSpec::new("test", Span::default(), Arc::new(model.with_units(true)))
 }

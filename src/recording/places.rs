@@ -18,6 +18,8 @@ pub struct ResultPlaces {
     pub(super) is_undetermined: usize,
     /// This holds the code of a failure, or 0.
     pub(super) failure: usize,
+    /// This is not zero where the step needs the factored covariance.
+    pub(super) needs_factors: usize,
     /// This is the first place after all of these.
     pub(super) end: usize,
 }
@@ -45,6 +47,7 @@ impl ResultPlaces {
             standardised: slots.real(output_components),
             is_undetermined: one(&mut slots),
             failure: one(&mut slots),
+            needs_factors: one(&mut slots),
             end: slots.next,
         }
     }
@@ -62,7 +65,7 @@ impl ResultPlaces {
     pub(super) fn write_report(&self, reported: &Reported) -> Vec<Assignment> {
         let belief = &reported.belief;
         let deviations = Matrix::from_fn(belief.estimate.rows(), 1, |i, _| {
-            let variance = &belief.covariance[(i, i)].re;
+            let variance = &belief.covariance.variance(i);
             let not_negative = variance.less(&Expr::ZERO).choose(&Expr::ZERO, variance);
             not_negative.apply(Unary::Sqrt).into()
         });

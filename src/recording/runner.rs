@@ -22,7 +22,7 @@ pub struct Runner<'a> {
     filter: &'a Filter,
     matched: &'a Matched,
     places: ResultPlaces,
-    forward: ForwardTapes,
+    forward: ForwardTapes<'a>,
     backward: Option<BackwardTape>,
     /// These are the values that the backward tape needs, for one step after the other.
     records: Vec<f64>,
@@ -39,7 +39,7 @@ impl<'a> Runner<'a> {
         smooths: bool,
     ) -> Result<Self, Diagnostic> {
         let places = ResultPlaces::new(experiment);
-        let (forward, backward) = tapes::compile(experiment, filter, matched, &places, smooths)?;
+        let (forward, backward) = tapes::compile(experiment, filter, matched, smooths)?;
         Ok(Self {
             experiment,
             filter,

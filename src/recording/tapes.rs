@@ -1,4 +1,7 @@
 //! A filter's steps for one run on recorded data, compiled to scalar tapes.
+//!
+//! The filter carries P itself while that keeps its digits. A step that does not is taken again with
+//! the factors of P, and so are the next ones for as long as they need it.
 
 use std::ops::Range;
 
@@ -7,6 +10,7 @@ use nalgebra::Complex;
 use super::places::ResultPlaces;
 use super::read::Matched;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Slot, Slots};
 use crate::estimator::{Filter, FilterGraph, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
@@ -16,13 +20,14 @@ use crate::formula::{Expr, Matrix, ScalarTape, Term, VarKind};
 const INPUT_PARTS: usize = 2;
 
 /// These tapes take a filter through the rows, one step for each.
-pub struct ForwardTapes {
+pub struct ForwardTapes<'a> {
+    compiler: Compiler<'a>,
     /// This one ran last, and holds the filter's state.
-    active: FormTape,
-    idle: Vec<FormTape>,
-    row: RowPlaces,
-    /// This place is not zero while the next step must be the opening one.
-    is_opening: usize,
+    active: TaskTape,
+    idle: Vec<TaskTape>,
+    form: CovarianceForm,
+    /// These are the filter's own places before the latest step.
+    before: Vec<f64>,
 }
 
 /// This tape takes a smoothed estimate one step back.
@@ -32,21 +37,23 @@ pub struct BackwardTape {
     pub record: Range<usize>,
 }
 
-/// A filter's step has these forms, each with a tape of its own.
+/// Each of these tasks has a tape of its own.
 #[derive(Clone, Copy, PartialEq)]
-enum Form {
+enum Task {
     /// This sets the values before the first step.
     Start,
     /// This is the usual step for a row that holds every output.
-    Complete,
-    Incomplete,
+    Complete(CovarianceForm),
+    Incomplete(CovarianceForm),
     /// A filter without a prior takes this step until it has an estimate.
-    Opening,
+    Opening(CovarianceForm),
+    ToFactors,
+    ToPlain,
 }
 
-/// This is the tape of one form.
-struct FormTape {
-    form: Form,
+/// This is the tape of one task.
+struct TaskTape {
+    task: Task,
     tape: ScalarTape,
 }
 
@@ -80,36 +87,67 @@ impl RowPlaces {
     }
 }
 
-impl ForwardTapes {
+impl ForwardTapes<'_> {
     /// Takes the step of that number on a row of the data.
     #[inline]
     pub fn step(&mut self, step: usize, row: &[Complex<f64>]) {
-        if self.active.form == Form::Start {
-            self.run(0, row);
+        if self.active.task == Task::Start {
+            self.run(Task::Start, 0, row);
         }
-        let outputs = &row[..self.row.present.places.len()];
-        let form = if self.active.tape.slots()[self.is_opening] != 0.0 {
-            Form::Opening
+        let may_change_form = self.compiler.graph.usual_form() == Plain;
+        if may_change_form && self.form == Factored && !self.needs_factors() {
+            self.run(Task::ToPlain, step, row);
+            self.form = Plain;
+        }
+        let own = self.compiler.graph.places();
+        self.before
+            .copy_from_slice(&self.active.tape.slots()[own.clone()]);
+        self.attempt(step, row);
+        if self.form == Plain && self.needs_factors() {
+            self.active.tape.slots()[own].copy_from_slice(&self.before);
+            self.run(Task::ToFactors, step, row);
+            self.form = Factored;
+            self.attempt(step, row);
+        }
+    }
+
+    fn needs_factors(&mut self) -> bool {
+        self.active.tape.slots()[self.compiler.results.needs_factors] > 0.0
+    }
+
+    /// Takes the step with the covariance in its present form.
+    #[inline]
+    fn attempt(&mut self, step: usize, row: &[Complex<f64>]) {
+        let outputs = &row[..self.compiler.row.present.places.len()];
+        let is_opening = self.compiler.graph.is_opening.places.start;
+        let task = if self.active.tape.slots()[is_opening] != 0.0 {
+            Task::Opening(self.form)
         } else if outputs.iter().any(|value| value.re.is_nan()) {
-            Form::Incomplete
+            Task::Incomplete(self.form)
         } else {
-            Form::Complete
+            Task::Complete(self.form)
         };
-        if form != self.active.form {
-            self.switch_to(form);
-        }
-        self.run(step, row);
+        self.run(task, step, row);
     }
 
     #[inline]
-    fn run(&mut self, step: usize, row: &[Complex<f64>]) {
-        self.row.fill(self.active.tape.slots(), row);
+    fn run(&mut self, task: Task, step: usize, row: &[Complex<f64>]) {
+        if task != self.active.task {
+            self.switch_to(task);
+        }
+        self.compiler.row.fill(self.active.tape.slots(), row);
         self.active.tape.run(step);
     }
 
-    fn switch_to(&mut self, form: Form) {
-        let next = self.idle.iter_mut().find(|idle| idle.form == form);
-        let next = next.expect("each form that is needed has been compiled");
+    fn switch_to(&mut self, task: Task) {
+        // Most recordings never need factors, so the first step that does compiles their tapes.
+        if self.idle.iter().all(|idle| idle.task != task) {
+            let fallback = self.compiler.fallback();
+            self.idle
+                .extend(fallback.expect("the plain steps have compiled"));
+        }
+        let next = self.idle.iter_mut().find(|idle| idle.task == task);
+        let next = next.expect("each task that is needed has been compiled");
         next.tape.take_over(&self.active.tape);
         std::mem::swap(next, &mut self.active);
     }
@@ -121,14 +159,14 @@ impl ForwardTapes {
 }
 
 /// Compiles a filter's forward steps, and its backward step if it `smooths`.
-pub fn compile(
-    experiment: &Experiment,
-    filter: &Filter,
-    matched: &Matched,
-    results: &ResultPlaces,
+pub fn compile<'a>(
+    experiment: &'a Experiment,
+    filter: &'a Filter,
+    matched: &'a Matched,
     smooths: bool,
-) -> Result<(ForwardTapes, Option<BackwardTape>)> {
+) -> Result<(ForwardTapes<'a>, Option<BackwardTape>)> {
     let outputs = experiment.outputs.len();
+    let results = ResultPlaces::new(experiment);
     let mut slots = Slots {
         next: results.end,
         complex: experiment.complex,
@@ -139,60 +177,80 @@ pub fn compile(
         present: slots.real(outputs),
         inputs: slots.real(INPUT_PARTS * matched.inputs.len()),
     };
-    let graph = FilterGraph::new(filter, &experiment.nominal, slots, smooths);
     let compiler = Compiler {
         filter,
         matched,
         results,
-        first_input: row.inputs.places.start,
-        graph: &graph,
-    };
-
-    let steps = |present: &Matrix| {
-        graph.steps(&StepInputs {
-            measurement: &row.measurement.read(),
-            present: Some(present),
-        })
-    };
-    let present = row.present.read();
-    let for_complete_rows = steps(&present.map(|_| Term::ONE))?;
-    let for_any_row = steps(&present)?;
-    let start = FormTape {
-        form: Form::Start,
-        tape: compiler.tape(graph.start(), &[])?,
-    };
-    let mut idle = vec![
-        compiler.forward(Form::Complete, for_complete_rows.regular)?,
-        compiler.forward(Form::Incomplete, for_any_row.regular)?,
-    ];
-    if let Some(opening) = for_any_row.opening {
-        idle.push(compiler.forward(Form::Opening, opening)?);
-    }
-    let forward = ForwardTapes {
-        active: start,
-        idle,
         row,
-        is_opening: graph.is_opening.places.start,
+        graph: FilterGraph::new(filter, &experiment.nominal, slots, smooths),
     };
-    Ok((forward, compiler.backward()?))
+    let form = compiler.graph.usual_form();
+    let idle = compiler.steps(form)?;
+    let backward = compiler.backward()?;
+    let forward = ForwardTapes {
+        active: compiler.task(Task::Start, compiler.graph.start())?,
+        idle,
+        form,
+        before: vec![0.0; compiler.graph.places().len()],
+        compiler,
+    };
+    Ok((forward, backward))
 }
 
 /// This turns a filter's assignments into tapes that read the inputs from their places.
 struct Compiler<'a> {
     filter: &'a Filter,
     matched: &'a Matched,
-    results: &'a ResultPlaces,
-    first_input: usize,
-    graph: &'a FilterGraph<'a>,
+    results: ResultPlaces,
+    row: RowPlaces,
+    graph: FilterGraph<'a>,
 }
 
 impl Compiler<'_> {
-    fn forward(&self, form: Form, step: StepOutputs) -> Result<FormTape> {
+    /// Compiles the steps for a covariance in that form.
+    fn steps(&self, form: CovarianceForm) -> Result<Vec<TaskTape>> {
+        let steps = |present: &Matrix| {
+            self.graph.steps(&StepInputs {
+                measurement: &self.row.measurement.read(),
+                present: Some(present),
+                form,
+            })
+        };
+        let present = self.row.present.read();
+        let for_complete_rows = steps(&present.map(|_| Term::ONE))?;
+        let for_any_row = steps(&present)?;
+        let mut tapes = vec![
+            self.forward(Task::Complete(form), for_complete_rows.regular)?,
+            self.forward(Task::Incomplete(form), for_any_row.regular)?,
+        ];
+        if let Some(opening) = for_any_row.opening {
+            tapes.push(self.forward(Task::Opening(form), opening)?);
+        }
+        Ok(tapes)
+    }
+
+    /// Compiles the steps with factors, and the ways to and from them.
+    fn fallback(&self) -> Result<Vec<TaskTape>> {
+        let mut tapes = self.steps(Factored)?;
+        tapes.push(self.task(Task::ToFactors, self.graph.convert(Plain, Factored))?);
+        tapes.push(self.task(Task::ToPlain, self.graph.convert(Factored, Plain))?);
+        Ok(tapes)
+    }
+
+    fn task(&self, task: Task, assignments: Vec<Assignment>) -> Result<TaskTape> {
+        let tape = self.tape(assignments, &[])?;
+        Ok(TaskTape { task, tape })
+    }
+
+    fn forward(&self, task: Task, step: StepOutputs) -> Result<TaskTape> {
         let mut assignments = step.next;
         assignments.extend(self.results.write_report(&step.reported));
         assignments.extend(self.results.write_fit(step.fit));
+        if self.graph.smoother.is_none() {
+            assignments.push((self.results.needs_factors, step.needs_factors));
+        }
         let tape = self.tape(assignments, &self.graph.covariance_places())?;
-        Ok(FormTape { form, tape })
+        Ok(TaskTape { task, tape })
     }
 
     fn backward(&self) -> Result<Option<BackwardTape>> {
@@ -226,7 +284,7 @@ impl Compiler<'_> {
     fn input_place(&self, variable: usize) -> usize {
         let field = variable / INPUT_PARTS;
         let input = self.matched.inputs.partition_point(|&other| other < field);
-        self.first_input + INPUT_PARTS * input + variable % INPUT_PARTS
+        self.row.inputs.places.start + INPUT_PARTS * input + variable % INPUT_PARTS
     }
 
     fn no_draw(&self) -> Diagnostic {

@@ -7,6 +7,7 @@ use super::shapes::{self, Dimensions, Size};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::formula::{Expr, VarKind};
 use crate::key::Key;
+use crate::linalg::Units;
 use crate::model::{Enters, Equation, Model, Quantity};
 
 /// The keys of one of the two equations. It is given as a matrix or as a function, never both.
@@ -126,7 +127,7 @@ pub fn read_model(scope: &Scope, dimensions: &Dimensions) -> Result<Model> {
         .help("remove `M`, or take the states out of `Q`, `R` and `M`"));
     }
     let angles = read_angles(scope, dimensions)?;
-    Ok(Model {
+    let model = Model {
         process,
         measurement,
         process_noise,
@@ -140,7 +141,9 @@ pub fn read_model(scope: &Scope, dimensions: &Dimensions) -> Result<Model> {
         )?,
         angle_states: angles.states,
         angle_outputs: angles.outputs,
-    })
+        units: Units::default(),
+    };
+    Ok(model.with_units(scope.symbols.complex))
 }
 
 fn read_noise(scope: &Scope, key: Key, size: Size, table: Span) -> Result<Quantity> {

@@ -77,13 +77,21 @@ impl Estimator for HInfinity {
         let theta = result
             .is_undetermined
             .choose(&Expr::ZERO, &Expr::Constant(self.theta));
-        let p = &mut result.next[0].belief.covariance;
+        let covariance = &mut result.next[0].belief.covariance;
+        let p = covariance.matrix();
         let n = p.rows();
         let theta_p = p.scaled(&theta);
         let margin = Ldl::new(&Matrix::identity(n).minus(&theta_p), context.limit)?;
         // P + P (I - theta P)^-1 theta P needs no inverse of P.
-        let solved: Vec<Vec<Term>> = (0..n).map(|j| margin.solve(theta_p.column(j))).collect();
-        *p = Matrix::hermitian(n, |i, j| &p[(i, j)] + Term::dot(p.row(i), &solved[j]));
+        let decorrelated: Vec<Vec<Term>> =
+            (0..n).map(|j| margin.decorrelate(p.column(j))).collect();
+        for (i, pivot) in margin.pivots.iter().enumerate() {
+            let column: Vec<Term> = decorrelated
+                .iter()
+                .map(|entries| entries[i].conj())
+                .collect();
+            *covariance = covariance.plus_outer(&column, &(&theta * &pivot.reciprocal));
+        }
 
         // A P that has overflowed is another failure.
         let size: Expr = theta_p.entries().iter().map(Term::abs).sum();

@@ -11,7 +11,7 @@ use crate::estimator::kind::{
 };
 use crate::estimator::numeric::{Breakdown, GainRecursion, GainStep, SharedGains, StepMatrices};
 use crate::estimator::symbolic::{self, FilterState, Prediction, StepContext, StepResult, Tangent};
-use crate::formula::GraphTooLarge;
+use crate::formula::{GraphTooLarge, Matrix};
 use crate::key::Key;
 use crate::linalg::Scalar;
 use crate::model::FilterSpec;
@@ -69,10 +69,14 @@ impl Estimator for Schmidt {
         let next = &mut result.next[0].belief;
         for i in parameters.clone() {
             next.estimate[(i, 0)] = model.initial_mean.value[(i, 0)].clone();
-            for j in parameters.clone() {
-                next.covariance[(i, j)] = model.initial_covariance.value[(i, j)].clone();
-            }
         }
+        // The parameters get back the variance that the update has taken from them.
+        let prior = (model.initial_covariance.value).block(parameters.clone(), parameters.clone());
+        let updated = next
+            .covariance
+            .of_states(&Vec::from_iter(parameters.clone()));
+        let places = Matrix::identity(model.states()).block(0..model.states(), parameters);
+        next.covariance = (next.covariance).plus_mapped(&places, &prior.minus(&updated.matrix()));
         Ok(result)
     }
 

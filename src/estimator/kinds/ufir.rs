@@ -20,7 +20,7 @@ use crate::estimator::kind::{
 };
 use crate::estimator::numeric::{Breakdown, GainRecursion, GainStep, SharedGains, StepMatrices};
 use crate::estimator::symbolic::{
-    self, Belief, FilterState, Prediction, StepContext, StepResult, Tangent,
+    self, Belief, Covariance, FilterState, Prediction, StepContext, StepResult, Tangent,
 };
 use crate::formula::{Expr, GraphTooLarge, Matrix};
 use crate::key::Key;
@@ -92,7 +92,7 @@ impl Estimator for Ufir {
         let youngest = FilterState {
             belief: Belief {
                 estimate: states[0].belief.estimate.clone(),
-                covariance: Matrix::zeros(n, n),
+                covariance: states[0].belief.covariance.zeroed(),
             },
             unknown: Matrix::zeros(n, n),
             reported_covariance: Matrix::zeros(n, n),
@@ -110,8 +110,10 @@ impl Estimator for Ufir {
         let least_squares = least_squares_context(context);
         let update_member = |prediction: &Prediction| {
             let mut result = symbolic::update(&least_squares, &Tangent, prediction)?;
-            result.reported.covariance = error_covariance(context, prediction, &result);
-            result.next[0].reported_covariance = result.reported.covariance.clone();
+            let covariance = error_covariance(context, prediction, &result);
+            result.reported.covariance = Covariance::Plain(covariance.clone());
+            result.watches_reported = false;
+            result.next[0].reported_covariance = covariance;
             Ok(result)
         };
         let mut oldest = update_member(&predictions[0])?;

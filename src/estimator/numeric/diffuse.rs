@@ -4,7 +4,7 @@ use super::matrices::StepMatrices;
 use crate::constraint::symbolic::{Column, ColumnRank, REDUNDANT_SQUARED, cancelling_product};
 use crate::filter::square_root::GainConstraints;
 use crate::formula::Matrix;
-use crate::linalg::Scalar;
+use crate::linalg::{Scalar, Units};
 
 /// The directions of the state of which nothing is known yet.
 ///
@@ -31,13 +31,17 @@ impl UnknownDirections {
 
     /// Takes the directions through one step. Returns the constraints that remove those of them
     /// which its measurement shows.
-    pub fn resolve<T: Scalar>(&mut self, matrices: &StepMatrices<T>) -> GainConstraints<T> {
+    pub fn resolve<T: Scalar>(
+        &mut self,
+        matrices: &StepMatrices<T>,
+        units: &Units,
+    ) -> GainConstraints<T> {
         let (outputs, n) = matrices.observation.shape();
         if !self.is_start {
             let transition = Matrix::from_numbers(&matrices.transition);
             self.directions = cancelling_product(&transition, &self.directions, REDUNDANT_SQUARED);
         }
-        let mut rank = ColumnRank::new(outputs);
+        let mut rank = ColumnRank::new(units);
         for column in Column::all(
             &Matrix::from_numbers(&matrices.delta),
             &Matrix::from_numbers(&matrices.target),

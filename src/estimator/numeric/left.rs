@@ -3,7 +3,9 @@
 use nalgebra::DMatrix;
 
 use crate::linalg::tolerance::REDUNDANT_COLUMN;
-use crate::linalg::{ContradictingRow, LinearSystem, Scalar, product, stacked};
+use crate::linalg::{
+    ContradictingRow, LinearSystem, Scalar, Units, columns_times, product, rows_over, stacked,
+};
 use crate::model::SharedMatrix;
 
 /// One step's constraint `left L delta = target`.
@@ -21,12 +23,16 @@ pub struct LeftMatrices<T> {
 pub(super) fn least_change<T: Scalar>(
     constraints: &[LeftMatrices<T>],
     inverse_weight_root: &DMatrix<T>,
+    units: &Units,
     gain: &DMatrix<T>,
     free_outputs: &DMatrix<T>,
 ) -> Result<DMatrix<T>, ContradictingRow> {
     let (n, rank) = (gain.nrows(), free_outputs.nrows());
     let mut equations = DMatrix::zeros(0, n * rank);
     let mut residuals = DMatrix::zeros(0, 1);
+    // Round-off is judged against sizes in the model's units.
+    let free_size = columns_times(free_outputs, &units.outputs).norm();
+    let gain_size = rows_over(&columns_times(gain, &units.outputs), &units.states).norm();
     for LeftMatrices {
         left,
         delta,
@@ -35,15 +41,16 @@ pub(super) fn least_change<T: Scalar>(
     {
         let mut free_delta = product(free_outputs, delta);
         let mut residual = &**target - product(left, &product(gain, delta));
-        for (j, column) in delta.column_iter().enumerate() {
+        let left_in_units = columns_times(left, &units.states);
+        for (j, column) in rows_over(delta, &units.outputs).column_iter().enumerate() {
             // The other constraints have settled such a column, and Z can do nothing about it.
-            if free_delta.column(j).norm() <= REDUNDANT_COLUMN * free_outputs.norm() * column.norm()
-            {
+            if free_delta.column(j).norm() <= REDUNDANT_COLUMN * free_size * column.norm() {
                 free_delta.column_mut(j).fill(T::zero());
-                if residual.column(j).norm()
-                    <= REDUNDANT_COLUMN * left.norm() * gain.norm() * column.norm()
-                {
-                    residual.column_mut(j).fill(T::zero());
+                for (i, row) in left_in_units.row_iter().enumerate() {
+                    let magnitude = row.norm() * gain_size * column.norm();
+                    if residual[(i, j)].modulus() <= REDUNDANT_COLUMN * magnitude {
+                        residual[(i, j)] = T::zero();
+                    }
                 }
             }
         }

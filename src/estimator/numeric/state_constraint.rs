@@ -133,23 +133,15 @@ fn uncertain_rows<T: Scalar>(equality: &Equality<T>, error: &DMatrix<T>) -> Vec<
 /// Moves an estimate that has had its update onto the constraint.
 pub(super) fn project<T: Scalar>(equality: &Equality<T>, updated: &Posterior<T>) -> Constrained<T> {
     let (rows, n) = equality.matrix.shape();
-    let equality_gain = if equality.method == StateConstraintMethod::RestrictedGain {
-        // This is Gupta (90), where A A^H = I. Unlike (89) it holds at a zero innovation.
-        equality.matrix.adjoint()
-    } else {
-        // Gupta (60) is the gain that a filter with the covariance W^-1 would have.
-        let root = equality
-            .inverse_weight_root
-            .as_ref()
-            .unwrap_or(&updated.root);
-        let weighted = Prediction {
-            error: beside(&[root, &DMatrix::zeros(n, equality.variance_root.ncols())]),
-            noise: beside(&[&DMatrix::zeros(rows, root.ncols()), &equality.variance_root]),
-        };
-        update(&weighted, &equality.matrix, &GainConstraints::none(rows, n))
-            .posterior
-            .gain
+    // Gupta (60) is the gain that a filter with the covariance W^-1 would have. With W = I it is the
+    // restricted gain (90), which unlike (89) holds at a zero innovation.
+    let root = (equality.inverse_weight_root.as_ref()).unwrap_or(&updated.root);
+    let weighted = Prediction {
+        error: beside(&[root, &DMatrix::zeros(n, equality.variance_root.ncols())]),
+        noise: beside(&[&DMatrix::zeros(rows, root.ncols()), &equality.variance_root]),
     };
+    let solution = update(&weighted, &equality.matrix, &GainConstraints::none(rows, n));
+    let equality_gain = solution.posterior.gain;
     let posterior = corrected(equality, updated, &equality_gain);
     completed(
         equality,
@@ -188,13 +180,12 @@ fn corrected<T: Scalar>(
 /// Meets what is left of a hard constraint by the shortest step. Where A P A^H is singular the
 /// filter is sure of a direction, and would not move along it by itself.
 fn completed<T: Scalar>(equality: &Equality<T>, constrained: Constrained<T>) -> Constrained<T> {
-    if !equality.is_hard() {
+    let Some(shortest) = &equality.shortest_step else {
         return constrained;
-    }
-    let shortest = equality.matrix.adjoint();
+    };
     let gain = &constrained.equality_gain;
     Constrained {
-        equality_gain: gain + &shortest - product(&shortest, &product(&equality.matrix, gain)),
-        posterior: corrected(equality, &constrained.posterior, &shortest),
+        equality_gain: gain + shortest - product(shortest, &product(&equality.matrix, gain)),
+        posterior: corrected(equality, &constrained.posterior, shortest),
     }
 }

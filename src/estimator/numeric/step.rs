@@ -7,7 +7,7 @@ use super::matrices::{Breakdown, StepMatrices};
 use super::predict::predict;
 use super::reduce::ReducedModel;
 use super::update::{Constraints, update};
-use crate::linalg::{Cholesky, Scalar, beside, gram, product};
+use crate::linalg::{Cholesky, Scalar, Units, beside, gram, product};
 
 /// Gives a linear filter's gains, step after step, without any data.
 pub trait SharedGains<T>: Send {
@@ -37,17 +37,24 @@ pub struct GainRecursion<T> {
     model: Option<ReducedModel<T>>,
     fading: f64,
     inverse_weight_root: DMatrix<T>,
+    units: Units,
 }
 
 impl<T: Scalar> GainRecursion<T> {
     /// Starts a recursion. Without a prior, the first step's constraints must hold `L H = I`.
-    pub fn new(prior: Option<&DMatrix<T>>, fading: f64, inverse_weight: &DMatrix<T>) -> Self {
+    pub fn new(
+        prior: Option<&DMatrix<T>>,
+        fading: f64,
+        inverse_weight: &DMatrix<T>,
+        units: &Units,
+    ) -> Self {
         Self {
             root: prior.map(|prior| Cholesky::new(prior).root),
             unknown: UnknownDirections::start(inverse_weight.nrows(), 0),
             model: None,
             fading,
             inverse_weight_root: Cholesky::new(inverse_weight).root,
+            units: units.clone(),
         }
     }
 
@@ -87,7 +94,7 @@ impl<T: Scalar> SharedGains<T> for GainRecursion<T> {
 
         let mut gain_constraints = model.constraints.clone();
         if !self.unknown.is_empty() {
-            let resolving = self.unknown.resolve(matrices);
+            let resolving = self.unknown.resolve(matrices, &self.units);
             let delta = product(&model.reduction, &resolving.delta);
             gain_constraints.delta = beside(&[&gain_constraints.delta, &delta]);
             gain_constraints.target = beside(&[&gain_constraints.target, &resolving.target]);
@@ -97,6 +104,7 @@ impl<T: Scalar> SharedGains<T> for GainRecursion<T> {
             gain: &gain_constraints,
             left: &matrices.left_constraints,
             inverse_weight_root: &self.inverse_weight_root,
+            units: &self.units,
             // A state constraint waits until there is an estimate to constrain.
             equality: matrices.equality.as_ref().filter(|_| is_determined),
         };

@@ -8,7 +8,7 @@ use super::reduce::ReducedModel;
 use super::state_constraint::{is_part_of_update, project, update_jointly};
 use crate::constraint::Equality;
 use crate::filter::square_root::{self, GainConstraints, Posterior, Prediction, Solution};
-use crate::linalg::{Scalar, beside, product};
+use crate::linalg::{Scalar, Units, beside, product};
 
 /// All that one update must meet.
 pub(super) struct Constraints<'a, T> {
@@ -16,6 +16,7 @@ pub(super) struct Constraints<'a, T> {
     pub gain: &'a GainConstraints<T>,
     pub left: &'a [LeftMatrices<T>],
     pub inverse_weight_root: &'a DMatrix<T>,
+    pub units: &'a Units,
     pub equality: Option<&'a Equality<T>>,
 }
 
@@ -78,6 +79,7 @@ fn constrained_gain<T: Scalar>(
         let change = least_change(
             constraints.left,
             constraints.inverse_weight_root,
+            constraints.units,
             &product(&posterior.gain, &model.reduction),
             &product(&free_outputs, &model.reduction),
         )

@@ -1,12 +1,13 @@
 //! What a filter knows of the state.
 
+use super::covariance::Covariance;
 use crate::formula::{Expr, Matrix};
 
 /// An estimate and the covariance of its error.
 #[derive(Clone)]
 pub struct Belief {
     pub estimate: Matrix,
-    pub covariance: Matrix,
+    pub covariance: Covariance,
 }
 
 impl Belief {
@@ -14,7 +15,7 @@ impl Belief {
     pub fn leading(&self, n: usize) -> Self {
         Self {
             estimate: self.estimate.with_rows(n),
-            covariance: self.covariance.block(0..n, 0..n),
+            covariance: self.covariance.leading(n),
         }
     }
 
@@ -22,7 +23,7 @@ impl Belief {
     pub fn select(condition: &Expr, yes: &Self, no: &Self) -> Self {
         Self {
             estimate: Matrix::select(condition, &yes.estimate, &no.estimate),
-            covariance: Matrix::select(condition, &yes.covariance, &no.covariance),
+            covariance: Covariance::select(condition, &yes.covariance, &no.covariance),
         }
     }
 }
@@ -36,11 +37,4 @@ pub struct FilterState {
     /// A member of a bank takes its gain from other noises than its model's, and reports this
     /// covariance. For any other filter it is empty.
     pub reported_covariance: Matrix,
-}
-
-/// Clears the row and the column of each state whose entry of `is_kept` is 0.
-pub(super) fn keeping_states(covariance: &Matrix, is_kept: &[Expr]) -> Matrix {
-    Matrix::hermitian(covariance.rows(), |i, j| {
-        covariance[(i, j)].scale(&(&is_kept[i] * &is_kept[j]))
-    })
 }

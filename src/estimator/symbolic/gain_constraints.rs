@@ -4,7 +4,7 @@ use super::context::StepContext;
 use super::left::{LeftColumn, constrain_left};
 use super::linearise::Linearised;
 use super::update::MeasurementUpdate;
-use crate::constraint::symbolic::Column;
+use crate::constraint::symbolic::{Column, ColumnRank};
 use crate::formula::{Expr, GraphTooLarge, Matrix, VarKind};
 
 /// The values that the constraints' variables take at one step.
@@ -84,7 +84,11 @@ impl ConstraintPoint<'_> {
     }
 
     /// Imposes the constraints `L Delta = T`.
-    pub fn impose(&self, update: &mut MeasurementUpdate) -> Result<(), GraphTooLarge> {
+    pub fn impose(
+        &self,
+        update: &mut MeasurementUpdate,
+        rank: &mut ColumnRank,
+    ) -> Result<(), GraphTooLarge> {
         let is_nonlinear = !self.context.model.measurement.is_linear();
         for constraint in self.context.constraints {
             for block in &constraint.blocks {
@@ -97,9 +101,9 @@ impl ConstraintPoint<'_> {
                 };
                 // What a constraint removes does not reach the previous state, so that state's rows
                 // of the target are zero: see docs/methods.md, "Smoothing".
-                let target = target.with_rows(update.covariance.rows());
+                let target = target.with_rows(update.covariance.size());
                 for column in self.columns(&constraint.when.clone().into(), delta, &target) {
-                    update.constrain(&column)?;
+                    update.constrain(rank, &column)?;
                 }
             }
         }
@@ -124,6 +128,11 @@ impl ConstraintPoint<'_> {
                 });
             }
         }
-        constrain_left(update, &columns, &filter.inverse_weight)
+        constrain_left(
+            update,
+            &columns,
+            &filter.inverse_weight,
+            &self.context.model.units.rounded().states,
+        )
     }
 }

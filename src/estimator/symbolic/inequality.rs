@@ -1,9 +1,7 @@
 //! The projection of an estimate onto inequalities `C x <= d`.
 
-use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term};
-use crate::linalg::tolerance::{
-    ACTIVE_INEQUALITY_MET, INEQUALITY_MET, PROJECTION_FLOOR, PROJECTION_RIDGE, TINY,
-};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
+use crate::linalg::tolerance::{INEQUALITY_MET, PROJECTION_FLOOR, PROJECTION_RIDGE, TINY};
 use crate::model::Bounds;
 
 /// The linear equalities or inequalities that compare `matrix x` with `value`.
@@ -34,13 +32,28 @@ pub(super) struct Feasible {
 pub(super) fn nearest_feasible(
     estimate: &Matrix,
     inverse_weight: &Matrix,
+    units: &[f64],
     rows: &LinearRows,
     equalities: usize,
     active_sets: &[Vec<usize>],
     limit: GraphLimit,
 ) -> Result<Feasible, GraphTooLarge> {
     const NONE_YET: Expr = Expr::Constant(f64::MAX);
-    let directions = with_ridge(inverse_weight).times(&rows.matrix.adjoint());
+    let inverse_weight = with_ridge(inverse_weight, units);
+    let directions = inverse_weight.times(&rows.matrix.adjoint());
+    let deviations: Vec<Expr> = (0..estimate.rows())
+        .map(|j| inverse_weight[(j, j)].re.apply(Unary::Sqrt))
+        .collect();
+    // These bound the terms of the projection's equations, and so their round-off.
+    let mut row_sizes: Vec<Expr> = Vec::new();
+    for i in 0..rows.matrix.rows() {
+        let terms = rows.matrix.row(i).zip(&deviations);
+        row_sizes.push(
+            terms
+                .map(|(entry, deviation)| entry.abs() * deviation)
+                .sum(),
+        );
+    }
     let between_rows = rows.matrix.times(&directions);
     let excess = rows.matrix.times(estimate).minus(&rows.value);
     let mut best = estimate.clone();
@@ -65,21 +78,24 @@ pub(super) fn nearest_feasible(
         let candidate = estimate.minus(&step);
         let cost = Term::dot(&to_remove, &multipliers).re;
 
-        let beyond = rows.matrix.times(&candidate).minus(&rows.value);
+        // The step is judged by itself, so that the distance from the origin does not blur it.
+        let removed = rows.matrix.times(&step);
+        let terms = active.iter().zip(&multipliers);
+        let step_size: Expr = terms
+            .map(|(&row, multiplier)| &row_sizes[row] * multiplier.abs())
+            .sum();
         let mut is_infeasible = Expr::ZERO;
-        for i in 0..rows.matrix.rows() {
-            let violation = if i < equalities {
-                (&beyond[(i, 0)] - &excess[(i, 0)]).abs()
+        for (i, row_size) in row_sizes.iter().enumerate() {
+            let (violation, magnitude) = if i < equalities {
+                (removed[(i, 0)].abs(), Expr::ZERO)
             } else {
-                beyond[(i, 0)].re.clone()
+                (
+                    &excess[(i, 0)].re - &removed[(i, 0)].re,
+                    rows.magnitude(i, estimate),
+                )
             };
-            let share = if active.contains(&i) {
-                ACTIVE_INEQUALITY_MET
-            } else {
-                INEQUALITY_MET
-            };
-            is_infeasible =
-                is_infeasible + (rows.magnitude(i, estimate) * share + TINY).less(&violation);
+            let round_off = (magnitude + row_size * &step_size) * INEQUALITY_MET + TINY;
+            is_infeasible = is_infeasible + round_off.less(&violation);
         }
         let is_better = is_infeasible.choose(&Expr::ZERO, &cost.less(&least_cost));
         best = Matrix::select(&is_better, &candidate, &best);
@@ -92,16 +108,34 @@ pub(super) fn nearest_feasible(
 }
 
 /// Raises the diagonal a little. A filter that is sure of a forbidden value must still be moved off it.
-fn with_ridge(covariance: &Matrix) -> Matrix {
-    let n = covariance.rows();
-    let trace: Expr = (0..n).map(|i| covariance[(i, i)].re.clone()).sum();
-    let floor = trace * PROJECTION_FLOOR + TINY;
+fn with_ridge(covariance: &Matrix, units: &[f64]) -> Matrix {
     let mut raised = covariance.clone();
-    for i in 0..n {
+    for (i, unit) in units.iter().enumerate() {
         let variance = &covariance[(i, i)].re;
-        raised[(i, i)].re = variance + (variance * PROJECTION_RIDGE + &floor);
+        let floor = Expr::Constant(unit * unit * PROJECTION_FLOOR);
+        let is_positive = Expr::Constant(TINY).less(variance);
+        raised[(i, i)].re = is_positive.choose(&(variance * (1.0 + PROJECTION_RIDGE)), &floor);
     }
     raised
+}
+
+/// Turns each angle that has two bounds by whole turns, to where it is nearest to them.
+pub(super) fn turned_to_bounds(
+    mut estimate: Matrix,
+    state_bounds: &[Bounds],
+    angles: &[usize],
+) -> Matrix {
+    for &i in angles {
+        if let Some(Bounds {
+            lower: Some(lower),
+            upper: Some(upper),
+        }) = state_bounds.get(i)
+        {
+            let middle = (lower + upper) * 0.5;
+            estimate[(i, 0)].re = (&estimate[(i, 0)].re - &middle).wrapped() + middle;
+        }
+    }
+    estimate
 }
 
 /// Clips each state to its bounds, so that they hold exactly and not just to round-off.

@@ -2,7 +2,7 @@
 
 use super::update::MeasurementUpdate;
 use crate::constraint::symbolic::{Column, REDUNDANT_SQUARED};
-use crate::formula::vector::{scaled, squared_norm};
+use crate::formula::vector::{scaled, squared_norm_in};
 use crate::formula::{Expr, GraphTooLarge, Ldl, Matrix, Term};
 use crate::linalg::tolerance::{LEFT_AGREEMENT_SQUARED, TINY};
 
@@ -28,8 +28,10 @@ pub(super) fn constrain_left(
     update: &mut MeasurementUpdate,
     columns: &[LeftColumn],
     inverse_weight: &Matrix,
+    units: &[f64],
 ) -> Result<(), GraphTooLarge> {
-    let n = update.covariance.rows();
+    let n = update.covariance.size();
+    let reciprocal_units: Vec<f64> = units.iter().map(|unit| unit.recip()).collect();
     let inner = |a: &[Term], b: &[Term]| update.imposed.inner(a, b);
     // These are the parts of the deltas that the other constraints leave free.
     let mut free = Vec::new();
@@ -47,13 +49,15 @@ pub(super) fn constrain_left(
             &rest.delta,
             &round_off.less(&inner(&rest.delta, &rest.delta).re),
         ));
-        let gain_magnitude = squared_norm(&rest.target) + squared_norm(&whole.correction);
+        let gain_magnitude =
+            squared_norm_in(&rest.target, units) + squared_norm_in(&whole.correction, units);
         for (i, target) in column.target.iter().enumerate() {
             let row = left.block(i..i + 1, 0..n);
             equations.push(LeftEquation {
                 column: index,
                 residual: target + Term::dot(row.entries(), &rest.target),
-                magnitude: target.norm_squared() + squared_norm(row.entries()) * &gain_magnitude,
+                magnitude: target.norm_squared()
+                    + squared_norm_in(row.entries(), &reciprocal_units) * &gain_magnitude,
                 row,
             });
         }
@@ -96,6 +100,6 @@ pub(super) fn constrain_left(
     {
         *entry = &*entry + more;
     }
-    update.covariance = change.congruence_plus(&between_columns, &update.covariance);
+    update.covariance = update.covariance.plus_mapped(&change, &between_columns);
     update.limit.check()
 }

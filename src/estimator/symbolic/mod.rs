@@ -5,13 +5,16 @@
 
 mod belief;
 mod context;
+mod covariance;
 mod diffuse;
+mod factors;
 mod fit;
 mod gain_constraints;
 mod inequality;
 mod left;
 mod linearise;
 mod predict;
+mod sequential;
 mod sigma_points;
 mod slot;
 mod smoother;
@@ -21,10 +24,12 @@ mod update;
 
 pub use belief::{Belief, FilterState};
 pub use context::{Phase, StepContext};
+pub use covariance::{Covariance, CovarianceForm};
 pub use fit::{Fit, Scores};
 pub use linearise::Tangent;
 pub use predict::{Prediction, predict};
 pub use sigma_points::SigmaPoints;
 pub use slot::{Assignment, BeliefSlot, Slot, Slots};
 pub use smoother::Smoother;
+pub use state_constraint::CurvedConstraint;
 pub use step::{StepResult, update};

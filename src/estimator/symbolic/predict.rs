@@ -2,15 +2,17 @@
 
 use super::belief::{Belief, FilterState};
 use super::context::{Phase, StepContext};
+use super::covariance::Covariance;
 use super::diffuse::{map_unknown, padded};
+use super::factors::Factors;
 use super::linearise::{Linearisation, Linearised, linearise};
-use crate::formula::{Expr, GraphTooLarge, Matrix};
+use crate::formula::{GraphTooLarge, Ldl, Matrix};
 use crate::limits::STEP_OPERATIONS;
 use crate::linalg::real_parts;
 
 /// What a filter expects before it sees a step's measurement.
 pub struct Prediction {
-    /// For a smoother, this holds the previous state after the new one.
+    /// For a smoother, the uncorrelated parts of the previous error follow the new state here.
     pub state: FilterState,
     pub process: Linearised,
     pub previous_estimate: Matrix,
@@ -36,7 +38,7 @@ pub fn predict(
         Phase::FisherStart => {
             let belief = Belief {
                 estimate: process.value.clone(),
-                covariance: Matrix::zeros(n, n),
+                covariance: state.belief.covariance.zeroed(),
             };
             (belief, Matrix::zeros(n, 0))
         }
@@ -47,8 +49,10 @@ pub fn predict(
         }
         Phase::Diffuse => {
             let mut belief = predict_belief(context, &state.belief, &process)?;
-            let unknown = predict_unknown(context, &state.unknown, &process);
-            belief.covariance = padded(&belief.covariance, &unknown);
+            let unknown = predict_unknown(context, state, &process)?;
+            if context.estimates_previous || !model.has_noise_on_every_output() {
+                belief.covariance = padded(&belief.covariance, &unknown, &model.units.states);
+            }
             (belief, unknown)
         }
     };
@@ -80,32 +84,62 @@ fn predict_belief(
     {
         return Err(GraphTooLarge);
     }
-    let faded = previous
-        .covariance
-        .scaled(&Expr::Constant(context.filter.fading));
-    let noise = context.at(&context.model.process_noise.value, &previous.estimate);
-    let covariance = transition.congruence_plus(&faded, &process.total_noise(noise));
+    let fading = context.filter.fading;
+    let noise =
+        process.total_noise(context.at(&context.model.process_noise.value, &previous.estimate));
     if !context.estimates_previous {
         return Ok(Belief {
             estimate: process.value.clone(),
-            covariance,
+            covariance: previous
+                .covariance
+                .scaled(fading)
+                .mapped_plus(transition, &noise),
         });
     }
-    let with_previous = transition.times(&previous.covariance);
+    // The previous error is L z, and z has the covariance D.
+    let n = transition.rows();
+    let factors = previous.covariance.ldl(context.limit)?;
+    let moved = transition.times(&factors.unit_lower());
+    let parts = Covariance::Factored(Factors::new(Matrix::identity(n), factors.variances()));
+    let mut covariance = parts.mapped_plus(
+        &Matrix::stacked(n, [&moved, &Matrix::identity(n)]),
+        &noise.block_diagonal(&Matrix::zeros(n, n)),
+    );
+    // What fading adds is process noise, which tells nothing of the previous state.
+    let faded = moved.with_rows(2 * n);
+    for (j, pivot) in factors.pivots.iter().enumerate() {
+        covariance = covariance.plus_outer(faded.column(j), &(&pivot.variance * (fading - 1.0)));
+    }
     Ok(Belief {
-        estimate: Matrix::stacked(1, [&process.value, &previous.estimate]),
-        covariance: Matrix::joint_covariance(&covariance, &with_previous, &previous.covariance),
+        estimate: process.value.with_rows(2 * n),
+        covariance,
     })
 }
 
+/// Builds `L^-1`, which takes an error to its uncorrelated parts.
+fn to_parts(factors: &Ldl) -> Matrix {
+    let n = factors.pivots.len();
+    let identity = Matrix::identity(n);
+    let columns: Vec<Matrix> = (0..n)
+        .map(|j| Matrix::vector(factors.decorrelate(identity.column(j))))
+        .collect();
+    Matrix::beside(n, &columns)
+}
+
 /// Moves the unknown directions by F. At a fresh start, every direction of the new state is unknown.
-fn predict_unknown(context: &StepContext, previous: &Matrix, process: &Linearised) -> Matrix {
-    let mut moved = map_unknown(&process.jacobian, previous);
+fn predict_unknown(
+    context: &StepContext,
+    previous: &FilterState,
+    process: &Linearised,
+) -> Result<Matrix, GraphTooLarge> {
+    let mut moved = map_unknown(&process.jacobian, &previous.unknown);
     if context.estimates_previous {
-        moved = Matrix::stacked(previous.columns(), [&moved, previous]);
+        let factors = previous.belief.covariance.ldl(context.limit)?;
+        let of_parts = map_unknown(&to_parts(&factors), &previous.unknown);
+        moved = Matrix::stacked(moved.columns(), [&moved, &of_parts]);
     }
     let all = Matrix::from_fn(moved.rows(), moved.columns(), |i, j| {
         f64::from(i == j).into()
     });
-    Matrix::select(&context.starts_afresh, &all, &moved)
+    Ok(Matrix::select(&context.starts_afresh, &all, &moved))
 }

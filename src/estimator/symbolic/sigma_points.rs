@@ -5,7 +5,7 @@
 use super::belief::Belief;
 use super::context::StepContext;
 use super::linearise::{Linearisation, Linearised, WeightedPoint};
-use crate::formula::{Expr, GraphTooLarge, Ldl, Matrix, Term, Unary};
+use crate::formula::{Expr, GraphTooLarge, Matrix, Term, Unary, VarKind};
 use crate::linalg::real_parts;
 use crate::model::Equation;
 
@@ -62,7 +62,8 @@ impl Linearisation for SigmaPoints {
         }
         let tangent = Linearised::tangent(context, equation, &belief.estimate);
         let rows = tangent.value.rows();
-        let factors = Ldl::new(&belief.covariance, context.limit)?;
+        let factors = belief.covariance.ldl(context.limit)?;
+        let sure_slopes = sure_slopes(context, equation, &tangent, angles);
         let axes = factors.unit_lower();
 
         let mut points = vec![WeightedPoint {
@@ -79,9 +80,13 @@ impl Linearisation for SigmaPoints {
             let mut changes = Vec::new();
             let mut rise = Matrix::zeros(rows, 1);
             for side in &sides {
-                let state = belief.estimate.plus(&times(&axis, &side.scale(&length)));
+                let offset = times(&axis, &side.scale(&length));
+                let state = belief.estimate.plus(&offset);
                 let value = context.at(&equation.function.value, &state);
-                let change = value.minus(&tangent.value).wrapped(angles);
+                // A point may stand more than half a turn away, so only what is not expected wraps.
+                let expected = sure_slopes.times(&offset);
+                let unexpected = value.minus(&tangent.value).minus(&expected);
+                let change = unexpected.wrapped(angles).plus(&expected);
                 rise = rise.plus(&times(
                     &change,
                     &(side.conj() * Term::from(1.0 / sides.len() as f64)),
@@ -112,7 +117,7 @@ impl Linearisation for SigmaPoints {
 
         let error = residual_moments(context, &residuals, &weights)?;
         Ok(Linearised {
-            value: tangent.value.plus(&error.estimate),
+            value: tangent.value.plus(&error.mean),
             jacobian: Matrix::beside(rows, &columns),
             error_covariance: Some(error.covariance),
             points,
@@ -120,12 +125,37 @@ impl Linearisation for SigmaPoints {
     }
 }
 
+/// Takes the derivatives of the `angles` that can be trusted over a whole turn: those along another
+/// angle, and those that are the same at every state. The other entries are 0.
+fn sure_slopes(
+    context: &StepContext,
+    equation: &Equation,
+    tangent: &Linearised,
+    angles: &[usize],
+) -> Matrix {
+    let jacobian = &equation.jacobian.value;
+    Matrix::from_fn(jacobian.rows(), jacobian.columns(), |i, j| {
+        let is_fixed = !jacobian[(i, j)].re.uses(VarKind::State);
+        if angles.contains(&i) && (is_fixed || context.model.angle_states.contains(&j)) {
+            tangent.jacobian[(i, j)].clone()
+        } else {
+            Term::ZERO
+        }
+    })
+}
+
+/// The first two moments of what the regression leaves.
+struct Moments {
+    mean: Matrix,
+    covariance: Matrix,
+}
+
 /// Builds the mean and the covariance of the outer points' residuals and the centre's, which is 0.
 fn residual_moments(
     context: &StepContext,
     residuals: &[Matrix],
     weights: &Weights,
-) -> Result<Belief, GraphTooLarge> {
+) -> Result<Moments, GraphTooLarge> {
     let rows = residuals[0].rows();
     let mut sum = Matrix::zeros(rows, 1);
     for residual in residuals {
@@ -145,8 +175,5 @@ fn residual_moments(
         covariance = with_outer_product(&covariance, weights.outer, &residual.minus(&mean));
     }
     let covariance = with_outer_product(&covariance, weights.centre_in_covariance, &mean);
-    Ok(Belief {
-        estimate: mean,
-        covariance,
-    })
+    Ok(Moments { mean, covariance })
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::belief::Belief;
+use super::covariance::{Covariance, CovarianceForm};
 use crate::formula::{Expr, Matrix, Term, VarKind};
 use crate::linalg::real_parts;
 
@@ -117,16 +118,17 @@ impl Slot {
 }
 
 impl BeliefSlot {
-    pub fn read(&self) -> Belief {
+    /// Reads a belief that was written in that form.
+    pub fn read(&self, form: CovarianceForm) -> Belief {
         Belief {
             estimate: self.estimate.read(),
-            covariance: self.covariance.read(),
+            covariance: Covariance::unpacked(self.covariance.read(), form),
         }
     }
 
     pub fn write(&self, belief: &Belief) -> Vec<Assignment> {
         let mut assignments = self.estimate.write(&belief.estimate);
-        assignments.extend(self.covariance.write(&belief.covariance));
+        assignments.extend(self.covariance.write(&belief.covariance.packed()));
         assignments
     }
 }

@@ -2,15 +2,17 @@
 
 use super::belief::{Belief, FilterState};
 use super::context::{Phase, StepContext};
+use super::covariance::Covariance;
 use super::diffuse::{is_any_unknown, map_unknown};
 use super::fit::Fit;
 use super::gain_constraints::ConstraintPoint;
 use super::linearise::{Linearisation, Linearised, linearise};
 use super::predict::Prediction;
-use super::state_constraint::constrain;
+use super::state_constraint::{CurvedConstraint, constrain};
 use super::update::{LinearMeasurement, MeasurementUpdate};
+use crate::constraint::symbolic::ColumnRank;
 use crate::estimator::failure::FailureCause;
-use crate::formula::{Expr, GraphTooLarge, Matrix};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix};
 
 /// A Fisher start on a nonlinear measurement takes so many steps from the predicted `x0`.
 const GAUSS_NEWTON_STEPS: usize = 6;
@@ -29,8 +31,24 @@ pub struct StepResult {
     pub update: MeasurementUpdate,
     /// The update used this H.
     pub observation: Matrix,
-    /// For a smoother, this holds the previous state after the new one.
+    /// For a smoother, the uncorrelated parts of the previous error follow the new state here.
     pub joint: FilterState,
+    /// The step needs factors where one of these is ill-conditioned.
+    pub watched: Vec<Covariance>,
+    /// The reported covariance is among them, and so is regular unless the step needs factors.
+    pub watches_reported: bool,
+    pub curved_constraint: Option<CurvedConstraint>,
+}
+
+impl StepResult {
+    /// Builds the condition that the step loses digits unless the covariance is factored.
+    pub fn needs_factors(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
+        let mut needs_factors = self.update.has_cancelled.clone();
+        for covariance in &self.watched {
+            needs_factors = needs_factors + covariance.is_ill_conditioned(limit)?;
+        }
+        Ok(needs_factors)
+    }
 }
 
 /// Updates a prediction as the linearly constrained extended Kalman filter does: Hrustic (19).
@@ -59,8 +77,9 @@ pub fn update(
     )?;
     let innovation = innovation(context, &measurement);
     let mut update = kalman_update(context, &prior.belief, &measurement, &innovation)?;
+    let mut rank = ColumnRank::new(&model.units);
     if is_fisher_start {
-        let unresolved = update.resolve(&measurement.jacobian, &Matrix::identity(n))?;
+        let unresolved = update.resolve(&mut rank, &measurement.jacobian, &Matrix::identity(n))?;
         update.is_contradictory = is_any_unknown(&unresolved);
     }
 
@@ -78,9 +97,9 @@ pub fn update(
         measurement: &measurement,
         process: &prediction.process,
     };
-    constraints.impose(&mut update)?;
+    constraints.impose(&mut update, &mut rank)?;
     let measured = map_unknown(&measurement.jacobian, &prior.unknown.with_rows(n));
-    let unknown = update.resolve(&measured, &prior.unknown)?;
+    let unknown = update.resolve(&mut rank, &measured, &prior.unknown)?;
     constraints.impose_left(&mut update)?;
 
     let joint = FilterState {
@@ -89,7 +108,7 @@ pub fn update(
                 .belief
                 .estimate
                 .plus(&Matrix::vector(update.correction.clone())),
-            covariance: update.covariance.clone(),
+            covariance: update.covariance.compacted(),
         },
         unknown,
         reported_covariance: prior.reported_covariance,
@@ -102,12 +121,22 @@ pub fn update(
     let is_undetermined = is_any_unknown(&next.unknown);
     let mut reported = next.belief.clone();
     let mut is_contradictory = update.is_contradictory.clone();
+    let mut watched = vec![next.belief.covariance.clone()];
+    let mut watches_reported = true;
+    let mut curved_constraint = None;
     if let Some(constraint) = &context.filter.state_constraint {
         // A state constraint waits until there is an estimate to constrain.
         let constrained = constrain(context, constraint, &next.belief)?;
         reported = Belief::select(&is_undetermined, &next.belief, &constrained.belief);
         is_contradictory =
             is_contradictory + is_undetermined.choose(&Expr::ZERO, &constrained.is_contradictory);
+        // A hard equality makes the covariance singular on purpose, and loses nothing by that.
+        if constraint.variance.is_some() {
+            watched.push(reported.covariance.clone());
+        } else if constraint.equality.is_some() {
+            watches_reported = false;
+        }
+        curved_constraint = constrained.curved;
         if constraint.feedback {
             next.belief = reported.clone();
         }
@@ -122,6 +151,9 @@ pub fn update(
         update,
         observation: measurement.jacobian,
         joint,
+        watched,
+        watches_reported,
+        curved_constraint,
     })
 }
 
@@ -134,7 +166,7 @@ fn innovation(context: &StepContext, measurement: &Linearised) -> Matrix {
         .masked_rows(&model.observed.value)
 }
 
-/// Makes the update without constraints. The prior may hold the previous state too, which the
+/// Makes the update without constraints. The prior may hold the previous error too, which the
 /// outputs do not see.
 fn kalman_update(
     context: &StepContext,
@@ -180,7 +212,8 @@ fn least_squares(context: &StepContext, mut belief: Belief) -> Result<Belief, Gr
             &measurement,
             &innovation(context, &measurement),
         )?;
-        update.resolve(&measurement.jacobian, &Matrix::identity(n))?;
+        let mut rank = ColumnRank::new(&model.units);
+        update.resolve(&mut rank, &measurement.jacobian, &Matrix::identity(n))?;
         belief.estimate = belief.estimate.plus(&Matrix::vector(update.correction));
     }
     Ok(belief)

@@ -4,11 +4,11 @@
 //! and structural zeros fold away. The same pass turns the columns of Delta into K Delta and
 //! S^(-1/2) Delta, from which Vila-Valls (13) follows without forming Psi.
 
-use super::belief::keeping_states;
+use super::covariance::Covariance;
+use super::sequential::{ScalarUpdate, SequentialUpdate};
 use crate::constraint::symbolic::{Column, ColumnRank, OrthogonalColumns, Remainder};
-use crate::formula::vector::{conjugates, minus_multiple, plus_multiple, scaled};
+use crate::formula::vector::{minus_multiple, plus_multiple};
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
-use crate::linalg::tolerance::{CANCELLED_VARIANCE, LEAST_INNOVATION_VARIANCE};
 
 /// A linear measurement of a state: `observation x` plus noise.
 pub(super) struct LinearMeasurement<'a> {
@@ -16,16 +16,6 @@ pub(super) struct LinearMeasurement<'a> {
     pub noise: &'a Matrix,
     /// This is the covariance of the prediction error with the noise, unless it is zero.
     pub cross_noise: Option<&'a Matrix>,
-}
-
-/// One decorrelated output's part in the update.
-pub(super) struct ScalarUpdate {
-    observation: Vec<Term>,
-    gain: Vec<Term>,
-    /// This is the reciprocal of the innovation's variance.
-    pub precision: Expr,
-    /// This is 0 where the output is predicted exactly.
-    pub is_informative: Expr,
 }
 
 /// What the Kalman filter makes of a vector of outputs.
@@ -41,8 +31,6 @@ pub struct MeasurementUpdate {
     /// Outputs are decorrelated by these factors of R, unless their noise has joined the state.
     noise_factors: Option<Ldl>,
     pub(super) outputs: Vec<ScalarUpdate>,
-    /// Rank is decided on the columns as they were written, so that S does not affect it.
-    rank: ColumnRank,
     /// The imposed columns are filtered, and orthogonal under S^-1.
     pub(super) imposed: OrthogonalColumns,
     /// The sequential innovations, minus what the constraints have used of them.
@@ -53,7 +41,9 @@ pub struct MeasurementUpdate {
     pub(super) limit: GraphLimit,
     /// The correction is to be added to the predicted state.
     pub(super) correction: Vec<Term>,
-    pub(super) covariance: Matrix,
+    pub(super) covariance: Covariance,
+    /// This is not zero where the update of P itself loses digits.
+    pub(super) has_cancelled: Expr,
     pub(super) is_indefinite: Expr,
     pub(super) is_contradictory: Expr,
 }
@@ -61,7 +51,7 @@ pub struct MeasurementUpdate {
 impl MeasurementUpdate {
     /// Makes the update without constraints, from the predicted covariance and the innovation.
     pub(super) fn new(
-        prior: &Matrix,
+        prior: &Covariance,
         measurement: &LinearMeasurement,
         innovation: &[Term],
         limit: GraphLimit,
@@ -70,7 +60,7 @@ impl MeasurementUpdate {
         let (start, observation, noise_factors) = match measurement.cross_noise {
             // Noise that is correlated with the prediction error joins the state for this update.
             Some(cross) => (
-                Matrix::joint_covariance(prior, cross, measurement.noise),
+                prior.joined_with(cross, measurement.noise, limit)?,
                 Matrix::beside(
                     outputs,
                     [measurement.observation, &Matrix::identity(outputs)],
@@ -94,13 +84,10 @@ impl MeasurementUpdate {
             }
         };
 
-        let mut sequential = SequentialUpdate {
-            start: &start,
-            covariance: start.clone(),
-            is_indefinite: noise_factors
-                .as_ref()
-                .map_or(Expr::ZERO, |factors| factors.is_indefinite.clone()),
-        };
+        let mut sequential = SequentialUpdate::new(&start);
+        if let Some(factors) = &noise_factors {
+            sequential.is_indefinite = factors.is_indefinite.clone();
+        }
         let mut scalar_updates = Vec::new();
         for i in 0..outputs {
             limit.check()?;
@@ -114,7 +101,6 @@ impl MeasurementUpdate {
         let precisions = scalar_updates.iter().map(|output| output.precision.clone());
         let mut update = Self {
             noise_factors,
-            rank: ColumnRank::new(outputs),
             imposed: OrthogonalColumns::new(precisions.collect()),
             outputs: scalar_updates,
             free_innovations: Vec::new(),
@@ -122,7 +108,8 @@ impl MeasurementUpdate {
             log_resolved: Expr::ZERO,
             limit,
             correction: Vec::new(),
-            covariance: sequential.covariance.block(0..n, 0..n),
+            covariance: sequential.covariance.leading(n),
+            has_cancelled: sequential.has_cancelled(n),
             is_indefinite: sequential.is_indefinite,
             is_contradictory: Expr::ZERO,
         };
@@ -147,7 +134,7 @@ impl MeasurementUpdate {
             correction = plus_multiple(&correction, &innovation, &output.gain);
             innovations.push(innovation);
         }
-        correction.truncate(self.covariance.rows());
+        correction.truncate(self.covariance.size());
         Filtered {
             innovations,
             correction,
@@ -173,7 +160,7 @@ impl MeasurementUpdate {
 
     /// Builds the constrained gain L, as the residual of the constraint `-L = 0`.
     pub fn gain(&self) -> Matrix {
-        let (n, outputs) = (self.covariance.rows(), self.outputs.len());
+        let (n, outputs) = (self.covariance.size(), self.outputs.len());
         let minus_identity = Matrix::identity(outputs).map(|entry| -entry);
         let columns: Vec<Matrix> = Column::all(&minus_identity, &Matrix::zeros(n, outputs))
             .iter()
@@ -183,9 +170,13 @@ impl MeasurementUpdate {
     }
 
     /// Imposes one more column. In the runs where it vanishes or repeats earlier ones, nothing changes.
-    pub(super) fn constrain(&mut self, column: &Column) -> Result<(), GraphTooLarge> {
+    pub(super) fn constrain(
+        &mut self,
+        rank: &mut ColumnRank,
+        column: &Column,
+    ) -> Result<(), GraphTooLarge> {
         self.limit.check()?;
-        let (remainder, is_contradiction) = self.rank.add_constraint(column);
+        let (remainder, is_contradiction) = rank.add_constraint(column);
         self.is_contradictory = &self.is_contradictory + is_contradiction;
         self.impose(&remainder);
         Ok(())
@@ -195,13 +186,14 @@ impl MeasurementUpdate {
     /// `measured`. Returns what is left of them.
     pub(super) fn resolve(
         &mut self,
+        rank: &mut ColumnRank,
         measured: &Matrix,
         unknown: &Matrix,
     ) -> Result<Matrix, GraphTooLarge> {
         let mut unresolved = Vec::new();
         for column in Column::all(measured, unknown) {
             self.limit.check()?;
-            let (remainder, still_unknown) = self.rank.add_unknown(&column);
+            let (remainder, still_unknown) = rank.add_unknown(&column);
             let reciprocal = self.impose(&remainder);
             let logarithm = remainder
                 .is_new
@@ -225,102 +217,7 @@ impl MeasurementUpdate {
             .scale(&reciprocal);
         self.correction = plus_multiple(&self.correction, &amplitude, &residual.target);
         self.free_innovations = minus_multiple(&self.free_innovations, &amplitude, &residual.delta);
-        let gamma_over_psi = scaled(&residual.target, &reciprocal);
-        self.covariance = Matrix::hermitian(self.covariance.rows(), |i, j| {
-            self.covariance[(i, j)].plus_product(&gamma_over_psi[i], &residual.target[j].conj())
-        });
+        self.covariance = self.covariance.plus_outer(&residual.target, &reciprocal);
         reciprocal
     }
-}
-
-/// A covariance on its way through the scalar outputs.
-struct SequentialUpdate<'a> {
-    /// Round-off is judged against the covariance before the first output.
-    start: &'a Matrix,
-    covariance: Matrix,
-    is_indefinite: Expr,
-}
-
-impl SequentialUpdate<'_> {
-    /// Updates the covariance with the output `observation x`, whose noise has that variance.
-    fn take_output(&mut self, observation: Vec<Term>, variance: &Expr) -> ScalarUpdate {
-        let with_state = times_adjoint(&self.covariance, &observation);
-        let innovation_variance = variance + Term::dot(&observation, &with_state).re;
-        let is_always_noisy = variance.value().is_some_and(|variance| variance > 0.0);
-        let (precision, is_informative) = if is_always_noisy {
-            self.is_indefinite = &self.is_indefinite + innovation_variance.less(&Expr::ZERO);
-            (Expr::ONE / &innovation_variance, Expr::ONE)
-        } else {
-            // An output that is predicted exactly gets no gain, and costs a constraint nothing to use.
-            let terms = observation.iter().enumerate();
-            let magnitude: Expr = terms
-                .map(|(i, h)| h.norm_squared() * &self.start[(i, i)].re)
-                .sum();
-            let round_off = magnitude * CANCELLED_VARIANCE + LEAST_INNOVATION_VARIANCE;
-            let floor = Expr::ZERO.less(variance).choose(&Expr::ZERO, &round_off);
-            let is_informative = floor.less(&innovation_variance);
-            (
-                Expr::ONE / is_informative.choose(&innovation_variance, &floor),
-                is_informative,
-            )
-        };
-        let gain = scaled(&with_state, &is_informative.choose(&precision, &Expr::ZERO));
-        self.apply_joseph_form(&observation, variance, &with_state, &gain);
-        if !is_always_noisy {
-            self.clear_exact_states(variance);
-        }
-        ScalarUpdate {
-            observation,
-            gain,
-            precision,
-            is_informative,
-        }
-    }
-
-    /// With the gain k and `a = P h^H`, Joseph's form is the plain `P' = P - k a^H` plus terms in
-    /// `P' h^H - r k`, which is zero but for round-off.
-    fn apply_joseph_form(
-        &mut self,
-        observation: &[Term],
-        variance: &Expr,
-        with_state: &[Term],
-        gain: &[Term],
-    ) {
-        let size = gain.len();
-        let plain = Matrix::hermitian(size, |i, j| {
-            self.covariance[(i, j)].minus_product(&gain[i], &with_state[j].conj())
-        });
-        let residual = minus_multiple(
-            &times_adjoint(&plain, observation),
-            &variance.clone().into(),
-            gain,
-        );
-        let half_along = Term::dot(observation, &residual).re * 0.5;
-        let residual = minus_multiple(&residual, &half_along.into(), gain);
-        self.covariance = Matrix::hermitian(size, |i, j| {
-            plain[(i, j)]
-                .minus_product(&residual[i], &gain[j].conj())
-                .minus_product(&gain[i], &residual[j].conj())
-        });
-    }
-
-    /// A state that an output without noise has made exact must not keep round-off as its variance.
-    fn clear_exact_states(&mut self, variance: &Expr) {
-        let is_noisy = Expr::ZERO.less(variance);
-        let mut is_kept = Vec::new();
-        for i in 0..self.start.rows() {
-            let has_variance =
-                (&self.start[(i, i)].re * CANCELLED_VARIANCE).less(&self.covariance[(i, i)].re);
-            is_kept.push(is_noisy.choose(&Expr::ONE, &has_variance));
-        }
-        self.covariance = keeping_states(&self.covariance, &is_kept);
-    }
-}
-
-/// Builds `matrix row^H`.
-fn times_adjoint(matrix: &Matrix, row: &[Term]) -> Vec<Term> {
-    let adjoint = conjugates(row);
-    (0..matrix.rows())
-        .map(|i| Term::dot(matrix.row(i), &adjoint))
-        .collect()
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 
 use super::compiled::{CompiledExperiment, CompiledFilter};
+use super::lanes::LaneScratch;
 use super::shared_step::SharedStep;
 use super::windows::Window;
 use crate::formula::{LANES, Lane, TapeScratch};
@@ -74,9 +75,9 @@ impl Batch {
         memory
     }
 
-    fn keep_carried(&mut self, memory: &[Lane]) {
-        let count = self.carried.len();
-        self.carried.copy_from_slice(&memory[..count]);
+    fn keep_carried(&mut self, compiled: &CompiledExperiment, memory: &[Lane]) {
+        self.carried.clear();
+        self.carried.extend(&memory[..compiled.layout.carried]);
     }
 
     /// Advances the nominal state alone, and shows `visit` each step's memory of at least so many
@@ -101,7 +102,7 @@ impl Batch {
             advance.run(level, step, &mut scratch, &mut memory);
             visit(step, &mut memory);
         }
-        self.keep_carried(&memory);
+        self.keep_carried(compiled, &memory);
     }
 
     /// Takes the steps of a window, and returns their sums.
@@ -161,7 +162,7 @@ impl Batch {
                 workspace.watch_truth(step, self.accumulators[0].first_run, &mut self.diverged);
             }
         }
-        self.keep_carried(&workspace.memory);
+        self.keep_carried(compiled, &workspace.memory);
         sums
     }
 
@@ -190,7 +191,7 @@ struct Workspace<'a> {
     memory: Vec<Lane>,
     advance_scratch: TapeScratch,
     measure_scratch: TapeScratch,
-    filter_scratch: Vec<TapeScratch>,
+    filter_scratch: Vec<LaneScratch>,
 }
 
 impl<'a> Workspace<'a> {
@@ -202,7 +203,7 @@ impl<'a> Workspace<'a> {
             memory,
             advance_scratch: TapeScratch::default(),
             measure_scratch: TapeScratch::default(),
-            filter_scratch: filters.map(|_| TapeScratch::default()).collect(),
+            filter_scratch: filters.map(|_| LaneScratch::default()).collect(),
         }
     }
 
@@ -244,12 +245,18 @@ impl<'a> Workspace<'a> {
     ) {
         let level = self.level;
         let layout = &self.compiled.layout;
-        let memory = &mut self.memory[..];
+        let memory = &mut self.memory;
         let compiled = &self.compiled.filters[filter];
         let carries_error = !record.reads_truth;
         match (compiled, gains) {
             (CompiledFilter::Lanes(tapes), _) => {
-                tapes.apply(level, record.step, &mut self.filter_scratch[filter], memory);
+                tapes.apply(
+                    self.compiled,
+                    level,
+                    record.step,
+                    &mut self.filter_scratch[filter],
+                    memory,
+                );
             }
             (CompiledFilter::Shared(_), Some(gains)) => {
                 let is_done = dispatch!(level, simd => {

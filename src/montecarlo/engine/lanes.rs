@@ -1,22 +1,45 @@
 //! A filter whose runs each have their own gains: its step and its report, compiled to tapes.
+//!
+//! A batch carries P itself while that keeps the digits of all its runs. A step that does not is
+//! taken again with the factors of P, and so are the next ones for as long as they need it.
+
+use std::sync::OnceLock;
 
 use fearless_simd::Level;
 
+use super::compiled::CompiledExperiment;
 use super::layout::{Layout, Rows};
+use super::nees::{GroupError, StateSize};
 use crate::diagnostic::Diagnostic;
-use crate::estimator::symbolic::{Assignment, Slots};
-use crate::estimator::{Filter, FilterGraph, Reported, StepInputs};
+use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
+use crate::estimator::symbolic::{Assignment, Covariance, Slots};
+use crate::estimator::{Filter, FilterGraph, Reported, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
-use crate::formula::{Expr, GraphLimit, GraphTooLarge, Lane, Ldl, Matrix, Tape, TapeScratch, Term};
+use crate::formula::{Expr, GraphTooLarge, LANES, Lane, Tape, TapeScratch};
 
 /// These tapes take one filter's runs through their steps, as lanes.
 pub struct LaneFilter {
+    index: usize,
     pub start: Tape,
+    usual: StepTapes,
+    /// Most studies never need this, so the first batch that does compiles it.
+    fallback: OnceLock<Fallback>,
+    pub backward: Option<BackwardStep>,
+}
+
+/// These tapes take a step with the covariance in one form.
+struct StepTapes {
     /// This replaces `regular` while any run has a 1 in the row `is_opening`.
     opening: Option<Tape>,
     is_opening: usize,
     regular: Tape,
-    pub backward: Option<BackwardStep>,
+}
+
+/// These tapes serve the steps that need factors.
+struct Fallback {
+    to_factors: Tape,
+    steps: StepTapes,
+    to_plain: Tape,
 }
 
 /// This is one step of a smoother's backward pass.
@@ -25,6 +48,32 @@ pub struct BackwardStep {
     pub record: Rows,
     /// The tape reports the smoothed estimate, and then takes it one step back.
     pub tape: Tape,
+}
+
+/// A thread needs this to take one filter's steps without allocating.
+#[derive(Default)]
+pub struct LaneScratch {
+    usual: TapeScratch,
+    fallback: TapeScratch,
+    /// These are the filter's rows before the latest step.
+    before: Vec<Lane>,
+}
+
+impl StepTapes {
+    fn rows(&self) -> usize {
+        let of_opening = self.opening.as_ref().map_or(0, Tape::rows);
+        self.regular.rows().max(of_opening)
+    }
+
+    fn run(&self, level: Level, step: usize, scratch: &mut TapeScratch, memory: &mut [Lane]) {
+        if let Some(opening) = &self.opening
+            && memory[self.is_opening].0.contains(&1.0)
+        {
+            opening.run(level, step, &mut TapeScratch::default(), memory);
+        } else {
+            self.regular.run(level, step, scratch, memory);
+        }
+    }
 }
 
 impl LaneFilter {
@@ -44,109 +93,213 @@ impl LaneFilter {
         layout: &Layout,
         smooths: bool,
     ) -> Result<Self, Diagnostic> {
-        let filter = &experiment.filters[index];
-        let slots = Slots {
-            next: layout.filters[index].start,
-            complex: layout.complex,
-        };
-        let graph = FilterGraph::new(filter, &experiment.nominal, slots, smooths);
-        let compile = |mut next: Vec<Assignment>, reported: &Reported| {
-            match write_report(experiment, layout, reported) {
-                Ok(report) => next.extend(report),
-                Err(too_large) => return Err(too_large.at(&filter.spec.origin())),
-            }
-            Ok(layout.compile(next))
-        };
-
-        let steps = graph.steps(&StepInputs {
-            measurement: &layout.read(&layout.measurement),
-            present: None,
-        })?;
+        let compiler = Compiler::new(experiment, index, layout, smooths);
+        let graph = &compiler.graph;
+        let usual = compiler.steps(graph.usual_form())?;
         let mut backward = None;
         if let Some(smoother) = &graph.smoother {
             let (reported, next) = graph.backward(smoother)?;
             backward = Some(BackwardStep {
                 record: smoother.record.clone(),
-                tape: compile(next, &reported)?,
+                tape: compiler.tape(next, &reported, Expr::ZERO, Factored)?,
             });
         }
-        let mut opening = None;
-        if let Some(step) = steps.opening {
-            opening = Some(compile(step.next, &step.reported)?);
-        }
         Ok(Self {
+            index,
             start: layout.compile(graph.start()),
-            opening,
-            is_opening: graph.is_opening.places.start,
-            regular: compile(steps.regular.next, &steps.regular.reported)?,
+            usual,
+            fallback: OnceLock::new(),
             backward,
         })
     }
 
-    /// Counts the rows of memory that the tapes need.
+    /// Counts the rows of memory that the usual tapes need.
     pub fn rows(&self) -> usize {
-        let mut rows = self.start.rows().max(self.regular.rows());
-        if let Some(opening) = &self.opening {
-            rows = rows.max(opening.rows());
-        }
-        if let Some(backward) = &self.backward {
-            rows = rows.max(backward.tape.rows());
-        }
-        rows
+        let of_backward = (self.backward.as_ref()).map_or(0, |backward| backward.tape.rows());
+        self.start.rows().max(self.usual.rows()).max(of_backward)
     }
 
     /// Takes one step, and leaves the report in `memory`.
-    pub fn apply(&self, level: Level, step: usize, scratch: &mut TapeScratch, memory: &mut [Lane]) {
-        if let Some(opening) = &self.opening
-            && memory[self.is_opening].0.contains(&1.0)
-        {
-            opening.run(level, step, &mut TapeScratch::default(), memory);
-        } else {
-            self.regular.run(level, step, scratch, memory);
+    pub fn apply(
+        &self,
+        compiled: &CompiledExperiment,
+        level: Level,
+        step: usize,
+        scratch: &mut LaneScratch,
+        memory: &mut Vec<Lane>,
+    ) {
+        if self.backward.is_some() {
+            self.usual.run(level, step, &mut scratch.usual, memory);
+            return;
+        }
+        let layout = &compiled.layout;
+        let own = layout.filters[self.index].clone();
+        let is_factored = layout.is_factored.start + self.index;
+        let needs_factors = |memory: &[Lane]| memory[layout.needs_factors].total() > 0.0;
+        let was_plain = memory[is_factored].0[0] == 0.0;
+        if was_plain {
+            scratch.before.clear();
+            scratch.before.extend_from_slice(&memory[own.clone()]);
+            self.usual.run(level, step, &mut scratch.usual, memory);
+            if !needs_factors(memory) {
+                return;
+            }
+            memory[own].copy_from_slice(&scratch.before);
+        }
+
+        let fallback = self
+            .fallback
+            .get_or_init(|| Fallback::new(compiled, self.index));
+        memory.resize(fallback.rows().max(memory.len()), Lane::ZERO);
+        if was_plain {
+            fallback
+                .to_factors
+                .run(level, step, &mut TapeScratch::default(), memory);
+        }
+        fallback
+            .steps
+            .run(level, step, &mut scratch.fallback, memory);
+        let stays_factored = needs_factors(memory);
+        memory[is_factored] = Lane([f64::from(stays_factored); LANES]);
+        if !stays_factored {
+            fallback
+                .to_plain
+                .run(level, step, &mut TapeScratch::default(), memory);
         }
     }
 }
 
-/// Lists the assignments that fill the rows of the report, and those of a trace.
-fn write_report(
-    experiment: &Experiment,
-    layout: &Layout,
-    reported: &Reported,
-) -> Result<Vec<Assignment>, GraphTooLarge> {
-    let report = &layout.report;
-    let estimate = &reported.belief.estimate;
-    let covariance = &reported.belief.covariance;
-    let error = estimate
-        .minus(&layout.read(&layout.state))
-        .wrapped(&experiment.nominal.angle_states);
-    let limit = GraphLimit::new();
-
-    let mut assignments = layout.write(&report.error, &error);
-    for (group, rows) in experiment.groups.iter().zip(&report.groups) {
-        let states = &group.states;
-        let of_group = Matrix::from_fn(states.len(), states.len(), |i, j| {
-            covariance[(states[i], states[j])].clone()
-        });
-        let factors = Ldl::new(&of_group, limit)?;
-        let group_error: Vec<Term> = states.iter().map(|&i| error[(i, 0)].clone()).collect();
-        let decorrelated = factors.decorrelate(&group_error);
-        let reported_mse: Expr = states.iter().map(|&i| covariance[(i, i)].re.clone()).sum();
-        let whitened_error: Expr = (decorrelated.iter().zip(&factors.pivots))
-            .map(|(entry, pivot)| entry.norm_squared() * &pivot.reciprocal)
-            .sum();
-        assignments.push((rows.reported_mse, reported_mse));
-        assignments.push((rows.whitened_error, whitened_error));
-        assignments.push((rows.rank, factors.rank()));
+impl Fallback {
+    fn new(compiled: &CompiledExperiment, index: usize) -> Self {
+        let layout = &compiled.layout;
+        let compiler = Compiler::new(compiled.experiment, index, layout, false);
+        Self {
+            to_factors: layout.compile(compiler.graph.convert(Plain, Factored)),
+            steps: compiler
+                .steps(Factored)
+                .expect("the plain steps have compiled"),
+            to_plain: layout.compile(compiler.graph.convert(Factored, Plain)),
+        }
     }
-    assignments.extend(write_squared_states(experiment, layout, covariance));
-    assignments.push((report.failure, reported.failure.clone()));
-    assignments.push((report.is_undetermined, reported.is_undetermined.clone()));
 
-    assignments.extend(layout.write(&layout.estimate, estimate));
-    for (i, row) in layout.variances.clone().enumerate() {
-        assignments.push((row, covariance[(i, i)].re.clone()));
+    fn rows(&self) -> usize {
+        let of_conversions = self.to_factors.rows().max(self.to_plain.rows());
+        self.steps.rows().max(of_conversions)
     }
-    Ok(assignments)
+}
+
+/// This turns one filter's steps, with their reports, into tapes.
+struct Compiler<'a> {
+    experiment: &'a Experiment,
+    filter: &'a Filter,
+    layout: &'a Layout,
+    graph: FilterGraph<'a>,
+}
+
+impl<'a> Compiler<'a> {
+    fn new(experiment: &'a Experiment, index: usize, layout: &'a Layout, smooths: bool) -> Self {
+        let filter = &experiment.filters[index];
+        let slots = Slots {
+            next: layout.filters[index].start,
+            complex: layout.complex,
+        };
+        Self {
+            experiment,
+            filter,
+            layout,
+            graph: FilterGraph::new(filter, &experiment.nominal, slots, smooths),
+        }
+    }
+
+    fn steps(&self, form: CovarianceForm) -> Result<StepTapes, Diagnostic> {
+        let steps = self.graph.steps(&StepInputs {
+            measurement: &self.layout.read(&self.layout.measurement),
+            present: None,
+            form,
+        })?;
+        let compile =
+            |step: StepOutputs| self.tape(step.next, &step.reported, step.needs_factors, form);
+        Ok(StepTapes {
+            opening: steps.opening.map(compile).transpose()?,
+            is_opening: self.graph.is_opening.places.start,
+            regular: compile(steps.regular)?,
+        })
+    }
+
+    fn tape(
+        &self,
+        mut next: Vec<Assignment>,
+        reported: &Reported,
+        needs_factors: Expr,
+        form: CovarianceForm,
+    ) -> Result<Tape, Diagnostic> {
+        let report = self.report(reported, needs_factors, form);
+        next.extend(report.map_err(|too_large| too_large.at(&self.filter.spec.origin()))?);
+        Ok(self.layout.compile(next))
+    }
+
+    /// Lists the assignments that fill the rows of the report, and those of a trace.
+    fn report(
+        &self,
+        reported: &Reported,
+        mut needs_factors: Expr,
+        form: CovarianceForm,
+    ) -> Result<Vec<Assignment>, GraphTooLarge> {
+        let (layout, nominal) = (self.layout, &self.experiment.nominal);
+        let report = &layout.report;
+        let estimate = &reported.belief.estimate;
+        let covariance = &reported.belief.covariance;
+        let truth = layout.read(&layout.state);
+        let mut error = estimate.minus(&truth).wrapped(&nominal.angle_states);
+        let mut assignments = layout.write(&report.error, &error);
+        if let Some(curved) = &reported.curved_constraint {
+            error = curved.straightened(&error, &truth, &self.filter.spec.model, layout.complex)?;
+        }
+
+        let limit = self.graph.limit(form);
+        let mut of_all_states = None;
+        let groups = self.experiment.groups.iter().zip(&report.groups);
+        for (index, (group, rows)) in groups.enumerate() {
+            let states = &group.states;
+            let size = |&i: &usize| StateSize {
+                squared_value: truth[(i, 0)].norm_squared(),
+                unit: nominal.units.states[i],
+            };
+            let of_group = GroupError {
+                error: states.iter().map(|&i| error[(i, 0)].clone()).collect(),
+                covariance: covariance.of_states(states),
+                sizes: states.iter().map(size).collect(),
+            };
+            let nees = if reported.is_watched && form == Plain {
+                of_group.regular_nees(limit)?
+            } else {
+                of_group.nees(limit)?
+            };
+            if index == 0 {
+                of_all_states = Some(of_group);
+            }
+            let reported_mse = states.iter().map(|&i| covariance.variance(i)).sum();
+            assignments.push((rows.reported_mse, reported_mse));
+            assignments.push((rows.whitened_error, nees.whitened_error));
+            assignments.push((rows.rank, nees.rank));
+        }
+        assignments.extend(write_squared_states(self.experiment, layout, covariance));
+        assignments.push((report.failure, reported.failure.clone()));
+        assignments.push((report.is_undetermined, reported.is_undetermined.clone()));
+        if self.graph.smoother.is_none() {
+            // The plain step leaves every NEES that is not regular to the factored one.
+            if let Some(all) = of_all_states.filter(|_| reported.is_watched) {
+                needs_factors = needs_factors + all.is_unresolved(self.graph.limit(form))?;
+            }
+            assignments.push((layout.needs_factors, needs_factors));
+        }
+
+        assignments.extend(layout.write(&layout.estimate, estimate));
+        for (i, row) in layout.variances.clone().enumerate() {
+            assignments.push((row, covariance.variance(i)));
+        }
+        Ok(assignments)
+    }
 }
 
 /// Lists the assignments that give each group's squared state. Beside states with a variance, one
@@ -154,10 +307,10 @@ fn write_report(
 fn write_squared_states(
     experiment: &Experiment,
     layout: &Layout,
-    covariance: &Matrix,
+    covariance: &Covariance,
 ) -> Vec<Assignment> {
     let state = layout.read(&layout.state);
-    let variance = |&i: &usize| covariance[(i, i)].re.clone();
+    let variance = |&i: &usize| covariance.variance(i);
     let square = |&i: &usize| state[(i, 0)].norm_squared();
     let uncertain_square = |i| variance(i).choose(&square(i), &Expr::ZERO);
     let mut assignments = Vec::new();

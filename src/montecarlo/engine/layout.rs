@@ -25,6 +25,9 @@ pub struct Layout {
     pub shift: Rows,
     /// These hold what each filter carries from step to step.
     pub filters: Vec<Rows>,
+    /// Each filter has a row here that holds 1 while its covariance is factored. A checkpoint may
+    /// end before these rows, and then no covariance is.
+    pub is_factored: Rows,
     /// The rows before this one outlast a step. Checkpoints hold them in this order.
     pub carried: usize,
     pub previous_state: Rows,
@@ -34,6 +37,8 @@ pub struct Layout {
     pub disturbances: Vec<DisturbanceRows>,
     pub measurement: Rows,
     pub report: ReportRows,
+    /// This is not zero in the runs whose latest step needs the factored covariance.
+    pub needs_factors: usize,
     /// Only a trace has these two.
     pub estimate: Rows,
     pub variances: Rows,
@@ -113,6 +118,7 @@ impl Layout {
         let state = rows.take(components);
         let shift = rows.take_if(experiment.has_process_disturbance(), components);
         let filters = filter_rows.iter().map(|&count| rows.take(count)).collect();
+        let is_factored = rows.take(filter_rows.len());
         let carried = rows.next;
 
         let previous_state = rows.take(components);
@@ -155,6 +161,7 @@ impl Layout {
             state,
             shift,
             filters,
+            is_factored,
             carried,
             previous_state,
             initial_noise,
@@ -163,6 +170,7 @@ impl Layout {
             disturbances,
             measurement,
             report,
+            needs_factors: rows.take_one(),
             estimate: rows.take_if(is_traced, components),
             variances: rows.take_if(is_traced, experiment.states.len()),
             scratch: rows.next,

@@ -12,6 +12,7 @@ pub mod compiled;
 pub mod groups;
 mod lanes;
 mod layout;
+mod nees;
 mod reduced;
 mod shared;
 mod shared_step;

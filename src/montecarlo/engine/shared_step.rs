@@ -7,6 +7,7 @@ use super::layout::Layout;
 use crate::analysis::{Affine, ScheduledStep};
 use crate::experiment::{Experiment, Group};
 use crate::formula::{LANES, Lane, LinearMap, lane};
+use crate::linalg::tolerance::UNBOUNDED_NEES;
 use crate::linalg::{Scalar, real_parts};
 use crate::montecarlo::statistics::report::{AnalyticStep, SharedGroup, SharedReport};
 
@@ -42,11 +43,14 @@ impl SharedStep {
     ) -> Self {
         let mut groups = Vec::with_capacity(step.groups.len());
         for (found, group) in step.groups.iter().zip(&experiment.groups) {
+            let claim = &found.claim;
+            let lower = |map| lower_whitener(map, &group.states, layout);
             groups.push(SharedGroup {
-                whitener: lower_whitener(&found.whitener, &group.states, layout),
+                whitener: lower(&claim.whitener),
+                unclaimed: (claim.unclaimed.nrows() > 0).then(|| Box::new(lower(&claim.unclaimed))),
                 analytic: AnalyticStep {
                     reported_mse: found.reported_mse,
-                    rank: found.whitener.nrows(),
+                    rank: claim.whitener.nrows(),
                     exact: found.exact,
                 },
             });
@@ -72,6 +76,10 @@ impl SharedStep {
         }
         for group in &self.report.groups {
             bytes += GROUP_OVERHEAD + group.whitener.bytes();
+            bytes += group
+                .unclaimed
+                .as_ref()
+                .map_or(0, |map| GROUP_OVERHEAD + map.bytes());
         }
         bytes
     }
@@ -113,6 +121,13 @@ impl SharedStep {
         }
         for (group, rows) in self.report.groups.iter().zip(&report.groups) {
             memory[rows.whitened_error] = group.whitener.squared_norm(simd, memory);
+            if let Some(map) = &group.unclaimed {
+                let (unclaimed, claimed) =
+                    (map.squared_norm(simd, memory), memory[rows.whitened_error]);
+                let unbounded = UNBOUNDED_NEES * group.analytic.rank as f64;
+                memory[rows.whitened_error] =
+                    lane!(run => if unclaimed.0[run] > 1.0 { unbounded } else { claimed.0[run] });
+            }
         }
     }
 

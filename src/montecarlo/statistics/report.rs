@@ -42,6 +42,9 @@ pub struct SharedReport {
 pub struct SharedGroup {
     /// This whitens the group's error, if the reported covariance is right.
     pub whitener: LinearMap,
+    /// A singular covariance has this map. Where its result has a norm above 1, the error lies in a
+    /// direction without variance.
+    pub unclaimed: Option<Box<LinearMap>>,
     pub analytic: AnalyticStep,
 }
 

@@ -1,0 +1,70 @@
+//! The NEES of a filter with shared gains. docs/methods.md says how a singular covariance counts.
+
+use nalgebra::DMatrix;
+
+use crate::linalg::tolerance::{
+    RESOLVED_DEVIATION, STATE_IN_EXACT_ERROR, UNBOUNDED_NEES, UNCLAIMED_OF_DEVIATION,
+    UNCLAIMED_OF_UNIT, UNCLAIMED_OF_VALUE,
+};
+use crate::linalg::{Cholesky, Scalar, product};
+
+/// The round-off in a state's error is a share of these.
+#[derive(Clone, Copy)]
+pub(super) struct StateSize {
+    pub initial_value: f64,
+    pub unit: f64,
+}
+
+/// The directions of a group's error, divided by whether the filter claims a variance in them.
+pub struct Claim<T> {
+    /// This makes the error white if the reported covariance is right. It has a row for each unit
+    /// of that covariance's rank.
+    pub whitener: DMatrix<T>,
+    /// These rows are the other directions. They take round-off to a norm of less than 1.
+    pub unclaimed: DMatrix<T>,
+}
+
+impl<T: Scalar> Claim<T> {
+    pub(super) fn new(mut reported: DMatrix<T>, sizes: &[StateSize]) -> Self {
+        for (i, size) in sizes.iter().enumerate() {
+            let least_claim = RESOLVED_DEVIATION * size.initial_value.hypot(size.unit);
+            if reported[(i, i)].real() <= least_claim * least_claim {
+                reported[(i, i)] = T::zero();
+            }
+        }
+        let factors = Cholesky::new(&reported);
+        let (rank, whitening) = (factors.rank(), factors.whitening());
+        let mut unclaimed = whitening.rows(rank, sizes.len() - rank).into_owned();
+        for mut row in unclaimed.row_iter_mut() {
+            let mut round_off = 0.0;
+            for (i, size) in sizes.iter().enumerate() {
+                let of_state = (size.initial_value * UNCLAIMED_OF_VALUE).powi(2)
+                    + reported[(i, i)].real() * UNCLAIMED_OF_DEVIATION.powi(2)
+                    + (size.unit * UNCLAIMED_OF_UNIT).powi(2);
+                round_off += row[i].modulus_squared() * of_state;
+            }
+            row.unscale_mut(round_off.sqrt());
+        }
+        Self {
+            whitener: whitening.remove_rows(rank, sizes.len() - rank),
+            unclaimed,
+        }
+    }
+
+    /// Finds the mean NEES times the rank, for an error of that second moment. Terms of the
+    /// `cancelled` variances went into it, and have left their round-off.
+    pub(super) fn mean_whitened_error(&self, second_moment: &DMatrix<T>, cancelled: &[f64]) -> f64 {
+        let mean_square =
+            |map: &DMatrix<T>| product(map, second_moment).dot(&map.conjugate()).real();
+        if self.unclaimed.nrows() > 0 {
+            let columns = self.unclaimed.column_iter().zip(cancelled);
+            let terms: f64 = columns
+                .map(|(column, size)| column.norm_squared() * size)
+                .sum();
+            if mean_square(&self.unclaimed) > 1.0 + STATE_IN_EXACT_ERROR * terms {
+                return UNBOUNDED_NEES * self.whitener.nrows() as f64;
+            }
+        }
+        mean_square(&self.whitener)
+    }
+}

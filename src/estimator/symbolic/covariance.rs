@@ -1,0 +1,313 @@
+//! The covariance of an error, as the matrix itself or as its factors.
+//!
+//! The plain form is quicker. A step says when it has cost digits, and is then taken again with
+//! factors. The rest of the step is written once for both.
+
+use super::factors::{CANCELLED_IN_FACTORS, Factors};
+use crate::formula::vector::scaled;
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
+use crate::linalg::tolerance::{CANCELLED_VARIANCE, NEEDS_FACTORS, SETTLED_COVARIANCE};
+
+/// The way in which a filter carries its covariance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CovarianceForm {
+    Plain,
+    Factored,
+}
+
+/// A covariance in one of the two forms. Every operation keeps the form.
+#[derive(Clone)]
+pub enum Covariance {
+    Plain(Matrix),
+    Factored(Factors),
+}
+
+impl Covariance {
+    pub fn new(matrix: &Matrix, form: CovarianceForm) -> Self {
+        match form {
+            CovarianceForm::Plain => Self::Plain(matrix.clone()),
+            CovarianceForm::Factored => Self::Factored(factors_of(matrix)),
+        }
+    }
+
+    pub fn form(&self) -> CovarianceForm {
+        match self {
+            Self::Plain(_) => CovarianceForm::Plain,
+            Self::Factored(_) => CovarianceForm::Factored,
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Plain(matrix) => matrix.rows(),
+            Self::Factored(factors) => factors.columns.rows(),
+        }
+    }
+
+    /// Makes the zero covariance of the same size and form.
+    pub fn zeroed(&self) -> Self {
+        Self::new(&Matrix::zeros(self.size(), self.size()), self.form())
+    }
+
+    pub fn variance(&self, state: usize) -> Expr {
+        match self {
+            Self::Plain(matrix) => matrix[(state, state)].re.clone(),
+            Self::Factored(factors) => factors.entry(state, state).re,
+        }
+    }
+
+    /// Builds P itself.
+    pub fn matrix(&self) -> Matrix {
+        match self {
+            Self::Plain(matrix) => matrix.clone(),
+            Self::Factored(factors) => Matrix::hermitian(self.size(), |i, j| factors.entry(i, j)),
+        }
+    }
+
+    /// Takes the covariance of these states alone.
+    pub fn of_states(&self, states: &[usize]) -> Self {
+        let size = states.len();
+        match self {
+            Self::Plain(matrix) => Self::Plain(Matrix::from_fn(size, size, |i, j| {
+                matrix[(states[i], states[j])].clone()
+            })),
+            Self::Factored(factors) => {
+                let rows = Matrix::from_fn(size, factors.columns.columns(), |i, j| {
+                    factors.columns[(states[i], j)].clone()
+                });
+                Self::Factored(factors.with_columns(rows))
+            }
+        }
+    }
+
+    /// Takes the covariance of the first `n` states alone.
+    pub fn leading(&self, n: usize) -> Self {
+        self.of_states(&Vec::from_iter(0..n))
+    }
+
+    /// Takes `yes` where the condition is not zero, and `no` elsewhere.
+    pub fn select(condition: &Expr, yes: &Self, no: &Self) -> Self {
+        match (yes, no) {
+            (Self::Factored(yes), Self::Factored(no)) => {
+                Self::Factored(Factors::select(condition, yes, no))
+            }
+            _ => Self::Plain(Matrix::select(condition, &yes.matrix(), &no.matrix())),
+        }
+    }
+
+    /// Builds `factor P`.
+    pub fn scaled(&self, factor: f64) -> Self {
+        match self {
+            Self::Plain(matrix) => Self::Plain(matrix.scaled(&Expr::Constant(factor))),
+            Self::Factored(factors) => Self::Factored(Factors {
+                weights: factors
+                    .weights
+                    .iter()
+                    .map(|weight| weight * factor)
+                    .collect(),
+                ..factors.clone()
+            }),
+        }
+    }
+
+    /// Builds `map P map^H + noise`.
+    pub fn mapped_plus(&self, map: &Matrix, noise: &Matrix) -> Self {
+        match self {
+            Self::Plain(matrix) => Self::Plain(map.congruence_plus(matrix, noise)),
+            Self::Factored(factors) => {
+                let mapped = factors.with_columns(map.times(&factors.columns));
+                Self::Factored(mapped.plus(&factors_of(noise)))
+            }
+        }
+    }
+
+    /// Builds `P + map added map^H`.
+    pub fn plus_mapped(&self, map: &Matrix, added: &Matrix) -> Self {
+        match self {
+            Self::Plain(matrix) => Self::Plain(map.congruence_plus(added, matrix)),
+            Self::Factored(factors) => {
+                // What is added is semi-definite but for round-off.
+                let added = factors_of(added);
+                Self::Factored(
+                    factors.plus(&Factors::new(map.times(&added.columns), added.weights)),
+                )
+            }
+        }
+    }
+
+    /// Builds `P + weight column column^H`.
+    pub fn plus_outer(&self, column: &[Term], weight: &Expr) -> Self {
+        match self {
+            Self::Plain(matrix) => {
+                let weighted = scaled(column, weight);
+                Self::Plain(Matrix::hermitian(column.len(), |i, j| {
+                    matrix[(i, j)].plus_product(&weighted[i], &column[j].conj())
+                }))
+            }
+            Self::Factored(factors) => {
+                let added = Factors::new(Matrix::vector(column.to_vec()), vec![weight.clone()]);
+                Self::Factored(factors.plus(&added))
+            }
+        }
+    }
+
+    /// Builds the covariance of this error and a noise together, given that between the two.
+    pub(super) fn joined_with(
+        &self,
+        cross: &Matrix,
+        noise: &Matrix,
+        limit: GraphLimit,
+    ) -> Result<Self, GraphTooLarge> {
+        let factors = match self {
+            Self::Plain(matrix) => {
+                return Ok(Self::Plain(Matrix::joint_covariance(matrix, cross, noise)));
+            }
+            Self::Factored(factors) => factors.ldl(),
+        };
+        // The noise is its regression on the error's uncorrelated parts, plus an independent rest.
+        let (n, outputs) = cross.shape();
+        let with_parts: Vec<Vec<Term>> = (0..outputs)
+            .map(|i| factors.decorrelate(cross.column(i)))
+            .collect();
+        let regression = Matrix::from_fn(outputs, n, |i, j| {
+            with_parts[i][j].conj().scale(&factors.pivots[j].reciprocal)
+        });
+        let rest = Matrix::hermitian(outputs, |i, j| {
+            &noise[(i, j)] - Term::dot(regression.row(i), &with_parts[j])
+        });
+        let round_off: Vec<Expr> = (0..outputs)
+            .map(|i| &noise[(i, i)].re * CANCELLED_VARIANCE)
+            .collect();
+        let rest = Ldl::with_floors(&rest, &round_off, limit)?;
+        let shared = Factors::from(&factors)
+            .with_columns(Matrix::stacked(n, [&factors.unit_lower(), &regression]));
+        let own = Matrix::stacked(outputs, [&Matrix::zeros(n, outputs), &rest.unit_lower()]);
+        Ok(Self::Factored(
+            shared.plus(&Factors::new(own, rest.variances())),
+        ))
+    }
+
+    /// Returns the share of its terms under which a variance in this form is round-off.
+    pub(super) fn round_off(&self) -> f64 {
+        match self {
+            Self::Plain(_) => CANCELLED_VARIANCE,
+            Self::Factored(_) => CANCELLED_IN_FACTORS,
+        }
+    }
+
+    /// Clears each state that has kept only round-off of its variance `before`, except where `is_noisy`.
+    pub(super) fn without_round_off(&self, before: &Self, is_noisy: &Expr) -> Self {
+        let mut is_kept = Vec::new();
+        for i in 0..self.size() {
+            let has_variance = (before.variance(i) * self.round_off()).less(&self.variance(i));
+            is_kept.push(is_noisy.choose(&Expr::ONE, &has_variance));
+        }
+        match self {
+            Self::Plain(matrix) => Self::Plain(Matrix::hermitian(self.size(), |i, j| {
+                matrix[(i, j)].scale(&(&is_kept[i] * &is_kept[j]))
+            })),
+            Self::Factored(factors) => {
+                let kept = Matrix::vector(is_kept.into_iter().map(Term::from).collect());
+                Self::Factored(factors.with_columns(factors.columns.masked_rows(&kept)))
+            }
+        }
+    }
+
+    /// Finds the triangular factors.
+    pub fn ldl(&self, limit: GraphLimit) -> Result<Ldl, GraphTooLarge> {
+        match self {
+            Self::Plain(matrix) => Ldl::new(matrix, limit),
+            Self::Factored(factors) => Ok(factors.ldl()),
+        }
+    }
+
+    /// Finds them, and takes each pivot for round-off that is not above its floor.
+    pub fn ldl_with_floors(
+        &self,
+        floors: &[Expr],
+        limit: GraphLimit,
+    ) -> Result<Ldl, GraphTooLarge> {
+        match self {
+            Self::Plain(matrix) => Ldl::with_floors(matrix, floors, limit),
+            Self::Factored(factors) => Ok(factors.ldl_with_floors(floors)),
+        }
+    }
+
+    /// Leaves factors no more columns than states.
+    pub(super) fn compacted(&self) -> Self {
+        match self {
+            Self::Plain(_) => self.clone(),
+            Self::Factored(factors) => Self::Factored(Factors::from(&factors.ldl())),
+        }
+    }
+
+    /// Builds the condition that some state is so nearly determined by the others that P itself
+    /// cannot hold what is left of its variance.
+    pub fn is_ill_conditioned(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
+        let mut found = Expr::ZERO;
+        for (i, pivot) in self.ldl(limit)?.pivots.iter().enumerate() {
+            found = found + pivot.variance.less(&(self.variance(i) * NEEDS_FACTORS));
+        }
+        Ok(found)
+    }
+
+    /// Builds the lower triangle that a slot stores: that of P, or L with D on its diagonal.
+    pub(super) fn packed(&self) -> Matrix {
+        match self {
+            Self::Plain(matrix) => matrix.clone(),
+            Self::Factored(factors) => {
+                let factors = factors.ldl();
+                let mut packed = factors.unit_lower();
+                for (i, variance) in factors.variances().into_iter().enumerate() {
+                    packed[(i, i)] = variance.into();
+                }
+                packed
+            }
+        }
+    }
+
+    /// Reads what [`Self::packed`] has built.
+    pub(super) fn unpacked(packed: Matrix, form: CovarianceForm) -> Self {
+        if form == CovarianceForm::Plain {
+            return Self::Plain(packed);
+        }
+        let size = packed.rows();
+        let lower = Matrix::from_fn(size, size, |i, j| {
+            if i > j {
+                packed[(i, j)].clone()
+            } else {
+                f64::from(i == j).into()
+            }
+        });
+        let weights = (0..size).map(|i| packed[(i, i)].re.clone()).collect();
+        Self::Factored(Factors::new(lower, weights))
+    }
+
+    /// Keeps the `old` covariance where this one differs by round-off alone. On recorded data, work
+    /// that depends on it is then not repeated.
+    pub fn settled(&self, old: &Self) -> Self {
+        let (before, after) = (old.packed(), self.packed());
+        let mut has_settled = Expr::ONE;
+        for i in 0..before.rows() {
+            for j in 0..=i {
+                let mut change = &after[(i, j)] - &before[(i, j)];
+                // An entry of L times its pivot is a covariance.
+                if self.form() == CovarianceForm::Factored && j < i {
+                    change = change.scale(&before[(j, j)].re);
+                }
+                // Nothing is squared here, so that a tiny variance does not underflow.
+                let deviations =
+                    before[(i, i)].re.apply(Unary::Sqrt) * before[(j, j)].re.apply(Unary::Sqrt);
+                let size = change.re.apply(Unary::Abs) + change.im.apply(Unary::Abs);
+                has_settled =
+                    has_settled * size.less(&(deviations * SETTLED_COVARIANCE + f64::MIN_POSITIVE));
+            }
+        }
+        Self::unpacked(Matrix::select(&has_settled, &before, &after), self.form())
+    }
+}
+
+/// Factorises a matrix. Only a step that has passed the limit in the plain form is factored.
+fn factors_of(matrix: &Matrix) -> Factors {
+    Factors::from(&Ldl::new(matrix, GraphLimit::none()).expect("there is no limit"))
+}

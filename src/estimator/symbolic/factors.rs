@@ -1,0 +1,152 @@
+//! A covariance as `W diag(d) W^H`, which keeps twice the digits that P itself would.
+//!
+//! The error is the sum of W's columns, each times an independent noise of the variance d. A step
+//! adds columns, and Thornton's weighted Gram-Schmidt turns them into a triangle again.
+
+use crate::constraint::symbolic::{Column, OrthogonalColumns};
+use crate::formula::{Expr, Ldl, Matrix, Pivot, Term};
+use crate::linalg::tolerance::CANCELLED_DEVIATION;
+
+/// A factored variance under this share of the terms that made it is round-off.
+pub(super) const CANCELLED_IN_FACTORS: f64 = CANCELLED_DEVIATION * CANCELLED_DEVIATION;
+
+/// The columns W and their weights d.
+#[derive(Clone)]
+pub struct Factors {
+    pub(super) columns: Matrix,
+    pub(super) weights: Vec<Expr>,
+    /// This is not zero where a matrix that went into them was not semi-definite.
+    pub(super) is_indefinite: Expr,
+}
+
+impl From<&Ldl> for Factors {
+    fn from(factors: &Ldl) -> Self {
+        Self {
+            is_indefinite: factors.is_indefinite.clone(),
+            ..Self::new(factors.unit_lower(), factors.variances())
+        }
+    }
+}
+
+impl Factors {
+    pub(super) fn new(columns: Matrix, weights: Vec<Expr>) -> Self {
+        Self {
+            columns,
+            weights,
+            is_indefinite: Expr::ZERO,
+        }
+    }
+
+    /// Gives the same noises other columns.
+    pub(super) fn with_columns(&self, columns: Matrix) -> Self {
+        Self {
+            columns,
+            ..self.clone()
+        }
+    }
+
+    /// Builds the covariance of two combinations of the noises.
+    pub(super) fn between<'a>(
+        &self,
+        first: impl IntoIterator<Item = &'a Term>,
+        second: impl IntoIterator<Item = &'a Term>,
+    ) -> Term {
+        let mut sum = Term::ZERO;
+        for ((a, b), weight) in first.into_iter().zip(second).zip(&self.weights) {
+            sum = sum.plus_product(a, &b.conj().scale(weight));
+        }
+        sum
+    }
+
+    /// Builds one entry of the covariance.
+    pub(super) fn entry(&self, i: usize, j: usize) -> Term {
+        self.between(self.columns.row(i), self.columns.row(j))
+    }
+
+    /// Adds an independent error.
+    pub(super) fn plus(&self, other: &Self) -> Self {
+        let joined = Self {
+            columns: Matrix::beside(self.columns.rows(), [&self.columns, &other.columns]),
+            weights: [&self.weights[..], &other.weights].concat(),
+            is_indefinite: &self.is_indefinite + &other.is_indefinite,
+        };
+        // Columns that are always zero would only be carried along.
+        let is_used = |&j: &usize| {
+            !joined.weights[j].is_zero() && !joined.columns.column(j).iter().all(Term::is_zero)
+        };
+        let used: Vec<usize> = (0..joined.weights.len()).filter(is_used).collect();
+        Self {
+            columns: Matrix::from_fn(joined.columns.rows(), used.len(), |i, j| {
+                joined.columns[(i, used[j])].clone()
+            }),
+            weights: used.iter().map(|&j| joined.weights[j].clone()).collect(),
+            is_indefinite: joined.is_indefinite,
+        }
+    }
+
+    /// Takes `yes` where the condition is not zero, and `no` elsewhere.
+    pub(super) fn select(condition: &Expr, yes: &Self, no: &Self) -> Self {
+        let (yes, no) = (yes.ldl(), no.ldl());
+        let weights = yes.pivots.iter().zip(&no.pivots);
+        Self {
+            columns: Matrix::select(condition, &yes.unit_lower(), &no.unit_lower()),
+            weights: weights
+                .map(|(yes, no)| condition.choose(&yes.variance, &no.variance))
+                .collect(),
+            is_indefinite: condition.choose(&yes.is_indefinite, &no.is_indefinite),
+        }
+    }
+
+    /// Tells whether the columns are those of `L D L^H` already, or start with those and go on
+    /// with zeros.
+    fn is_triangular(&self) -> bool {
+        let (size, width) = self.columns.shape();
+        let is_triangular_row = |i: usize| {
+            let diagonal = &self.columns[(i, i)];
+            diagonal.re.value() == Some(1.0)
+                && diagonal.is_real()
+                && self.columns.row(i).skip(i + 1).all(Term::is_zero)
+        };
+        width >= size && (0..size).all(is_triangular_row)
+    }
+
+    /// Finds the triangular factors.
+    pub(super) fn ldl(&self) -> Ldl {
+        let size = self.columns.rows();
+        if !self.is_triangular() {
+            return self.ldl_with_floors(&vec![Expr::ZERO; size]);
+        }
+        let weights = self.weights[..size].iter();
+        Ldl::of_factors(
+            self.columns.block(0..size, 0..size),
+            weights
+                .map(|weight| Pivot::new(weight, &Expr::ZERO))
+                .collect(),
+            self.is_indefinite.clone(),
+        )
+    }
+
+    /// Finds the triangular factors by making the rows uncorrelated, one after the other. A pivot
+    /// that is not above its floor is taken for round-off.
+    pub(super) fn ldl_with_floors(&self, floors: &[Expr]) -> Ldl {
+        let size = self.columns.rows();
+        let mut uncorrelated = OrthogonalColumns::new(self.weights.clone());
+        let mut lower = Matrix::zeros(size, size);
+        let mut pivots = Vec::new();
+        for (i, floor) in floors.iter().enumerate() {
+            let split = uncorrelated.split(Column {
+                delta: self.columns.row(i).cloned().collect(),
+                target: Vec::new(),
+            });
+            for (j, multiple) in split.multiples.into_iter().enumerate() {
+                lower[(i, j)] = multiple;
+            }
+            let variance = uncorrelated.inner(&split.rest.delta, &split.rest.delta).re;
+            let round_off = self.entry(i, i).re * CANCELLED_IN_FACTORS + floor;
+            let pivot = Pivot::new(&variance, &round_off);
+            uncorrelated.push(split.rest, variance, &pivot.is_positive);
+            pivots.push(pivot);
+        }
+        Ldl::of_factors(lower, pivots, self.is_indefinite.clone())
+    }
+}

@@ -1,0 +1,197 @@
+//! A covariance on its way through uncorrelated outputs, one at a time.
+
+use super::covariance::Covariance;
+use super::factors::Factors;
+use crate::formula::vector::{conjugates, minus_multiple, plus_multiple, scaled};
+use crate::formula::{Expr, Matrix, Term};
+use crate::linalg::tolerance::{CANCELLED_VARIANCE, LEAST_INNOVATION_VARIANCE, NEEDS_FACTORS};
+
+/// Each output adds a column to the factors. They are compacted at so many columns for each state.
+const COLUMNS_A_STATE: usize = 4;
+
+/// One decorrelated output's part in the update.
+pub(super) struct ScalarUpdate {
+    pub observation: Vec<Term>,
+    pub gain: Vec<Term>,
+    /// This is the reciprocal of the innovation's variance.
+    pub precision: Expr,
+    /// This is 0 where the output is predicted exactly.
+    pub is_informative: Expr,
+}
+
+/// The update so far.
+pub(super) struct SequentialUpdate<'a> {
+    /// Round-off is judged against the covariance before the first output.
+    start: &'a Covariance,
+    pub covariance: Covariance,
+    pub is_indefinite: Expr,
+}
+
+/// The weight that an innovation gets.
+struct Weight {
+    precision: Expr,
+    is_informative: Expr,
+}
+
+impl Weight {
+    fn in_gain(&self) -> Expr {
+        self.is_informative.choose(&self.precision, &Expr::ZERO)
+    }
+}
+
+impl<'a> SequentialUpdate<'a> {
+    pub fn new(start: &'a Covariance) -> Self {
+        Self {
+            start,
+            covariance: start.clone(),
+            is_indefinite: Expr::ZERO,
+        }
+    }
+
+    /// Updates the covariance with the output `observation x`, whose noise has that variance.
+    pub fn take_output(&mut self, observation: Vec<Term>, variance: &Expr) -> ScalarUpdate {
+        let update = match self.covariance.clone() {
+            Covariance::Plain(matrix) => self.update_matrix(&matrix, observation, variance),
+            Covariance::Factored(factors) => self.update_factors(&factors, observation, variance),
+        };
+        // A state that an output without noise has made exact must not keep round-off as its variance.
+        if !is_always_noisy(variance) {
+            let is_noisy = Expr::ZERO.less(variance);
+            self.covariance = self.covariance.without_round_off(self.start, &is_noisy);
+        }
+        update
+    }
+
+    /// Builds the condition that one of the first `n` variances has shrunk so far that subtracting
+    /// from P itself has cost digits.
+    pub fn has_cancelled(&self, n: usize) -> Expr {
+        let has_shrunk =
+            |i| (self.covariance.variance(i)).less(&(self.start.variance(i) * NEEDS_FACTORS));
+        (0..n).map(has_shrunk).sum()
+    }
+
+    fn weigh(
+        &mut self,
+        observation: &[Term],
+        variance: &Expr,
+        innovation_variance: &Expr,
+    ) -> Weight {
+        if is_always_noisy(variance) {
+            self.is_indefinite = &self.is_indefinite + innovation_variance.less(&Expr::ZERO);
+            return Weight {
+                precision: Expr::ONE / innovation_variance,
+                is_informative: Expr::ONE,
+            };
+        }
+        // An output that is predicted exactly gets no gain, and costs a constraint nothing to use.
+        let terms = observation.iter().enumerate();
+        let magnitude: Expr = terms
+            .map(|(i, h)| h.norm_squared() * self.start.variance(i))
+            .sum();
+        let round_off = |share: f64| &magnitude * share + LEAST_INNOVATION_VARIANCE;
+        let floor =
+            (Expr::ZERO.less(variance)).choose(&Expr::ZERO, &round_off(self.start.round_off()));
+        let is_informative = floor.less(innovation_variance);
+        Weight {
+            precision: Expr::ONE
+                / is_informative.choose(innovation_variance, &round_off(CANCELLED_VARIANCE)),
+            is_informative,
+        }
+    }
+
+    /// With the gain k and `a = P h^H`, Joseph's form is the plain `P' = P - k a^H` plus terms in
+    /// `P' h^H - r k`, which is zero but for round-off.
+    fn update_matrix(
+        &mut self,
+        matrix: &Matrix,
+        observation: Vec<Term>,
+        variance: &Expr,
+    ) -> ScalarUpdate {
+        let with_state = times_adjoint(matrix, &observation);
+        let innovation_variance = variance + Term::dot(&observation, &with_state).re;
+        let weight = self.weigh(&observation, variance, &innovation_variance);
+        let gain = scaled(&with_state, &weight.in_gain());
+
+        let size = gain.len();
+        let plain = Matrix::hermitian(size, |i, j| {
+            matrix[(i, j)].minus_product(&gain[i], &with_state[j].conj())
+        });
+        let residual = minus_multiple(
+            &times_adjoint(&plain, &observation),
+            &variance.clone().into(),
+            &gain,
+        );
+        let half_along = Term::dot(&observation, &residual).re * 0.5;
+        let residual = minus_multiple(&residual, &half_along.into(), &gain);
+        self.covariance = Covariance::Plain(Matrix::hermitian(size, |i, j| {
+            plain[(i, j)]
+                .minus_product(&residual[i], &gain[j].conj())
+                .minus_product(&gain[i], &residual[j].conj())
+        }));
+        ScalarUpdate {
+            observation,
+            gain,
+            precision: weight.precision,
+            is_informative: weight.is_informative,
+        }
+    }
+
+    /// Takes from each state's error its regression on the innovation, which leaves a factor of
+    /// Joseph's form.
+    fn update_factors(
+        &mut self,
+        factors: &Factors,
+        observation: Vec<Term>,
+        variance: &Expr,
+    ) -> ScalarUpdate {
+        let (size, width) = factors.columns.shape();
+        let mut innovation: Vec<Term> = (0..width)
+            .map(|j| Term::dot(&observation, factors.columns.column(j)))
+            .collect();
+        // The output's own noise gets a column, in which the states have no part yet.
+        innovation.push(Term::ONE);
+        let mut factors = factors.with_columns(Matrix::beside(
+            size,
+            [&factors.columns, &Matrix::zeros(size, 1)],
+        ));
+        factors.weights.push(variance.clone());
+        let innovation_variance = factors.between(&innovation, &innovation).re;
+        let weight = self.weigh(&observation, variance, &innovation_variance);
+
+        let in_gain = weight.in_gain();
+        let mut gain = vec![Term::ZERO; size];
+        // The second pass removes the round-off of the first, which a huge prior would keep.
+        for _ in 0..2 {
+            let with_state: Vec<Term> = (0..size)
+                .map(|i| factors.between(factors.columns.row(i), &innovation))
+                .collect();
+            let more = scaled(&with_state, &in_gain);
+            factors.columns = Matrix::from_fn(size, width + 1, |i, j| {
+                factors.columns[(i, j)].minus_product(&more[i], &innovation[j])
+            });
+            gain = plus_multiple(&gain, &Term::ONE, &more);
+        }
+        self.covariance = Covariance::Factored(factors);
+        if width >= COLUMNS_A_STATE * size {
+            self.covariance = self.covariance.compacted();
+        }
+        ScalarUpdate {
+            observation,
+            gain,
+            precision: weight.precision,
+            is_informative: weight.is_informative,
+        }
+    }
+}
+
+fn is_always_noisy(variance: &Expr) -> bool {
+    variance.value().is_some_and(|variance| variance > 0.0)
+}
+
+/// Builds `matrix row^H`.
+fn times_adjoint(matrix: &Matrix, row: &[Term]) -> Vec<Term> {
+    let adjoint = conjugates(row);
+    (0..matrix.rows())
+        .map(|i| Term::dot(matrix.row(i), &adjoint))
+        .collect()
+}

@@ -1,0 +1,97 @@
+//! The NEES of a filter that runs as lanes. docs/methods.md says how a singular covariance counts.
+
+use crate::estimator::symbolic::Covariance;
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Term};
+use crate::linalg::tolerance::{
+    LDL_PIVOT, RESOLVED_DEVIATION, UNBOUNDED_NEES, UNCLAIMED_OF_DEVIATION, UNCLAIMED_OF_UNIT,
+    UNCLAIMED_OF_VALUE,
+};
+
+/// The error of one group of states, and the covariance that the filter reports for it.
+pub struct GroupError {
+    pub error: Vec<Term>,
+    pub covariance: Covariance,
+    pub sizes: Vec<StateSize>,
+}
+
+/// The round-off in a state's error is a share of these.
+pub struct StateSize {
+    pub squared_value: Expr,
+    pub unit: f64,
+}
+
+/// The NEES is `whitened_error / rank`.
+pub struct Nees {
+    pub whitened_error: Expr,
+    pub rank: Expr,
+}
+
+impl StateSize {
+    /// Builds the variance under which a claim is lost in that round-off.
+    fn least_claim(&self) -> Expr {
+        let share = RESOLVED_DEVIATION * RESOLVED_DEVIATION;
+        &self.squared_value * share + self.unit * self.unit * share
+    }
+}
+
+impl GroupError {
+    /// Builds the condition that [`Self::regular_nees`] would measure round-off.
+    pub fn is_unresolved(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
+        let factors = self.covariance.ldl(limit)?;
+        let pivots = factors.pivots.iter().zip(&self.sizes);
+        Ok(pivots
+            .map(|(pivot, size)| pivot.variance.less(&size.least_claim()))
+            .sum())
+    }
+
+    /// Builds the NEES for a covariance of full rank.
+    pub fn regular_nees(&self, limit: GraphLimit) -> Result<Nees, GraphTooLarge> {
+        let factors = self.covariance.ldl(limit)?;
+        Ok(Nees {
+            whitened_error: whitened(&factors, &factors.decorrelate(&self.error)),
+            rank: Expr::Constant(self.error.len() as f64),
+        })
+    }
+
+    /// Builds the NEES over the directions in which a variance is claimed. An error beyond
+    /// round-off in any other direction makes it unbounded.
+    pub fn nees(&self, limit: GraphLimit) -> Result<Nees, GraphTooLarge> {
+        let mut floors = Vec::new();
+        for (i, size) in self.sizes.iter().enumerate() {
+            floors.push(size.least_claim() + self.covariance.variance(i) * LDL_PIVOT);
+        }
+        let factors = self.covariance.ldl_with_floors(&floors, limit)?;
+        let decorrelated = factors.decorrelate(&self.error);
+
+        let lower = factors.unit_lower();
+        let mut round_offs: Vec<Expr> = Vec::new();
+        let mut is_unclaimed = Expr::ZERO;
+        for (i, size) in self.sizes.iter().enumerate() {
+            let mut round_off = &size.squared_value * UNCLAIMED_OF_VALUE.powi(2)
+                + self.covariance.variance(i) * UNCLAIMED_OF_DEVIATION.powi(2)
+                + (size.unit * UNCLAIMED_OF_UNIT).powi(2);
+            // Decorrelating an error passes on the round-off of the earlier ones.
+            for (factor, earlier) in lower.row(i).zip(&round_offs) {
+                round_off = round_off + factor.norm_squared() * earlier;
+            }
+            let is_real = round_off.less(&decorrelated[i].norm_squared());
+            is_unclaimed =
+                is_unclaimed + factors.pivots[i].is_positive.choose(&Expr::ZERO, &is_real);
+            round_offs.push(round_off);
+        }
+        let rank = factors.rank();
+        Ok(Nees {
+            whitened_error: is_unclaimed.choose(
+                &(&rank * UNBOUNDED_NEES),
+                &whitened(&factors, &decorrelated),
+            ),
+            rank,
+        })
+    }
+}
+
+fn whitened(factors: &Ldl, decorrelated: &[Term]) -> Expr {
+    (decorrelated.iter().zip(&factors.pivots))
+        .map(|(entry, pivot)| entry.norm_squared() * &pivot.reciprocal)
+        .sum()
+}
