@@ -62,7 +62,7 @@ impl<T: Scalar> Claim<T> {
                 .map(|(column, size)| column.norm_squared() * size)
                 .sum();
             if mean_square(&self.unclaimed) > 1.0 + STATE_IN_EXACT_ERROR * terms {
-                return UNBOUNDED_NEES * self.whitener.nrows() as f64;
+                return UNBOUNDED_NEES * self.whitener.nrows().max(1) as f64;
             }
         }
         mean_square(&self.whitener)

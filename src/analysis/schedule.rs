@@ -176,7 +176,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             .ne(current.map(Arc::as_ptr))
         {
             self.check.note_constraints(
-                &self.filter.spec,
+                self.filter.working_spec(),
                 self.step,
                 &model.imposed,
                 transition,

@@ -1,5 +1,6 @@
 //! The program, as a user runs it.
 
+mod angles;
 mod bad_input;
 mod batch;
 mod commands;
@@ -17,10 +18,14 @@ mod noise;
 mod nonlinear;
 mod outputs;
 mod plain;
+mod precision;
 mod published;
+mod random_model;
 mod recordings;
 mod rivals;
+mod round_off;
 mod slurm;
 mod state_constraints;
 mod steady;
 mod support;
+mod units;

@@ -323,7 +323,7 @@ fn what_cannot_be_done_is_refused_with_its_reason() {
         bench.path("s.toml"),
         trend
             .replace("fisher", "prior")
-            .replace("R = 1", "R = 1\nP0 = 1e14"),
+            .replace("R = 1", "R = 1\nP0 = 1e26"),
     )
     .unwrap();
     assert_mentions(

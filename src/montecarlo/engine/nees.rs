@@ -80,11 +80,9 @@ impl GroupError {
             round_offs.push(round_off);
         }
         let rank = factors.rank();
+        let unbounded = rank.choose(&rank, &Expr::ONE) * UNBOUNDED_NEES;
         Ok(Nees {
-            whitened_error: is_unclaimed.choose(
-                &(&rank * UNBOUNDED_NEES),
-                &whitened(&factors, &decorrelated),
-            ),
+            whitened_error: is_unclaimed.choose(&unbounded, &whitened(&factors, &decorrelated)),
             rank,
         })
     }

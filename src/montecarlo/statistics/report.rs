@@ -23,7 +23,8 @@ pub struct ReportRows {
 /// These rows hold the report on one group of states.
 pub struct GroupRows {
     pub reported_mse: usize,
-    /// This is the squared norm of the whitened error: the NEES times the rank.
+    /// This is the squared norm of the whitened error: the NEES times the rank. At a rank of 0 it is
+    /// 0 if the error is round-off.
     pub whitened_error: usize,
     /// This is the rank of the reported covariance.
     pub rank: usize,
