@@ -124,7 +124,7 @@ impl SharedStep {
             if let Some(map) = &group.unclaimed {
                 let (unclaimed, claimed) =
                     (map.squared_norm(simd, memory), memory[rows.whitened_error]);
-                let unbounded = UNBOUNDED_NEES * group.analytic.rank as f64;
+                let unbounded = UNBOUNDED_NEES * group.analytic.rank.max(1) as f64;
                 memory[rows.whitened_error] =
                     lane!(run => if unclaimed.0[run] > 1.0 { unbounded } else { claimed.0[run] });
             }
