@@ -3,6 +3,7 @@
 
 mod affine;
 pub mod bound;
+mod direction;
 mod exact;
 mod filter_model;
 mod maps;
@@ -12,5 +13,6 @@ mod steady;
 mod truth;
 
 pub use affine::{Affine, Signal};
+pub use direction::{Direction, last_moments};
 pub use schedule::{ExactStep, GainSchedule, ScheduledStep};
 pub use steady::{NoSteadyState, SteadyState, SteadyStateResult, steady_states};

@@ -22,6 +22,8 @@ pub struct ScheduledStep<T> {
     pub maps: StepMaps<T>,
     pub is_determined: bool,
     pub reported_covariance: DMatrix<T>,
+    /// This is the real E[e e^H], where the exact error is found.
+    pub second_moment: Option<DMatrix<T>>,
     pub groups: Vec<GroupStep<T>>,
 }
 
@@ -162,6 +164,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             maps,
             is_determined: gains.is_determined,
             reported_covariance: gains.reported_covariance,
+            second_moment: real.map(|real| real.second_moment),
             groups,
         })
     }

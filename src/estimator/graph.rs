@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::culprit::{Suspects, Values};
 use super::failure::FailureCause;
 use super::filter::Filter;
 use super::kind::Carries;
@@ -13,7 +14,7 @@ use super::symbolic::{
 };
 use crate::constraint::orthonormalised;
 use crate::diagnostic::Diagnostic;
-use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, Term, VarKind};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, Term, Var, VarKind};
 use crate::linalg::real_parts;
 use crate::model::{Constraint, Model, Quantity, Start};
 
@@ -69,6 +70,7 @@ pub struct StepOutputs {
     pub fit: Fit,
     /// Where this is not zero, the plain form loses digits and the step is to be taken with factors.
     pub needs_factors: Expr,
+    pub suspects: Suspects,
 }
 
 /// The forms of a filter's step.
@@ -225,6 +227,21 @@ impl<'a> FilterGraph<'a> {
         })
     }
 
+    /// Builds again the step that a run with these values has taken, to look into it.
+    pub fn step_taken(&self, inputs: &StepInputs, values: Values) -> StepOutputs {
+        let steps = self
+            .steps(inputs)
+            .expect("the steps have been built before");
+        let is_opening = Var {
+            kind: VarKind::Slot,
+            index: self.is_opening.places.start,
+        };
+        match steps.opening {
+            Some(opening) if values(is_opening) != 0.0 => opening,
+            _ => steps.regular,
+        }
+    }
+
     fn step(
         &self,
         constraints: &[Constraint],
@@ -309,6 +326,12 @@ impl<'a> FilterGraph<'a> {
             reported,
             fit,
             needs_factors,
+            suspects: Suspects {
+                model: context.model.clone(),
+                complex: context.complex,
+                before: states[0].belief.clone(),
+                evaluated: result.evaluated,
+            },
         })
     }
 

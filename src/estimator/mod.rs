@@ -6,6 +6,7 @@
 //! both forms. A [`FilterGraph`] turns the symbolic step into assignments that can be compiled.
 
 mod augment;
+mod culprit;
 mod failure;
 mod filter;
 mod graph;
@@ -17,6 +18,7 @@ pub mod symbolic;
 mod tests;
 
 pub use augment::UncertainParameters;
+pub use culprit::{Names, Runaway};
 pub use failure::FailureCause;
 pub use filter::{Engine, Filter};
 pub use graph::{FilterGraph, Reported, StepInputs, StepOutputs};

@@ -46,6 +46,10 @@ pub const UNCLAIMED_OF_UNIT: f64 = 1e-6;
 pub const UNCLAIMED_OF_DEVIATION: f64 = 1e-4;
 /// A state constraint leaves this share of the true state's variance in an exact error, as round-off.
 pub const STATE_IN_EXACT_ERROR: f64 = 1e-13;
+/// A direction is written with the states that have over this share of the largest one's say in it.
+pub const NAMED_IN_DIRECTION: f64 = 1e-2;
+/// A direction is that of the state itself if the cosine between them is above this.
+pub const ALONG_THE_STATE: f64 = 0.99;
 /// Any larger error there makes the NEES infinite. It is written as this number, which can be summed.
 pub const UNBOUNDED_NEES: f64 = 1e12;
 
@@ -139,6 +143,8 @@ pub const DIVERGED: f64 = 1e140;
 pub const DIVERGED_STATE: f64 = 1e50;
 /// An error under so many spacings of doubles at the true state, for one step, is round-off.
 pub const RESOLVED_SPACINGS: f64 = 4.0;
+/// A state of so many times its unit is named as the cause when a filter's numbers overflow.
+pub const RUNAWAY: f64 = 1e20;
 /// A column whose steps differ by less than this share counts the rows. Times are often rounded.
 pub const EVEN_STEPS: f64 = 1e-3;
 /// A recorded angle beyond two turns is likely to be in degrees. Noise takes radians past one.

@@ -2,11 +2,12 @@
 
 use super::engine::bound::add_bound;
 use super::engine::compiled::{CompiledExperiment, FilterFacts, Purpose};
+use super::engine::explain::{explain, explain_failure};
 use super::engine::groups::GroupRunner;
 use super::engine::state::SimulationState;
 use super::engine::trace::{TracedStep, trace};
 use super::statistics::analytic::exact_outcome;
-use super::statistics::outcome::{FilterOutcome, Outcome};
+use super::statistics::outcome::{Failure, FilterOutcome, Outcome};
 use super::statistics::precision::{
     has_precision, is_precision_judged, next_judgement, runs_for_rare_events,
 };
@@ -203,6 +204,16 @@ impl<'a> Simulation<'a> {
     /// Fills in the posterior Cramer-Rao bound, where the scenario has one.
     pub fn add_bound(&self, outcome: &mut Outcome) {
         add_bound(&self.compiled, outcome);
+    }
+
+    /// Looks into the filters that are not finite, or overconfident in a hidden direction.
+    pub fn explain(&self, outcome: &Outcome) -> Vec<Diagnostic> {
+        explain(&self.compiled, outcome)
+    }
+
+    /// Names the formula or the state at fault, if the filter of that index was not finite.
+    pub fn explain_failure(&self, filter: usize, failure: Failure) -> Option<Diagnostic> {
+        explain_failure(&self.compiled, filter, failure)
     }
 
     /// Hands each step of one run to `sink`. Runs count from 1.

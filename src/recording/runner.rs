@@ -7,7 +7,7 @@ use super::read::{Chunk, Matched};
 use super::tapes::{self, BackwardTape, ForwardTapes};
 use super::totals::{StepFailure, Totals};
 use crate::diagnostic::Diagnostic;
-use crate::estimator::{FailureCause, Filter, working_theta};
+use crate::estimator::{FailureCause, Filter, Names, working_theta};
 use crate::experiment::Experiment;
 
 /// A filter cannot take this row, since a formula needs a cell that is empty.
@@ -28,6 +28,8 @@ pub struct Runner<'a> {
     records: Vec<f64>,
     steps: usize,
     pub totals: Totals,
+    /// This names the formula or the state that has made the filter non-finite.
+    pub culprit: Option<Diagnostic>,
 }
 
 impl<'a> Runner<'a> {
@@ -50,6 +52,7 @@ impl<'a> Runner<'a> {
             records: Vec::new(),
             steps: 0,
             totals: Totals::new(experiment),
+            culprit: None,
         })
     }
 
@@ -77,7 +80,7 @@ impl<'a> Runner<'a> {
             if is_sound {
                 self.record(row, &mut results);
             } else {
-                self.fail();
+                self.fail(line);
             }
         }
         results.resize(length, f64::NAN);
@@ -104,7 +107,7 @@ impl<'a> Runner<'a> {
         Some(self.matched.fields[outputs.len() + input].column)
     }
 
-    fn fail(&mut self) {
+    fn fail(&mut self, line: u64) {
         let slots = self.forward.latest().slots();
         let cause = FailureCause::from_code(slots[self.places.failure]);
         self.totals.failure = Some(StepFailure {
@@ -119,6 +122,19 @@ impl<'a> Runner<'a> {
             let trace: f64 = deviations.map(|deviation| deviation * deviation).sum();
             let theta = working_theta(kind.theta, |theta| theta * trace < 1.0);
             self.totals.working_theta = Some(theta);
+        }
+        if cause == FailureCause::NotFinite {
+            let names = Names {
+                failure: format!(
+                    "filter `{}`, step {} (row {line})",
+                    self.filter.name(),
+                    self.steps
+                ),
+                states: &self.experiment.states,
+                outputs: &self.experiment.outputs,
+                complex: self.experiment.complex,
+            };
+            self.culprit = self.forward.explain(self.steps, &names);
         }
     }
 

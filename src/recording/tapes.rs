@@ -12,9 +12,9 @@ use super::read::Matched;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Slot, Slots};
-use crate::estimator::{Filter, FilterGraph, StepInputs, StepOutputs};
+use crate::estimator::{Filter, FilterGraph, Names, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
-use crate::formula::{Expr, Matrix, ScalarTape, Term, VarKind};
+use crate::formula::{Expr, Matrix, ScalarTape, Term, Var, VarKind};
 
 /// An input always has places for a real and an imaginary part.
 const INPUT_PARTS: usize = 2;
@@ -26,8 +26,9 @@ pub struct ForwardTapes<'a> {
     active: TaskTape,
     idle: Vec<TaskTape>,
     form: CovarianceForm,
-    /// These are the filter's own places before the latest step.
+    /// These are the filter's own places before the latest step, and the form that they had.
     before: Vec<f64>,
+    form_before: CovarianceForm,
 }
 
 /// This tape takes a smoothed estimate one step back.
@@ -102,6 +103,7 @@ impl ForwardTapes<'_> {
         let own = self.compiler.graph.places();
         self.before
             .copy_from_slice(&self.active.tape.slots()[own.clone()]);
+        self.form_before = self.form;
         self.attempt(step, row);
         if self.form == Plain && self.needs_factors() {
             self.active.tape.slots()[own].copy_from_slice(&self.before);
@@ -152,6 +154,27 @@ impl ForwardTapes<'_> {
         std::mem::swap(next, &mut self.active);
     }
 
+    /// Finds the formula and the state that have made the latest step non-finite. It leaves the
+    /// filter as it was before that step.
+    pub fn explain(&mut self, step: usize, names: &Names) -> Option<Diagnostic> {
+        let compiler = &self.compiler;
+        let slots = self.active.tape.slots();
+        slots[compiler.graph.places()].copy_from_slice(&self.before);
+        let values = |var: Var| match var.kind {
+            VarKind::Step => step as f64,
+            VarKind::Data => slots[compiler.input_place(var.index)],
+            VarKind::Slot => slots[var.index],
+            _ => 0.0,
+        };
+        let inputs = StepInputs {
+            measurement: &compiler.row.measurement.read(),
+            present: Some(&compiler.row.present.read()),
+            form: self.form_before,
+        };
+        let taken = compiler.graph.step_taken(&inputs, &values);
+        taken.suspects.explain(names, &values)
+    }
+
     /// Returns the tape that took the latest step.
     pub fn latest(&mut self) -> &mut ScalarTape {
         &mut self.active.tape
@@ -191,6 +214,7 @@ pub fn compile<'a>(
         active: compiler.task(Task::Start, compiler.graph.start())?,
         idle,
         form,
+        form_before: form,
         before: vec![0.0; compiler.graph.places().len()],
         compiler,
     };

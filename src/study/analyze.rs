@@ -9,8 +9,9 @@ use crate::montecarlo::SimulationOptions;
 pub fn analyze(scenario: &Scenario, observer: Observer) -> Result<Findings, InputError> {
     scenario.require_exact_analysis()?;
     let simulation = scenario.prepare(SimulationOptions::default())?;
-    let warnings = scenario.warn(simulation.warnings(), observer);
+    let mut warnings = scenario.warn(simulation.warnings(), observer);
     let outcome = simulation.exact_outcome();
+    scenario.warn_further(&simulation.explain(&outcome), &mut warnings, observer);
     Ok(Findings::conclude(
         &scenario.experiment,
         &simulation,

@@ -97,6 +97,9 @@ pub fn filter<E: From<InputError> + Send>(
         warnings.push(warning.message);
     }
     let remarks = [matched.remark.clone(), pipeline.data.remark()];
+    let runners = pipeline.runners.iter_mut();
+    let culprits: Vec<Diagnostic> = runners.filter_map(|runner| runner.culprit.take()).collect();
+    scenario.warn_further(&culprits, &mut warnings, observer);
     let totals = pipeline.runners.into_iter().map(|runner| runner.totals);
     Ok(FilterResult {
         rows: pipeline.seen.rows,

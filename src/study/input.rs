@@ -114,6 +114,19 @@ impl Scenario {
         self.warning_messages(more)
     }
 
+    /// Shows warnings that have come up since [`Self::warn`], and adds them to its `messages`.
+    pub(super) fn warn_further(
+        &self,
+        more: &[Diagnostic],
+        messages: &mut Vec<String>,
+        observer: Observer,
+    ) {
+        for warning in more {
+            observer(Event::Warning(&warning.render_warning(&self.sources)));
+            messages.push(warning.message.clone());
+        }
+    }
+
     pub(super) fn warning_messages(&self, more: &[Diagnostic]) -> Vec<String> {
         let warnings = self.experiment.warnings.iter().chain(more);
         warnings.map(|warning| warning.message.clone()).collect()

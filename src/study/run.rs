@@ -25,7 +25,7 @@ pub fn run<E: From<InputError>>(
     let warnings = scenario.warn(simulation.warnings(), observer);
     let batches = 0..simulation.batches();
     let state = simulate(experiment, &simulation, batches, saved, observer)?;
-    Ok(conclude(experiment, &simulation, state, warnings))
+    Ok(conclude(scenario, &simulation, state, warnings, observer))
 }
 
 /// Simulates one shard's share of the runs, for [`merge_run`] to join with the others.
@@ -56,7 +56,7 @@ pub fn merge_run<E: From<InputError>>(
     }
     let simulation = scenario.prepare(options)?;
     let warnings = scenario.warn(simulation.warnings(), observer);
-    Ok(conclude(&scenario.experiment, &simulation, state, warnings))
+    Ok(conclude(scenario, &simulation, state, warnings, observer))
 }
 
 /// Refuses options under which the runs cannot be divided into shards.
@@ -108,14 +108,17 @@ fn simulate<E>(
 }
 
 fn conclude(
-    experiment: &Experiment,
+    scenario: &Scenario,
     simulation: &Simulation,
     state: SimulationState,
-    warnings: Vec<String>,
+    mut warnings: Vec<String>,
+    observer: Observer,
 ) -> Findings {
+    let experiment = &scenario.experiment;
     let wants_steady_states = experiment.states.len() <= MOST_STATES_FOR_STEADY
         && simulation.facts().iter().any(|facts| facts.has_exact_error);
     let outcome = simulation.outcome(state);
+    scenario.warn_further(&simulation.explain(&outcome), &mut warnings, observer);
     Findings::conclude(
         experiment,
         simulation,

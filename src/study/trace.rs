@@ -3,7 +3,7 @@
 use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
 use crate::diagnostic::Diagnostic;
-use crate::montecarlo::{Simulation, TracedStep};
+use crate::montecarlo::{Simulation, TracedEstimate, TracedStep};
 
 /// Hands each step of one run to `sink`, and returns the warnings. Runs count from 1.
 pub fn trace<E: From<InputError>>(
@@ -22,16 +22,27 @@ pub fn trace<E: From<InputError>>(
     }
     let simulation =
         Simulation::prepare_trace(experiment).map_err(|error| scenario.refuse(error))?;
-    let warnings = scenario.warn(simulation.warnings(), observer);
+    let mut warnings = scenario.warn(simulation.warnings(), observer);
 
     observer(Event::Started {
         units: experiment.steps as u64,
     });
+    let mut failures = Vec::new();
     let traced = simulation.trace(run, &mut |step| {
+        for (filter, estimate) in step.estimates.iter().enumerate() {
+            if let TracedEstimate::Failed(failure) = estimate
+                && failure.step == step.step
+            {
+                failures.push((filter, *failure));
+            }
+        }
         observer(Event::Advanced { units: 1 });
         sink(step)
     });
     observer(Event::Finished);
     traced?;
+    let explain = |(filter, failure)| simulation.explain_failure(filter, failure);
+    let culprits: Vec<Diagnostic> = failures.into_iter().filter_map(explain).collect();
+    scenario.warn_further(&culprits, &mut warnings, observer);
     Ok(warnings)
 }

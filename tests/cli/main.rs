@@ -5,6 +5,7 @@ mod bad_input;
 mod batch;
 mod commands;
 mod conclusions;
+mod culprits;
 mod data_files;
 mod data_lines;
 mod exploring;

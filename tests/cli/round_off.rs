@@ -57,6 +57,31 @@ fn an_error_where_no_variance_is_claimed_is_overconfident_in_any_order_and_path(
 }
 
 #[test]
+fn a_state_that_is_claimed_exact_is_judged_by_its_real_error() {
+    for process in [
+        "F = [[1, 0], [0, 0.7]]",
+        "f = [\"x1 + 1e-30 * x2^2\", \"0.7 * x2\"]",
+    ] {
+        let bench = Bench::run(
+            &format!(
+                "[nominal]\n{process}\nu = [0, 0.3]\nQ = [1, 0]\nH = [[1, 0.3]]\nR = 1\nP0 = [1, 0.01]\n\
+                 [groups]\nb = [\"x2\"]\n[[filter]]\nname = \"right\"\n\
+                 [[filter]]\nname = \"sure\"\noverride = {{ P0 = [1, 0], u = [0, 0.31] }}"
+            ),
+            "--no-plots --runs 200 --steps 300",
+        );
+        let (right, sure) = (bench.summary("right", "b"), bench.summary("sure", "b"));
+        assert_eq!(right.text("overconfident_steps"), "");
+        assert_ne!(right.text("verdict"), "overconfident");
+        assert_eq!(sure.text("overconfident_steps"), "1-300");
+        assert_eq!(
+            bench.summary("sure", "all").text("verdict"),
+            "overconfident"
+        );
+    }
+}
+
+#[test]
 fn matched_filters_with_singular_noises_are_consistent_on_both_paths() {
     for seed in 0..12 {
         let mut random = Random::new(seed);

@@ -5,7 +5,9 @@ use super::left::{LeftColumn, constrain_left};
 use super::linearise::Linearised;
 use super::update::MeasurementUpdate;
 use crate::constraint::symbolic::{Column, ColumnRank};
+use crate::diagnostic::Origin;
 use crate::formula::{Expr, GraphTooLarge, Matrix, VarKind};
+use crate::model::Quantity;
 
 /// The values that the constraints' variables take at one step.
 #[derive(Clone, Copy)]
@@ -83,12 +85,13 @@ impl ConstraintPoint<'_> {
         Column::all(&delta.zero_unless(&when), &target.zero_unless(&when))
     }
 
-    /// Imposes the constraints `L Delta = T`.
+    /// Imposes the constraints `L Delta = T`, and returns the values of their columns.
     pub fn impose(
         &self,
         update: &mut MeasurementUpdate,
         rank: &mut ColumnRank,
-    ) -> Result<(), GraphTooLarge> {
+    ) -> Result<Vec<Quantity>, GraphTooLarge> {
+        let mut values = Vec::new();
         let is_nonlinear = !self.context.model.measurement.is_linear();
         for constraint in self.context.constraints {
             for block in &constraint.blocks {
@@ -104,17 +107,22 @@ impl ConstraintPoint<'_> {
                 let target = target.with_rows(update.covariance.size());
                 for column in self.columns(&constraint.when.clone().into(), delta, &target) {
                     update.constrain(rank, &column)?;
+                    values.push(named(&column, &constraint.origin));
                 }
             }
         }
-        Ok(())
+        Ok(values)
     }
 
-    /// Imposes the constraints that have a `left`.
-    pub fn impose_left(&self, update: &mut MeasurementUpdate) -> Result<(), GraphTooLarge> {
+    /// Imposes the constraints that have a `left`, and returns the values of their columns.
+    pub fn impose_left(
+        &self,
+        update: &mut MeasurementUpdate,
+    ) -> Result<Vec<Quantity>, GraphTooLarge> {
         let filter = self.context.filter;
+        let mut values = Vec::new();
         if filter.left_constraints.is_empty() {
-            return Ok(());
+            return Ok(values);
         }
         let mut columns = Vec::new();
         for constraint in &filter.left_constraints {
@@ -122,17 +130,22 @@ impl ConstraintPoint<'_> {
             let delta = self.evaluate(&constraint.delta.value);
             let target = self.evaluate(&constraint.target.value);
             for column in self.columns(&constraint.when.value, delta, &target) {
+                values.push(named(&column, &constraint.delta.origin));
                 columns.push(LeftColumn {
                     left: left.clone(),
                     column,
                 });
             }
         }
-        constrain_left(
-            update,
-            &columns,
-            &filter.inverse_weight,
-            &self.context.model.units.rounded().states,
-        )
+        let units = self.context.model.units.rounded();
+        constrain_left(update, &columns, &filter.inverse_weight, &units.states)?;
+        Ok(values)
+    }
+}
+
+fn named(column: &Column, origin: &Origin) -> Quantity {
+    Quantity {
+        value: Matrix::vector([&column.delta[..], &column.target].concat()),
+        origin: origin.clone(),
     }
 }

@@ -15,6 +15,12 @@ pub struct Linearised {
     pub points: Vec<WeightedPoint>,
 }
 
+/// The states at which a step evaluates one equation.
+pub struct Visits {
+    pub centre: Matrix,
+    pub sigma_points: Vec<Matrix>,
+}
+
 /// A sigma point, with its weight in a mean.
 pub struct WeightedPoint {
     pub weight: f64,
@@ -29,6 +35,18 @@ impl Linearised {
             jacobian: context.at(&equation.jacobian.value, state),
             error_covariance: None,
             points: Vec::new(),
+        }
+    }
+
+    /// Lists the states at which it was evaluated, about that centre.
+    pub(super) fn visits(&self, centre: &Matrix) -> Visits {
+        Visits {
+            centre: centre.clone(),
+            sigma_points: self
+                .points
+                .iter()
+                .map(|point| point.state.clone())
+                .collect(),
         }
     }
 

@@ -6,13 +6,14 @@ use super::covariance::Covariance;
 use super::diffuse::{is_any_unknown, map_unknown};
 use super::fit::Fit;
 use super::gain_constraints::ConstraintPoint;
-use super::linearise::{Linearisation, Linearised, linearise};
+use super::linearise::{Linearisation, Linearised, Visits, linearise};
 use super::predict::Prediction;
 use super::state_constraint::{CurvedConstraint, constrain};
 use super::update::{LinearMeasurement, MeasurementUpdate};
 use crate::constraint::symbolic::ColumnRank;
 use crate::estimator::failure::FailureCause;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix};
+use crate::model::Quantity;
 
 /// A Fisher start on a nonlinear measurement takes so many steps from the predicted `x0`.
 const GAUSS_NEWTON_STEPS: usize = 6;
@@ -38,6 +39,15 @@ pub struct StepResult {
     /// The reported covariance is among them, and so is regular unless the step needs factors.
     pub watches_reported: bool,
     pub curved_constraint: Option<CurvedConstraint>,
+    pub evaluated: Evaluated,
+}
+
+/// Where a step has evaluated the user's formulas. It explains a step that is not finite.
+pub struct Evaluated {
+    pub process: Visits,
+    pub measurement: Visits,
+    /// These are the values that the constraints have taken.
+    pub constraints: Vec<Quantity>,
 }
 
 impl StepResult {
@@ -97,10 +107,10 @@ pub fn update(
         measurement: &measurement,
         process: &prediction.process,
     };
-    constraints.impose(&mut update, &mut rank)?;
+    let mut constraint_values = constraints.impose(&mut update, &mut rank)?;
     let measured = map_unknown(&measurement.jacobian, &prior.unknown.with_rows(n));
     let unknown = update.resolve(&mut rank, &measured, &prior.unknown)?;
-    constraints.impose_left(&mut update)?;
+    constraint_values.extend(constraints.impose_left(&mut update)?);
 
     let joint = FilterState {
         belief: Belief {
@@ -137,6 +147,11 @@ pub fn update(
             watches_reported = false;
         }
         curved_constraint = constrained.curved;
+        // The estimate was finite up to here, unless an earlier formula is to blame.
+        constraint_values.push(Quantity {
+            value: reported.estimate.clone(),
+            origin: constraint.origin.clone(),
+        });
         if constraint.feedback {
             next.belief = reported.clone();
         }
@@ -148,6 +163,11 @@ pub fn update(
         is_undetermined,
         failure: FailureCause::Contradiction.unless_earlier(&failure, &is_contradictory),
         fit: Fit::new(context, &update, &innovation, &nis),
+        evaluated: Evaluated {
+            process: prediction.process.visits(&prediction.previous_estimate),
+            measurement: measurement.visits(&prediction.state.belief.estimate.with_rows(n)),
+            constraints: constraint_values,
+        },
         update,
         observation: measurement.jacobian,
         joint,

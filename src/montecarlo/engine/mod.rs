@@ -3,17 +3,19 @@
 //! A batch's memory has one row for each value, and one lane in each row for each run. `layout`
 //! assigns the rows. `compiled` holds what fills them: the `truth`, and each filter either with
 //! `shared` gains or as `lanes`. A `batch` goes through `windows` of steps, and `groups` of batches
-//! go in parallel and add to a `state`. `smoothing`, `bound` and `trace` take batches through the
-//! same steps for other ends.
+//! go in parallel and add to a `state`. `smoothing`, `bound`, `trace` and `replay` take batches
+//! through the same steps for other ends, and `explain` turns a replay into a warning.
 
 pub mod batch;
 pub mod bound;
 pub mod compiled;
+pub mod explain;
 pub mod groups;
 mod lanes;
 mod layout;
 mod nees;
 mod reduced;
+mod replay;
 mod shared;
 mod shared_step;
 mod smoothing;

@@ -79,8 +79,10 @@ impl GroupError {
                 is_unclaimed + factors.pivots[i].is_positive.choose(&Expr::ZERO, &is_real);
             round_offs.push(round_off);
         }
+        // An unbounded NEES counts even where no variance at all is claimed.
         let rank = factors.rank();
-        let unbounded = rank.choose(&rank, &Expr::ONE) * UNBOUNDED_NEES;
+        let rank = rank.choose(&rank, &Expr::ZERO.less(&is_unclaimed));
+        let unbounded = &rank * UNBOUNDED_NEES;
         Ok(Nees {
             whitened_error: is_unclaimed.choose(&unbounded, &whitened(&factors, &decorrelated)),
             rank,

@@ -50,17 +50,19 @@ impl AnalyticErrors {
             return;
         };
         self.exact_mse.push(exact.mse);
-        let nees = exact.nees / found.rank.max(1) as f64;
         // Where no error is claimed, only the NEES can tell a real one from round-off.
-        let mse_ratio = finite(exact.mse / found.reported_mse).unwrap_or(0.0);
-        if mse_ratio.max(nees) > Verdict::TOLERANCE {
+        if found.rank == 0 && exact.nees == 0.0 {
+            return;
+        }
+        let nees = exact.nees / found.rank.max(1) as f64;
+        if (exact.mse / found.reported_mse).max(nees) > Verdict::TOLERANCE {
             self.overconfident_steps.push(step..=step);
         }
         if index.is_judged(step) {
             self.judged.exact_mse += exact.mse;
             self.judged.reported_mse += found.reported_mse;
             self.judged.nees += nees;
-            self.judged.steps_with_nees += f64::from(found.rank > 0);
+            self.judged.steps_with_nees += 1.0;
         }
     }
 

@@ -1,0 +1,104 @@
+//! Takes one batch through its steps again, to look into one filter's step in one run.
+
+use super::batch::{Batch, FilterStep};
+use super::compiled::CompiledExperiment;
+use super::windows::Windows;
+use crate::estimator::symbolic::{CovarianceForm, Slots};
+use crate::estimator::{FilterGraph, StepInputs, StepOutputs};
+use crate::formula::{LANES, Var, VarKind};
+
+/// A replay goes at most so many steps past the one that it looks for.
+const WINDOW_STEPS: usize = 16;
+
+/// This is what one run had around one step of one filter.
+pub struct Snapshot {
+    pub run: u64,
+    pub step: usize,
+    filter: usize,
+    /// These are the run's values just after the filter's step before, and just after this one.
+    pub before: Vec<f64>,
+    pub after: Vec<f64>,
+    /// With shared gains, these are the variances that were reported at the step before.
+    pub variances_before: Vec<f64>,
+}
+
+/// Replays the batch of that number until `pick` chooses a lane at one of the filter's steps.
+pub fn replay(
+    compiled: &CompiledExperiment,
+    number: u64,
+    filter: usize,
+    pick: &dyn Fn(&FilterStep) -> Option<usize>,
+) -> Option<Snapshot> {
+    let mut batch = Batch::new(compiled, number);
+    let rows = compiled.layout.scratch;
+    let mut before = batch.memory(rows);
+    let mut variances_before = Vec::new();
+    let mut found = None;
+    let mut windows = Windows::new(compiled, 0, WINDOW_STEPS);
+    while found.is_none()
+        && let Some(window) = windows.next()
+    {
+        let mut watcher = |step: FilterStep| {
+            if step.filter != filter || found.is_some() {
+                return;
+            }
+            if let Some(lane) = pick(&step) {
+                found = Some(Snapshot {
+                    run: number * LANES as u64 + lane as u64 + 1,
+                    step: step.step,
+                    filter,
+                    before: before.iter().map(|row| row.0[lane]).collect(),
+                    after: step.memory[..rows].iter().map(|row| row.0[lane]).collect(),
+                    variances_before: variances_before.clone(),
+                });
+            }
+            before.copy_from_slice(&step.memory[..rows]);
+            if let Some(gains) = step.gains {
+                variances_before.clone_from(&gains.variances);
+            }
+        };
+        batch.advance(compiled, &window, Some(&mut watcher));
+    }
+    found
+}
+
+impl Snapshot {
+    /// Gives a variable the value that the filter's step has read.
+    pub fn value(&self, compiled: &CompiledExperiment, var: Var) -> f64 {
+        let layout = &compiled.layout;
+        match var.kind {
+            VarKind::Step => self.step as f64,
+            VarKind::Draw => self.after[layout.draws.start + var.index],
+            VarKind::Slot if layout.filters[self.filter].contains(&var.index) => {
+                self.before[var.index]
+            }
+            VarKind::Slot => self.after[var.index],
+            _ => 0.0,
+        }
+    }
+
+    /// Builds the step that a filter has taken as lanes.
+    pub fn step_taken(&self, compiled: &CompiledExperiment) -> StepOutputs {
+        let (experiment, layout) = (compiled.experiment, &compiled.layout);
+        let slots = Slots {
+            next: layout.filters[self.filter].start,
+            complex: layout.complex,
+        };
+        let graph = FilterGraph::new(
+            &experiment.filters[self.filter],
+            &experiment.nominal,
+            slots,
+            false,
+        );
+        let inputs = StepInputs {
+            measurement: &layout.read(&layout.measurement),
+            present: None,
+            form: if self.before[layout.is_factored.start + self.filter] == 0.0 {
+                CovarianceForm::Plain
+            } else {
+                CovarianceForm::Factored
+            },
+        };
+        graph.step_taken(&inputs, &|var| self.value(compiled, var))
+    }
+}
