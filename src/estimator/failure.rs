@@ -15,6 +15,8 @@ pub enum FailureCause {
     ThetaTooLarge,
     /// The simulated state has grown past any size that a model means.
     TruthDiverged,
+    /// A covariance of the filter's model is none at this run's estimate or parameters.
+    InvalidCovariance,
 }
 
 impl FailureCause {
@@ -29,11 +31,17 @@ impl FailureCause {
             Self::LostDefiniteness,
             Self::Contradiction,
             Self::ThetaTooLarge,
+            Self::InvalidCovariance,
         ];
         coded
             .into_iter()
             .find(|cause| cause.code() == code)
             .unwrap_or(Self::NotFinite)
+    }
+
+    /// Builds the code of this cause where `holds`, and elsewhere keeps the `later` code.
+    pub(super) fn before(self, later: &Expr, holds: &Expr) -> Expr {
+        holds.choose(&Expr::Constant(self.code()), later)
     }
 
     /// Builds the code of this cause where `holds`, unless the `earlier` code already tells of one.

@@ -10,7 +10,7 @@ use super::filter::Filter;
 use super::kind::Carries;
 use super::symbolic::{
     Assignment, Belief, BeliefSlot, Covariance, CovarianceForm, CurvedConstraint, FilterState, Fit,
-    Phase, Slot, Slots, Smoother, StepContext,
+    Phase, Slot, Slots, Smoother, StepContext, has_invalid_covariance,
 };
 use crate::constraint::orthonormalised;
 use crate::diagnostic::Diagnostic;
@@ -282,6 +282,8 @@ impl<'a> FilterGraph<'a> {
             .collect();
         let predictions = self.filter.kind.predict(&context, &states)?;
         let mut result = self.filter.kind.update(&context, &predictions)?;
+        let is_invalid = has_invalid_covariance(&context, &predictions[0])?;
+        result.failure = FailureCause::InvalidCovariance.before(&result.failure, &is_invalid);
 
         let mut next = self.mean.write(&mean);
         let is_opening = if self.opening_phase().is_some() {

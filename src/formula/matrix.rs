@@ -1,5 +1,6 @@
 //! Matrices of expressions.
 
+use std::collections::BTreeSet;
 use std::ops::{Index, IndexMut, Range};
 
 use nalgebra::DMatrix;
@@ -266,6 +267,18 @@ impl Matrix {
 
     pub fn uses(&self, kind: VarKind) -> bool {
         self.parts().any(|part| part.uses(kind))
+    }
+
+    /// Lists the indices of the variables of this kind that it depends on.
+    pub fn variable_indices(&self, kind: VarKind) -> BTreeSet<usize> {
+        let mut indices = BTreeSet::new();
+        Program::new(self.parts()).evaluate(|var| {
+            if var.kind == kind {
+                indices.insert(var.index);
+            }
+            0.0
+        });
+        indices
     }
 
     pub fn uses_only(&self, kinds: &[VarKind]) -> bool {

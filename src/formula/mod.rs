@@ -14,8 +14,10 @@
 
 mod builtin;
 mod complex;
+mod definite;
 mod evaluate;
 mod expr;
+mod jumps;
 mod kernels;
 mod ldl;
 mod lexer;
@@ -37,6 +39,7 @@ pub mod vector;
 pub use builtin::constant;
 pub use evaluate::{Budget, Names, evaluate};
 pub use expr::{Expr, Var, VarKind};
+pub use jumps::Switch;
 pub(crate) use kernels::lane;
 pub use kernels::{LANES, Lane, LinearMap};
 pub use ldl::{Ldl, Pivot};

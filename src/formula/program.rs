@@ -159,7 +159,7 @@ impl Operand {
     }
 
     #[inline]
-    fn value<T: Number>(self, results: &[T]) -> T {
+    pub fn value<T: Number>(self, results: &[T]) -> T {
         match self {
             Operand::Constant(bits) => T::constant(f64::from_bits(bits)),
             Operand::Result(index) => results[index].clone(),

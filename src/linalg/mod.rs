@@ -3,6 +3,7 @@
 mod cholesky;
 mod dense;
 mod gram_schmidt;
+mod rounded;
 mod scalar;
 #[cfg(test)]
 pub mod testing;
@@ -14,5 +15,6 @@ pub use dense::{add_multiple, beside, congruence, gram, inner, norm, product, st
 pub use gram_schmidt::{
     ContradictingRow, GramSchmidt, LinearSystem, orthonormal_basis, orthonormal_complement,
 };
+pub use rounded::nearest_covariance;
 pub use scalar::{Scalar, real_components, real_parts};
 pub use units::{Magnitudes, Units, columns_times, rows_over, rows_times};

@@ -7,6 +7,14 @@
 
 /// Typed or computed entries of a covariance may be off by this share of their deviations' product.
 pub const COVARIANCE_ROUNDING: f64 = 1e-9;
+/// A covariance may have been printed with as few digits as this. One that shows fewer is exact.
+pub const FEWEST_PRINTED_DIGITS: i32 = 4;
+/// A covariance that shows more digits has been computed, which hides those that were printed.
+pub const MOST_PRINTED_DIGITS: i32 = 12;
+/// The entries of such a covariance may be off by this share, as five printed digits are.
+pub const PRINTED_ROUNDING: f64 = 5e-5;
+/// The correlations of a rounded covariance that varies lose the first of these shares that mends it.
+pub const CORRELATION_CUTS: [f64; 5] = [0.0, 1e-7, 1e-5, 1e-4, 1e-3];
 /// A Cholesky pivot under this share of its own variance is round-off.
 pub const CHOLESKY_PIVOT: f64 = 1e-13;
 /// The same for `L D L^H` on expressions, which cannot choose its pivots and so loses more.
@@ -120,6 +128,17 @@ pub const NEWTON_STEP: f64 = 1e-13;
 pub const STALLED_NEWTON_STEP: f64 = 1e-5;
 /// A real MSE that changes by less than this share when the steps double has reached its limit.
 pub const SETTLED_MSE: f64 = 1e-10;
+
+// The Cramer-Rao bound
+
+/// A function jumps if it changes at a point by this share of its change between two runs.
+pub const JUMP_OVER_RANGE: f64 = 1e-9;
+/// The change must also be over this share of the terms that made the function.
+pub const JUMP_OVER_TERMS: f64 = 1e-13;
+/// Up to this deviation in radians, wrapping takes under 0.1 % from the RMSE of a Gaussian angle.
+pub const UNWRAPPED_DEVIATION: f64 = 0.85;
+/// A filter disproves the bound when its RMSE is under this share of it, which allows for its noise.
+pub const DISPROVED_BOUND: f64 = 0.9;
 
 // Formulas
 

@@ -40,6 +40,11 @@ pub struct FilterSpec {
 }
 
 impl FilterSpec {
+    /// Returns the covariance of a soft equality on the states.
+    pub fn equality_variance(&self) -> Option<&Quantity> {
+        self.state_constraint.as_ref()?.variance.as_ref()
+    }
+
     /// Makes a filter that starts from its model's prior and has no constraints.
     pub fn new(name: &str, span: Span, model: Arc<Model>) -> Self {
         Self {

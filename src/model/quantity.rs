@@ -50,7 +50,8 @@ impl Quantity {
 
     /// Builds a square, lower triangular factor of this covariance, which may vary.
     pub(super) fn triangular_root(&self) -> Result<Matrix> {
-        match Ldl::new(&self.value, GraphLimit::new()) {
+        let covariance = self.value.semi_definite(GraphLimit::new());
+        match covariance.and_then(|covariance| Ldl::new(&covariance, GraphLimit::new())) {
             Ok(factors) => Ok(factors.root()),
             Err(too_large) => Err(too_large.at(&self.origin)),
         }

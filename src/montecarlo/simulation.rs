@@ -201,9 +201,9 @@ impl<'a> Simulation<'a> {
         )
     }
 
-    /// Fills in the posterior Cramer-Rao bound, where the scenario has one.
-    pub fn add_bound(&self, outcome: &mut Outcome) {
-        add_bound(&self.compiled, outcome);
+    /// Fills in the posterior Cramer-Rao bound, where the scenario has one. Returns warnings.
+    pub fn add_bound(&self, outcome: &mut Outcome) -> Vec<Diagnostic> {
+        add_bound(&self.compiled, outcome)
     }
 
     /// Looks into the filters that are not finite, or overconfident in a hidden direction.

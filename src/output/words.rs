@@ -30,6 +30,10 @@ pub fn cause_in_words(cause: FailureCause) -> &'static str {
         FailureCause::Contradiction => "the constraints contradict each other",
         FailureCause::ThetaTooLarge => "no H-infinity filter exists for this theta",
         FailureCause::TruthDiverged => "the simulated state has diverged",
+        FailureCause::InvalidCovariance => {
+            "the covariance lost definiteness in the model itself: `Q`, `R` or `P0` is not positive \
+             semi-definite at the estimate or the drawn parameters"
+        }
     }
 }
 

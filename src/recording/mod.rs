@@ -5,6 +5,7 @@
 //! in a row of its results is.
 
 mod angles;
+mod covariances;
 mod places;
 pub mod read;
 mod runner;
@@ -13,6 +14,7 @@ mod totals;
 mod whiteness;
 
 pub use angles::AngleCheck;
+pub use covariances::CovarianceCheck;
 pub use places::ResultPlaces;
 pub use runner::{EmptyInput, Runner};
 pub use totals::{StepFailure, Totals};

@@ -306,9 +306,7 @@ impl Compiler<'_> {
 
     /// Finds the place of a variable that stands for one part of a field of the data.
     fn input_place(&self, variable: usize) -> usize {
-        let field = variable / INPUT_PARTS;
-        let input = self.matched.inputs.partition_point(|&other| other < field);
-        self.row.inputs.places.start + INPUT_PARTS * input + variable % INPUT_PARTS
+        self.row.inputs.places.start + self.matched.input_part(variable)
     }
 
     fn no_draw(&self) -> Diagnostic {

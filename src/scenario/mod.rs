@@ -18,6 +18,7 @@ mod layer;
 mod layers;
 mod load;
 mod model;
+mod rounded;
 mod schema;
 mod scope;
 mod shapes;

@@ -2,6 +2,7 @@
 
 use super::document::Entry;
 use super::keys::model as keys;
+use super::rounded::mend_model;
 use super::scope::Scope;
 use super::shapes::{self, Dimensions, Size};
 use crate::diagnostic::{Diagnostic, Result, Span};
@@ -127,7 +128,7 @@ pub fn read_model(scope: &Scope, dimensions: &Dimensions) -> Result<Model> {
         .help("remove `M`, or take the states out of `Q`, `R` and `M`"));
     }
     let angles = read_angles(scope, dimensions)?;
-    let model = Model {
+    let mut model = Model {
         process,
         measurement,
         process_noise,
@@ -143,6 +144,7 @@ pub fn read_model(scope: &Scope, dimensions: &Dimensions) -> Result<Model> {
         angle_outputs: angles.outputs,
         units: Units::default(),
     };
+    mend_model(&mut model);
     Ok(model.with_units(scope.symbols.complex))
 }
 

@@ -3,6 +3,7 @@
 use super::document::Table;
 use super::inequalities::read_inequalities;
 use super::keys::state_constraint as keys;
+use super::rounded::mend;
 use super::scope::Scope;
 use super::shapes::{self, Dimensions, Size};
 use crate::diagnostic::{Diagnostic, Origin, Result};
@@ -149,7 +150,7 @@ fn read_variance(table: Table, equality: &Equation, scope: &Scope) -> Result<Opt
         return Ok(None);
     };
     let rows = Size::new(equality.function.value.rows(), "row of the constraint");
-    let variance = shapes::covariance(scope.without_states(entry)?, rows)?;
+    let variance = mend(shapes::covariance(scope.without_states(entry)?, rows)?);
     Ok(if variance.value.is_zero() {
         None
     } else {

@@ -3,6 +3,7 @@
 use super::document::Table;
 use super::keys::noise::NoiseType;
 use super::keys::{disturbance, noise, top, truth};
+use super::rounded::mend;
 use super::scope::{Scope, real_scalar};
 use super::shapes::{self, Dimensions, Size};
 use crate::diagnostic::Result;
@@ -111,10 +112,10 @@ fn read_disturbance(table: Table, scope: &Scope, dimensions: &Dimensions) -> Res
             scope.quantity_or(table.get(disturbance::MEAN), 0.0)?,
             amplitudes,
         )?,
-        covariance: shapes::covariance(
+        covariance: mend(shapes::covariance(
             scope.quantity_or(table.get(disturbance::COVARIANCE), 0.0)?,
             amplitudes,
-        )?,
+        )?),
         when: scalar(disturbance::WHEN)?,
         probability: scalar(disturbance::PROBABILITY)?,
     })

@@ -111,9 +111,7 @@ impl Checker {
         for quantity in filter.further_quantities() {
             self.finite(quantity)?;
         }
-        if let Some(constraint) = &filter.state_constraint
-            && let Some(variance) = &constraint.variance
-        {
+        if let Some(variance) = filter.equality_variance() {
             self.covariance(variance)?;
         }
         Ok(())

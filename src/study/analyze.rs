@@ -13,10 +13,11 @@ pub fn analyze(scenario: &Scenario, observer: Observer) -> Result<Findings, Inpu
     let outcome = simulation.exact_outcome();
     scenario.warn_further(&simulation.explain(&outcome), &mut warnings, observer);
     Ok(Findings::conclude(
-        &scenario.experiment,
+        scenario,
         &simulation,
         outcome,
         true,
         warnings,
+        observer,
     ))
 }

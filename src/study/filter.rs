@@ -14,7 +14,9 @@ use crate::experiment::Experiment;
 use crate::limits;
 use crate::model::Start;
 use crate::recording::read::{Chunk, Data, Matched};
-use crate::recording::{AngleCheck, EmptyInput, ResultPlaces, Runner, StepFailure, Totals};
+use crate::recording::{
+    AngleCheck, CovarianceCheck, EmptyInput, ResultPlaces, Runner, StepFailure, Totals,
+};
 
 /// A chunk has about so many values for all filters: enough to hide the cost of handing it over,
 /// and few enough to stay in the cache.
@@ -86,6 +88,8 @@ pub fn filter<E: From<InputError> + Send>(
         runners,
         seen: Seen::new(experiment),
         angles: AngleCheck::new(experiment, matched),
+        covariances: CovarianceCheck::new(experiment, matched)
+            .map_err(|error| scenario.refuse(error))?,
     };
     observer(Event::StartedCounting { counted: "rows" });
     let unsent = pipeline.forward(observer, sink);
@@ -187,6 +191,7 @@ struct Pipeline<'a> {
     runners: Vec<Runner<'a>>,
     seen: Seen,
     angles: AngleCheck<'a>,
+    covariances: CovarianceCheck<'a>,
 }
 
 impl Pipeline<'_> {
@@ -213,9 +218,15 @@ impl Pipeline<'_> {
                 Some(ready) => sink(&ready.without_smoothing()),
                 None => Ok(()),
             };
-            let (next, (results, sent)) = rayon::join(read, || rayon::join(filter, send));
+            let check = || self.covariances.first_invalid(&chunk);
+            let ((next, invalid), (results, sent)) =
+                rayon::join(|| rayon::join(read, check), || rayon::join(filter, send));
 
             sent?;
+            if let Some(invalid) = invalid {
+                let error = self.covariances.explain(&invalid, &chunk, self.data);
+                return Err(self.scenario.refuse(error).into());
+            }
             let filtered = self.require_inputs(results)?;
             self.require_started(&chunk)?;
             self.seen.add(&chunk, matched.fields.len());

@@ -1,7 +1,8 @@
 //! The last step of a run, an analysis, a merge and a sweep's point.
 
+use super::input::Scenario;
+use super::observer::Observer;
 use crate::analysis::{SteadyStateResult, steady_states};
-use crate::experiment::Experiment;
 use crate::montecarlo::{Outcome, Simulation};
 
 /// The findings are all that a run or an analysis has to say about an experiment.
@@ -15,16 +16,18 @@ pub struct Findings {
 impl Findings {
     /// Adds the bound to an outcome, and solves the steady states meanwhile if they are wanted.
     pub(super) fn conclude(
-        experiment: &Experiment,
+        scenario: &Scenario,
         simulation: &Simulation,
         mut outcome: Outcome,
         wants_steady_states: bool,
-        warnings: Vec<String>,
+        mut warnings: Vec<String>,
+        observer: Observer,
     ) -> Self {
-        let ((), steady_states) = rayon::join(
+        let (of_bound, steady_states) = rayon::join(
             || simulation.add_bound(&mut outcome),
-            || wants_steady_states.then(|| steady_states(experiment)),
+            || wants_steady_states.then(|| steady_states(&scenario.experiment)),
         );
+        scenario.warn_further(&of_bound, &mut warnings, observer);
         Self {
             outcome,
             steady_states,

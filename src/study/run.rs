@@ -120,10 +120,11 @@ fn conclude(
     let outcome = simulation.outcome(state);
     scenario.warn_further(&simulation.explain(&outcome), &mut warnings, observer);
     Findings::conclude(
-        experiment,
+        scenario,
         simulation,
         outcome,
         wants_steady_states,
         warnings,
+        observer,
     )
 }

@@ -203,11 +203,12 @@ impl<'a, E> Sweeper<'a, E> {
         // Warnings wait in the result, where the caller can tell at which point they arose.
         let warnings = scenario.warning_messages(simulation.warnings());
         Ok(Findings::conclude(
-            experiment,
+            &scenario,
             &simulation,
             outcome,
             self.options.steady,
             warnings,
+            &|_| {},
         ))
     }
 

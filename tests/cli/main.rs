@@ -1,6 +1,7 @@
 //! The program, as a user runs it.
 
 mod angles;
+mod assumptions;
 mod bad_input;
 mod batch;
 mod commands;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::formula::{Expr, GraphLimit, Matrix, VarKind};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, VarKind};
 use crate::model::{Constraint, FilterSpec, Model};
 
 /// A filter without a prior takes other steps at first than later.
@@ -41,5 +41,13 @@ impl StepContext<'_> {
     /// Evaluates formulas of the state at `state`.
     pub fn at(&self, formulas: &Matrix, state: &Matrix) -> Matrix {
         formulas.with(VarKind::State, state, self.complex)
+    }
+
+    /// Evaluates Q or R at `state`. One that is singular stays semi-definite despite round-off.
+    pub fn noise_at(&self, covariance: &Matrix, state: &Matrix) -> Result<Matrix, GraphTooLarge> {
+        if !covariance.uses(VarKind::State) {
+            return Ok(covariance.clone());
+        }
+        self.at(covariance, state).semi_definite(self.limit)
     }
 }

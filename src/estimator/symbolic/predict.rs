@@ -85,8 +85,8 @@ fn predict_belief(
         return Err(GraphTooLarge);
     }
     let fading = context.filter.fading;
-    let noise =
-        process.total_noise(context.at(&context.model.process_noise.value, &previous.estimate));
+    let noise = process
+        .total_noise(context.noise_at(&context.model.process_noise.value, &previous.estimate)?);
     if !context.estimates_previous {
         return Ok(Belief {
             estimate: process.value.clone(),

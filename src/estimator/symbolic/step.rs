@@ -201,7 +201,7 @@ fn kalman_update(
         Some(cross) if context.phase != Phase::FisherStart => Some(cross.value.with_rows(size)),
         _ => None,
     };
-    let noise = context.at(&model.measurement_noise.value, &prior.estimate);
+    let noise = context.noise_at(&model.measurement_noise.value, &prior.estimate)?;
     let linear = LinearMeasurement {
         observation: &measurement.jacobian.transpose().with_rows(size).transpose(),
         noise: &measurement.total_noise(noise),

@@ -9,16 +9,20 @@ use rayon::prelude::*;
 
 use super::batch::Batch;
 use super::compiled::CompiledExperiment;
+use super::jumps::{Jump, first_jump};
 use super::layout::Rows;
 use crate::analysis::bound::{self, Averages, Form, LinearBound};
+use crate::diagnostic::Diagnostic;
 use crate::estimator::symbolic::{Slot, Slots};
+use crate::experiment::Experiment;
 use crate::formula::{
     Expr, GraphLimit, GraphTooLarge, LANES, Lane, Ldl, Matrix, Tape, TapeScratch, Term, Unary,
     VarKind,
 };
+use crate::linalg::tolerance::{DISPROVED_BOUND, UNWRAPPED_DEVIATION};
 use crate::linalg::{Scalar, product, real_parts};
-use crate::model::{Point, VaryingMatrix};
-use crate::montecarlo::statistics::outcome::Outcome;
+use crate::model::{Enters, Point, VaryingMatrix};
+use crate::montecarlo::statistics::outcome::{Metrics, Outcome};
 use crate::montecarlo::statistics::sums::add_sums;
 
 /// The means take one trajectory for so many runs, or more while they have under `LEAST_STEPS`
@@ -30,42 +34,103 @@ const MOST_TRAJECTORIES: u64 = 16_384;
 /// So many batches hold their sums at once, and each holds about `WINDOW_SUMS`.
 const BATCHES_AT_ONCE: usize = 64;
 const WINDOW_SUMS: usize = 1 << 14;
+/// An RMSE of fewer runs has no trustworthy standard error, and disproves nothing.
+const LEAST_RUNS_TO_DISPROVE: u64 = 100;
+const STANDARD_ERRORS_TO_DISPROVE: f64 = 5.0;
 
-/// Fills in `pcrb_rmse` at the steps at which the scenario has a bound.
-pub fn add_bound(compiled: &CompiledExperiment, outcome: &mut Outcome) {
+/// Fills in `pcrb_rmse` at the steps at which the scenario has a bound. Returns a warning for each
+/// assumption of the bound that the true trajectories turn out to break.
+pub fn add_bound(compiled: &CompiledExperiment, outcome: &mut Outcome) -> Vec<Diagnostic> {
     if compiled.experiment.complex {
-        add_typed_bound::<Complex<f64>>(compiled, outcome);
+        add_typed_bound::<Complex<f64>>(compiled, outcome)
     } else {
-        add_typed_bound::<f64>(compiled, outcome);
+        add_typed_bound::<f64>(compiled, outcome)
     }
 }
 
-fn add_typed_bound<T: Scalar>(compiled: &CompiledExperiment, outcome: &mut Outcome) {
+fn add_typed_bound<T: Scalar>(
+    compiled: &CompiledExperiment,
+    outcome: &mut Outcome,
+) -> Vec<Diagnostic> {
     let experiment = compiled.experiment;
-    let runs = outcome.runs;
-    let mut record = |step: usize, bound: &DMatrix<T>| record_bound(compiled, outcome, step, bound);
-    match bound::form(experiment) {
-        Some(Form::Linear) => {
-            for (step, bound) in (1..=experiment.steps).zip(LinearBound::new(experiment)) {
+    let Some(form) = bound::form(experiment) else {
+        return Vec::new();
+    };
+    let trajectories = (outcome.runs / RUNS_A_TRAJECTORY)
+        .max(LEAST_STEPS / experiment.steps as u64)
+        .clamp(LEAST_TRAJECTORIES, MOST_TRAJECTORIES);
+    let batches = trajectories / LANES as u64;
+    let mut jump = None;
+    if form == Form::Averaged || !experiment.nominal.angle_states.is_empty() {
+        jump = first_jump(compiled, batches);
+    }
+    let steps = jump.as_ref().map_or(experiment.steps, |jump| jump.step - 1);
+    let mut warnings = Vec::from_iter(jump.map(|jump| jump_warning(experiment, &jump)));
+
+    let mut first_wide_angle = None;
+    let mut record = |step: usize, bound: &DMatrix<T>| {
+        if compiled.index.is_recorded(step) {
+            let wide = wide_angles(experiment, bound);
+            first_wide_angle = first_wide_angle.or(wide.first().map(|&state| (state, step)));
+            record_bound(compiled, outcome, step, bound, &wide);
+        }
+    };
+    match form {
+        Form::Linear => {
+            for (step, bound) in (1..=steps).zip(LinearBound::new(experiment)) {
                 record(step, &bound);
             }
         }
-        Some(Form::Averaged) => averaged_bound(compiled, runs, &mut record),
-        None => {}
+        Form::Averaged => averaged_bound(compiled, batches, steps, &mut record),
     }
+    if let Some((state, step)) = first_wide_angle {
+        warnings.push(Diagnostic::new(format!(
+            "the Cramér-Rao bound is left out where the angle `{}` is so uncertain that its error \
+             wraps, first at step {step}",
+            experiment.states[state]
+        )));
+    }
+    if form == Form::Averaged {
+        warnings.extend(withdraw_if_disproved(experiment, outcome));
+    }
+    warnings
 }
 
+fn jump_warning(experiment: &Experiment, jump: &Jump) -> Diagnostic {
+    let origin = match jump.equation {
+        Enters::Process => &experiment.nominal.process.function.origin,
+        Enters::Measurement => &experiment.nominal.measurement.function.origin,
+    };
+    let message = format!(
+        "the Cramér-Rao bound is left out from step {} on, since {} jumps between the true states",
+        jump.step, origin.name
+    );
+    Diagnostic::at(origin.span, message).help(
+        "the bound needs a model that is continuous, which `round`, `floor`, `sign`, `mod` and `if` \
+         may break; a value that wraps at pi belongs in `angles`",
+    )
+}
+
+/// Lists the angles whose bound does not hold, since an error that wraps is smaller.
+fn wide_angles<T: Scalar>(experiment: &Experiment, bound: &DMatrix<T>) -> Vec<usize> {
+    let mut angles = experiment.nominal.angle_states.clone();
+    angles.retain(|&i| bound[(i, i)].real().sqrt() > UNWRAPPED_DEVIATION);
+    angles
+}
+
+/// Records the bound of each group that has none of the `wide` angles.
 fn record_bound<T: Scalar>(
     compiled: &CompiledExperiment,
     outcome: &mut Outcome,
     step: usize,
     bound: &DMatrix<T>,
+    wide: &[usize],
 ) {
-    if !compiled.index.is_recorded(step) {
-        return;
-    }
     let position = compiled.index.recorded_within(step - 1);
     for (g, group) in compiled.experiment.groups.iter().enumerate() {
+        if wide.iter().any(|angle| group.states.contains(angle)) {
+            continue;
+        }
         let mse: f64 = group.states.iter().map(|&i| bound[(i, i)].real()).sum();
         let rmse = Some(mse.sqrt()).filter(|rmse| rmse.is_finite());
         for filter in &mut outcome.filters {
@@ -74,10 +139,48 @@ fn record_bound<T: Scalar>(
     }
 }
 
-/// Hands the bound of each step to `record`, for as long as its terms are finite.
+/// Removes a bound that a filter beats beyond doubt. The recursion is only an approximation where a
+/// direction without process noise follows a nonlinear equation.
+fn withdraw_if_disproved(experiment: &Experiment, outcome: &mut Outcome) -> Option<Diagnostic> {
+    let runs = outcome.runs;
+    let disproves = |metrics: &Metrics| {
+        let (Some(rmse), Some(se), Some(bound)) =
+            (metrics.rmse, metrics.rmse_se, metrics.pcrb_rmse)
+        else {
+            return false;
+        };
+        // Runs that failed are left out of the RMSE, and may have been the worst.
+        let has_all_runs = metrics.runs == Some(runs as f64) && runs >= LEAST_RUNS_TO_DISPROVE;
+        has_all_runs && rmse + STANDARD_ERRORS_TO_DISPROVE * se < DISPROVED_BOUND * bound
+    };
+    let better = outcome.filters.iter().position(|filter| {
+        let mut all = filter.groups.iter().flat_map(|group| &group.metrics);
+        all.any(disproves)
+    })?;
+    for group in outcome
+        .filters
+        .iter_mut()
+        .flat_map(|filter| &mut filter.groups)
+    {
+        for metrics in &mut group.metrics {
+            metrics.pcrb_rmse = None;
+        }
+    }
+    let message = format!(
+        "the Cramér-Rao bound is left out, since filter `{}` does better than its recursion allows",
+        experiment.filters[better].name()
+    );
+    Some(Diagnostic::new(message).help(
+        "the recursion is only an approximation where a state without process noise follows a \
+         nonlinear equation",
+    ))
+}
+
+/// Hands the bound of each step up to `last_step` to `record`, for as long as its terms are finite.
 fn averaged_bound<T: Scalar>(
     compiled: &CompiledExperiment,
-    runs: u64,
+    batches: u64,
+    last_step: usize,
     record: &mut dyn FnMut(usize, &DMatrix<T>),
 ) {
     let experiment = compiled.experiment;
@@ -88,18 +191,15 @@ fn averaged_bound<T: Scalar>(
         return;
     };
     let mut process_noise = VaryingMatrix::<T>::new(&experiment.nominal.process_noise);
-    let trajectories = (runs / RUNS_A_TRAJECTORY)
-        .max(LEAST_STEPS / experiment.steps as u64)
-        .clamp(LEAST_TRAJECTORIES, MOST_TRAJECTORIES);
-    let mut batches: Vec<Batch> = (0..trajectories / LANES as u64)
+    let mut batches: Vec<Batch> = (0..batches)
         .into_par_iter()
         .map(|number| Batch::new(compiled, number))
         .collect();
     let trajectories = (batches.len() * LANES) as f64;
 
     let window_length = (WINDOW_SUMS / terms.rows.len()).max(1);
-    for first in (1..=experiment.steps).step_by(window_length) {
-        let steps = first..(first + window_length).min(experiment.steps + 1);
+    for first in (1..=last_step).step_by(window_length) {
+        let steps = first..(first + window_length).min(last_step + 1);
         let sums = terms.sum_over(&mut batches, &steps);
         for (step, sums) in steps.zip(sums.chunks(terms.rows.len())) {
             if !sums.iter().all(|sum| sum.is_finite()) {

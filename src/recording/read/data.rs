@@ -131,4 +131,12 @@ impl Data {
     pub fn place(&self, line: u64, column: usize) -> String {
         place(&self.name, self.columns(), line, column)
     }
+
+    /// Names a whole row for a message.
+    pub fn place_of_row(&self, line: u64) -> String {
+        match self.reader {
+            Reader::Text(_) => format!("{}, line {line}", self.name),
+            Reader::Npy(_) => format!("{}, row {line}", self.name),
+        }
+    }
 }

@@ -122,3 +122,11 @@ impl Field {
         Ok(from_parts(re, im))
     }
 }
+
+impl Matched {
+    /// Finds where a variable of the data stands among the real and imaginary parts of the inputs.
+    pub fn input_part(&self, variable: usize) -> usize {
+        let input = self.inputs.partition_point(|&field| field < variable / 2);
+        2 * input + variable % 2
+    }
+}

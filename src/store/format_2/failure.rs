@@ -24,6 +24,7 @@ enum StoredCause {
     Contradiction,
     ThetaTooLarge,
     TruthDiverged,
+    InvalidCovariance,
 }
 
 pub fn store(failures: &[Failure]) -> Vec<StoredFailure> {

@@ -1,0 +1,44 @@
+//! The check of a filter's covariances that depend on its estimate or on a drawn parameter.
+//!
+//! The others are checked before the runs, or as the rows of data are read.
+
+use super::context::StepContext;
+use super::predict::Prediction;
+use crate::formula::{Expr, GraphTooLarge, VarKind};
+use crate::model::Start;
+
+/// Builds the condition that a covariance of the model is none at this step.
+pub fn has_invalid_covariance(
+    context: &StepContext,
+    prediction: &Prediction,
+) -> Result<Expr, GraphTooLarge> {
+    let model = &context.model;
+    let previous = &prediction.previous_estimate;
+    let predicted = &prediction.state.belief.estimate.with_rows(model.states());
+    let joint = model.joint_noise();
+    let mut covariances = vec![
+        (&model.process_noise, previous),
+        (&model.measurement_noise, predicted),
+    ];
+    covariances.extend(joint.as_ref().map(|joint| (joint, predicted)));
+    covariances.extend(
+        context
+            .filter
+            .equality_variance()
+            .map(|variance| (variance, predicted)),
+    );
+    if context.filter.start == Start::Prior {
+        covariances.push((&model.initial_covariance, previous));
+    }
+    let mut is_invalid = Expr::ZERO;
+    for (covariance, estimate) in covariances {
+        let value = &covariance.value;
+        if value.uses(VarKind::State) || value.uses(VarKind::Draw) {
+            is_invalid = is_invalid
+                + context
+                    .at(value, estimate)
+                    .is_no_covariance(context.limit)?;
+        }
+    }
+    Ok(is_invalid)
+}
