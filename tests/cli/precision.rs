@@ -181,6 +181,54 @@ fn smoothing_long_records_with_singular_noise_is_the_batch_solution() {
 }
 
 #[test]
+fn a_precise_sensor_whose_noise_is_correlated_smooths_as_the_decorrelated_model_does() {
+    // With w = g a and v = b a + e, the pair (x, a) has the outputs [H, b] and an independent noise.
+    let mut random = Random::new(40);
+    let mut eighths = |rows, columns| {
+        random
+            .matrix(rows, columns)
+            .map(|x| (8.0 * x).round() / 8.0)
+    };
+    let sigma = 2_f64.powi(-24);
+    let (f, h, g, b) = (
+        eighths(3, 3),
+        eighths(2, 3),
+        eighths(3, 1),
+        eighths(2, 1) * sigma,
+    );
+    let independent = Real::identity(2, 2) * (sigma * sigma);
+    let (mut wide_h, wide_g) = (h.clone().resize(2, 4, 0.0), g.clone().resize(4, 1, 1.0));
+    wide_h.set_column(3, &b.column(0));
+    let correlated = format!(
+        "F = {}\nH = {}\nQ = {}\nR = {}\nM = {}",
+        text(&f),
+        text(&h),
+        text(&(&g * g.transpose())),
+        text(&(&b * b.transpose() + &independent)),
+        text(&(&g * b.transpose()))
+    );
+    let decorrelated = format!(
+        "F = {}\nH = {}\nQ = {}\nR = {}",
+        text(&f.resize(4, 4, 0.0)),
+        text(&wide_h),
+        text(&(&wide_g * wide_g.transpose())),
+        text(&independent)
+    );
+    let [found, expected] = [correlated, decorrelated].map(|model| {
+        let bench = Bench::new(format!(
+            "[nominal]\n{model}\nP0 = 1\n[[filter]]\nname = \"kf\""
+        ));
+        write_data(&bench, &Real::zeros(2, 25));
+        bench.succeed("filter s.toml --data y.csv --no-plots --smooth");
+        let rows = bench.table("estimates_kf.csv");
+        rows.iter()
+            .flat_map(|row| cells(row, 3, "_smoothed_sd"))
+            .collect::<Vec<f64>>()
+    });
+    assert_close(&found, &expected, 1e-6);
+}
+
+#[test]
 fn a_study_smooths_every_step_without_process_noise() {
     let (f, h) = (
         Real::from_row_slice(2, 2, &[0.75, 0.25, 0.25, 0.75]),

@@ -151,42 +151,6 @@ impl Covariance {
         }
     }
 
-    /// Builds the covariance of this error and a noise together, given that between the two.
-    pub(super) fn joined_with(
-        &self,
-        cross: &Matrix,
-        noise: &Matrix,
-        limit: GraphLimit,
-    ) -> Result<Self, GraphTooLarge> {
-        let factors = match self {
-            Self::Plain(matrix) => {
-                return Ok(Self::Plain(Matrix::joint_covariance(matrix, cross, noise)));
-            }
-            Self::Factored(factors) => factors.ldl(),
-        };
-        // The noise is its regression on the error's uncorrelated parts, plus an independent rest.
-        let (n, outputs) = cross.shape();
-        let with_parts: Vec<Vec<Term>> = (0..outputs)
-            .map(|i| factors.decorrelate(cross.column(i)))
-            .collect();
-        let regression = Matrix::from_fn(outputs, n, |i, j| {
-            with_parts[i][j].conj().scale(&factors.pivots[j].reciprocal)
-        });
-        let rest = Matrix::hermitian(outputs, |i, j| {
-            &noise[(i, j)] - Term::dot(regression.row(i), &with_parts[j])
-        });
-        let round_off: Vec<Expr> = (0..outputs)
-            .map(|i| &noise[(i, i)].re * CANCELLED_VARIANCE)
-            .collect();
-        let rest = Ldl::with_floors(&rest, &round_off, limit)?;
-        let shared = Factors::from(&factors)
-            .with_columns(Matrix::stacked(n, [&factors.unit_lower(), &regression]));
-        let own = Matrix::stacked(outputs, [&Matrix::zeros(n, outputs), &rest.unit_lower()]);
-        Ok(Self::Factored(
-            shared.plus(&Factors::new(own, rest.variances())),
-        ))
-    }
-
     /// Returns the share of its terms under which a variance in this form is round-off.
     pub(super) fn round_off(&self) -> f64 {
         match self {

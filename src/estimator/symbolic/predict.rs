@@ -14,6 +14,8 @@ use crate::linalg::real_parts;
 pub struct Prediction {
     /// For a smoother, the uncorrelated parts of the previous error follow the new state here.
     pub state: FilterState,
+    /// If v is correlated with that error, this is the covariance of the two together.
+    pub(super) with_noise: Option<Covariance>,
     pub process: Linearised,
     pub previous_estimate: Matrix,
 }
@@ -33,45 +35,46 @@ pub fn predict(
         &state.belief,
         &model.angle_states,
     )?;
-    let (belief, unknown) = match context.phase {
-        // A Fisher start has no covariance to predict. Its estimate is only a first guess.
-        Phase::FisherStart => {
-            let belief = Belief {
-                estimate: process.value.clone(),
-                covariance: state.belief.covariance.zeroed(),
-            };
-            (belief, Matrix::zeros(n, 0))
-        }
-        Phase::Regular => {
-            let belief = predict_belief(context, &state.belief, &process)?;
-            let unknown = Matrix::zeros(belief.estimate.rows(), 0);
-            (belief, unknown)
-        }
-        Phase::Diffuse => {
-            let mut belief = predict_belief(context, &state.belief, &process)?;
-            let unknown = predict_unknown(context, state, &process)?;
-            if context.estimates_previous || !model.has_noise_on_every_output() {
-                belief.covariance = padded(&belief.covariance, &unknown, &model.units.states);
-            }
-            (belief, unknown)
-        }
+    let size = if context.estimates_previous && context.phase != Phase::FisherStart {
+        2 * n
+    } else {
+        n
     };
+    let mut unknown = Matrix::zeros(size, 0);
+    // A Fisher start has no covariance to predict. Its estimate is only a first guess.
+    let mut covariance = match context.phase {
+        Phase::FisherStart => state.belief.covariance.zeroed(),
+        Phase::Regular | Phase::Diffuse => predict_covariance(context, &state.belief, &process)?,
+    };
+    if context.phase == Phase::Diffuse {
+        unknown = predict_unknown(context, state, &process)?;
+        if context.estimates_previous || !model.has_noise_on_every_output() {
+            let directions = unknown.with_rows(covariance.size());
+            covariance = padded(&covariance, &directions, &model.units.states);
+        }
+    }
     Ok(Prediction {
         state: FilterState {
-            belief,
+            belief: Belief {
+                estimate: process.value.with_rows(size),
+                covariance: covariance.leading(size),
+            },
             unknown,
             reported_covariance: state.reported_covariance.clone(),
         },
+        with_noise: (covariance.size() > size).then_some(covariance),
         process,
         previous_estimate: state.belief.estimate.clone(),
     })
 }
 
-fn predict_belief(
+/// Predicts the covariance of the new error, then of the previous one's parts for a smoother, and
+/// last of v if that is correlated with w. Factors can keep that correlation only from here.
+fn predict_covariance(
     context: &StepContext,
     previous: &Belief,
     process: &Linearised,
-) -> Result<Belief, GraphTooLarge> {
+) -> Result<Covariance, GraphTooLarge> {
     // F P F^H is built in one go, so its size is judged first. It is about a third of a step.
     let transition = &process.jacobian;
     let nonzero = transition
@@ -84,36 +87,34 @@ fn predict_belief(
     {
         return Err(GraphTooLarge);
     }
-    let fading = context.filter.fading;
-    let noise = process
-        .total_noise(context.noise_at(&context.model.process_noise.value, &previous.estimate)?);
+    let (model, fading) = (&context.model, context.filter.fading);
+    let n = transition.rows();
+    let mut noise =
+        process.total_noise(context.noise_at(&model.process_noise.value, &previous.estimate)?);
+    if context.estimates_previous {
+        noise = noise.block_diagonal(&Matrix::zeros(n, n));
+    }
+    if let Some(cross) = &model.cross_noise {
+        let cross = cross.value.with_rows(noise.rows());
+        noise = Matrix::joint_covariance(&noise, &cross, &model.measurement_noise.value);
+    }
+    let size = noise.rows();
     if !context.estimates_previous {
-        return Ok(Belief {
-            estimate: process.value.clone(),
-            covariance: previous
-                .covariance
-                .scaled(fading)
-                .mapped_plus(transition, &noise),
-        });
+        let faded = previous.covariance.scaled(fading);
+        return Ok(faded.mapped_plus(&transition.with_rows(size), &noise));
     }
     // The previous error is L z, and z has the covariance D.
-    let n = transition.rows();
     let factors = previous.covariance.ldl(context.limit)?;
     let moved = transition.times(&factors.unit_lower());
     let parts = Covariance::Factored(Factors::new(Matrix::identity(n), factors.variances()));
-    let mut covariance = parts.mapped_plus(
-        &Matrix::stacked(n, [&moved, &Matrix::identity(n)]),
-        &noise.block_diagonal(&Matrix::zeros(n, n)),
-    );
+    let map = Matrix::stacked(n, [&moved, &Matrix::identity(n)]);
+    let mut covariance = parts.mapped_plus(&map.with_rows(size), &noise);
     // What fading adds is process noise, which tells nothing of the previous state.
-    let faded = moved.with_rows(2 * n);
+    let faded = moved.with_rows(size);
     for (j, pivot) in factors.pivots.iter().enumerate() {
         covariance = covariance.plus_outer(faded.column(j), &(&pivot.variance * (fading - 1.0)));
     }
-    Ok(Belief {
-        estimate: process.value.with_rows(2 * n),
-        covariance,
-    })
+    Ok(covariance)
 }
 
 /// Builds `L^-1`, which takes an error to its uncorrelated parts.

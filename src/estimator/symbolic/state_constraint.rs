@@ -7,7 +7,7 @@ use super::belief::Belief;
 use super::context::StepContext;
 use super::covariance::Covariance;
 use super::inequality::{LinearRows, clipped, nearest_feasible, turned_to_bounds};
-use super::update::{LinearMeasurement, MeasurementUpdate};
+use super::update::{LinearMeasurement, MeasurementUpdate, Noise};
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, Term, VarKind};
 use crate::linalg::tolerance::EQUALITY_MET;
 use crate::model::{Equation, Model, StateConstraint};
@@ -244,8 +244,7 @@ fn measured(
 ) -> Result<MeasurementUpdate, GraphTooLarge> {
     let measurement = LinearMeasurement {
         observation: matrix,
-        noise: variance,
-        cross_noise: None,
+        noise: Noise::Independent(variance),
     };
     MeasurementUpdate::new(prior, &measurement, residual.entries(), limit)
 }

@@ -9,7 +9,7 @@ use super::gain_constraints::ConstraintPoint;
 use super::linearise::{Linearisation, Linearised, Visits, linearise};
 use super::predict::Prediction;
 use super::state_constraint::{CurvedConstraint, constrain};
-use super::update::{LinearMeasurement, MeasurementUpdate};
+use super::update::{LinearMeasurement, MeasurementUpdate, Noise};
 use crate::constraint::symbolic::ColumnRank;
 use crate::estimator::failure::FailureCause;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix};
@@ -86,7 +86,13 @@ pub fn update(
         &model.angle_outputs,
     )?;
     let innovation = innovation(context, &measurement);
-    let mut update = kalman_update(context, &prior.belief, &measurement, &innovation)?;
+    let mut update = kalman_update(
+        context,
+        &prior.belief,
+        prediction.with_noise.as_ref(),
+        &measurement,
+        &innovation,
+    )?;
     let mut rank = ColumnRank::new(&model.units);
     if is_fisher_start {
         let unresolved = update.resolve(&mut rank, &measurement.jacobian, &Matrix::identity(n))?;
@@ -191,28 +197,30 @@ fn innovation(context: &StepContext, measurement: &Linearised) -> Matrix {
 fn kalman_update(
     context: &StepContext,
     prior: &Belief,
+    with_noise: Option<&Covariance>,
     measurement: &Linearised,
     innovation: &Matrix,
 ) -> Result<MeasurementUpdate, GraphTooLarge> {
-    let model = &context.model;
     let size = prior.estimate.rows();
-    // A Fisher start has no prediction error for v to be correlated with.
-    let cross_noise = match &model.cross_noise {
-        Some(cross) if context.phase != Phase::FisherStart => Some(cross.value.with_rows(size)),
-        _ => None,
+    let observation = &measurement.jacobian.transpose().with_rows(size).transpose();
+    let update = |noise| {
+        let linear = LinearMeasurement { observation, noise };
+        MeasurementUpdate::new(
+            &prior.covariance,
+            &linear,
+            innovation.entries(),
+            context.limit,
+        )
     };
-    let noise = context.noise_at(&model.measurement_noise.value, &prior.estimate)?;
-    let linear = LinearMeasurement {
-        observation: &measurement.jacobian.transpose().with_rows(size).transpose(),
-        noise: &measurement.total_noise(noise),
-        cross_noise: cross_noise.as_ref(),
+    let Some(mut joint) = with_noise.cloned() else {
+        let noise = context.noise_at(&context.model.measurement_noise.value, &prior.estimate)?;
+        return update(Noise::Independent(&measurement.total_noise(noise)));
     };
-    MeasurementUpdate::new(
-        &prior.covariance,
-        &linear,
-        innovation.entries(),
-        context.limit,
-    )
+    if let Some(error) = &measurement.error_covariance {
+        let all = joint.size();
+        joint = joint.plus_mapped(&Matrix::identity(all).block(0..all, size..all), error);
+    }
+    update(Noise::Correlated(&joint))
 }
 
 /// Fits the state to the first measurement. A Fisher start takes its constraints there.
@@ -229,6 +237,7 @@ fn least_squares(context: &StepContext, mut belief: Belief) -> Result<Belief, Gr
         let mut update = kalman_update(
             context,
             &belief,
+            None,
             &measurement,
             &innovation(context, &measurement),
         )?;

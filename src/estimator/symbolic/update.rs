@@ -13,9 +13,15 @@ use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
 /// A linear measurement of a state: `observation x` plus noise.
 pub(super) struct LinearMeasurement<'a> {
     pub observation: &'a Matrix,
-    pub noise: &'a Matrix,
-    /// This is the covariance of the prediction error with the noise, unless it is zero.
-    pub cross_noise: Option<&'a Matrix>,
+    pub noise: Noise<'a>,
+}
+
+/// The noise of a measurement.
+pub(super) enum Noise<'a> {
+    /// It has this covariance, and nothing to do with the prediction error.
+    Independent(&'a Matrix),
+    /// The prediction error and the noise together have this covariance.
+    Correlated(&'a Covariance),
 }
 
 /// What the Kalman filter makes of a vector of outputs.
@@ -57,18 +63,18 @@ impl MeasurementUpdate {
         limit: GraphLimit,
     ) -> Result<Self, GraphTooLarge> {
         let (outputs, n) = measurement.observation.shape();
-        let (start, observation, noise_factors) = match measurement.cross_noise {
+        let (start, observation, noise_factors) = match measurement.noise {
             // Noise that is correlated with the prediction error joins the state for this update.
-            Some(cross) => (
-                prior.joined_with(cross, measurement.noise, limit)?,
+            Noise::Correlated(joint) => (
+                joint.clone(),
                 Matrix::beside(
                     outputs,
                     [measurement.observation, &Matrix::identity(outputs)],
                 ),
                 None,
             ),
-            None => {
-                let factors = Ldl::new(measurement.noise, limit)?;
+            Noise::Independent(noise) => {
+                let factors = Ldl::new(noise, limit)?;
                 let mut columns = Vec::new();
                 for j in 0..n {
                     limit.check()?;
