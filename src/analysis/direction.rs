@@ -3,7 +3,6 @@
 use nalgebra::{Complex, DMatrix};
 
 use super::schedule::GainSchedule;
-use crate::diagnostic::Diagnostic;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::linalg::tolerance::{ALONG_THE_STATE, LDL_PIVOT, NAMED_IN_DIRECTION};
@@ -82,24 +81,24 @@ impl Direction {
         })
     }
 
-    /// Words it for the filter at that `place`. One run has an `estimate`.
-    pub fn warning(&self, place: &str, names: &[String], estimate: Option<&Numbers>) -> Diagnostic {
-        let message = format!(
-            "{place}: its NEES comes from the direction {}, where it claims a deviation of {} and \
-             is off by {}. That is {} % of its squared error",
+    /// Says what it is and what to do, for a filter `when` it was found. One run has an `estimate`.
+    pub fn sentences(&self, when: &str, names: &[String], estimate: Option<&Numbers>) -> String {
+        let finding = format!(
+            "{when}, its NEES comes from the direction {}, where it claims a deviation of {} and \
+             is off by {}. That is {} % of its squared error.",
             self.in_words(names),
             rounded(Some(self.reported_deviation)),
             rounded(Some(self.error)),
             rounded(Some(100.0 * self.share)),
         );
-        let help = if estimate.is_some_and(|estimate| self.is_along(estimate)) {
-            "these states keep a fixed length, and the filter cannot follow that curve. If they \
-             stand for an angle or a rotation, make its angles the states and list them in `angles`"
+        let advice = if estimate.is_some_and(|estimate| self.is_along(estimate)) {
+            "These states keep a fixed length, and the filter cannot follow that curve. If they \
+             stand for an angle or a rotation, make its angles the states and list them in `angles`."
         } else {
-            "if that direction matters, give it some variance in the filter's `Q` or `P0`, or give \
-             its state constraint a `variance`"
+            "If that direction matters, give it some variance in the filter's `Q` or `P0`, or give \
+             its state constraint a `variance`."
         };
-        Diagnostic::new(message).help(help)
+        format!("{finding} {advice}")
     }
 
     /// Tells whether it is the radius of its states, which a vector of fixed length is sure of.

@@ -19,7 +19,9 @@ pub fn analyze(job: &Job, flags: &OutputFlags, out: &mut Vec<u8>) -> Result<(), 
         tables::outcome::write(folder, "", experiment, &findings.outcome)?;
         tables::steady::write(folder, experiment, &steady_states)
     })?;
-    let path = destination.commit(job.record("analyze", "", findings.warnings))?;
+    let directions = terminal::troubles::of_directions(experiment, &findings.outcome);
+    let notes = [findings.warnings, directions].concat();
+    let path = destination.commit(job.record("analyze", "", notes))?;
     if !job.is_quiet() {
         terminal::outcome::print(out, experiment, &findings.outcome)?;
         terminal::outcome::print_steady_states(out, experiment, &steady_states)?;

@@ -66,7 +66,8 @@ pub fn report(
         }
         Ok(())
     })?;
-    let notes = [findings.warnings, troubles].concat();
+    let directions = troubles::of_directions(experiment, outcome);
+    let notes = [findings.warnings, troubles, directions].concat();
     let mut record = job.record("run", &option_flags(plan), notes);
     record.runs = outcome.runs;
     let path = destination.commit(record)?;

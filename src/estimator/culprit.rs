@@ -206,15 +206,11 @@ fn suspects_of<'a>(
 
 /// Lists the states that a formula uses, with their values.
 fn used_states(formula: &Matrix, state: &[f64], names: &Names) -> Vec<String> {
-    let mut used = Vec::new();
-    Program::new(formula.parts()).evaluate(|var| {
-        if var.kind == VarKind::State {
-            used.push(var.index / real_parts(names.complex));
-        }
-        0.0
-    });
+    let variables = formula.variable_indices(VarKind::State).into_iter();
+    let mut used: Vec<usize> = variables
+        .map(|index| index / real_parts(names.complex))
+        .collect();
     used.retain(|&index| index < names.states.len());
-    used.sort_unstable();
     used.dedup();
     used.truncate(MOST_NAMED_STATES);
     used.iter()

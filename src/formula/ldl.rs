@@ -40,11 +40,11 @@ impl Pivot {
 
 impl Ldl {
     /// Takes factors that are known already. Only the entries under the diagonal are read.
-    pub fn of_factors(lower: Matrix, pivots: Vec<Pivot>, is_indefinite: Expr) -> Self {
+    pub fn of_factors(lower: Matrix, pivots: Vec<Pivot>) -> Self {
         Self {
             lower,
             pivots,
-            is_indefinite,
+            is_indefinite: Expr::ZERO,
         }
     }
 

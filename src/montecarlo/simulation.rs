@@ -2,7 +2,7 @@
 
 use super::engine::bound::add_bound;
 use super::engine::compiled::{CompiledExperiment, FilterFacts, Purpose};
-use super::engine::explain::{explain, explain_failure};
+use super::engine::explain::{explain_directions, explain_failure, explain_failures};
 use super::engine::groups::GroupRunner;
 use super::engine::state::SimulationState;
 use super::engine::trace::{TracedStep, trace};
@@ -206,9 +206,11 @@ impl<'a> Simulation<'a> {
         add_bound(&self.compiled, outcome)
     }
 
-    /// Looks into the filters that are not finite, or overconfident in a hidden direction.
-    pub fn explain(&self, outcome: &Outcome) -> Vec<Diagnostic> {
-        explain(&self.compiled, outcome)
+    /// Adds the direction to each verdict that rests on the NEES alone, and returns warnings that
+    /// say why filters were not finite.
+    pub fn explain(&self, outcome: &mut Outcome) -> Vec<Diagnostic> {
+        explain_directions(&self.compiled, outcome);
+        explain_failures(&self.compiled, outcome)
     }
 
     /// Names the formula or the state at fault, if the filter of that index was not finite.

@@ -10,8 +10,8 @@ pub fn analyze(scenario: &Scenario, observer: Observer) -> Result<Findings, Inpu
     scenario.require_exact_analysis()?;
     let simulation = scenario.prepare(SimulationOptions::default())?;
     let mut warnings = scenario.warn(simulation.warnings(), observer);
-    let outcome = simulation.exact_outcome();
-    scenario.warn_further(&simulation.explain(&outcome), &mut warnings, observer);
+    let mut outcome = simulation.exact_outcome();
+    scenario.warn_further(&simulation.explain(&mut outcome), &mut warnings, observer);
     Ok(Findings::conclude(
         scenario,
         &simulation,

@@ -117,8 +117,8 @@ fn conclude(
     let experiment = &scenario.experiment;
     let wants_steady_states = experiment.states.len() <= MOST_STATES_FOR_STEADY
         && simulation.facts().iter().any(|facts| facts.has_exact_error);
-    let outcome = simulation.outcome(state);
-    scenario.warn_further(&simulation.explain(&outcome), &mut warnings, observer);
+    let mut outcome = simulation.outcome(state);
+    scenario.warn_further(&simulation.explain(&mut outcome), &mut warnings, observer);
     Findings::conclude(
         scenario,
         simulation,

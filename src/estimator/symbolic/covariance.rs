@@ -26,7 +26,7 @@ impl Covariance {
     pub fn new(matrix: &Matrix, form: CovarianceForm) -> Self {
         match form {
             CovarianceForm::Plain => Self::Plain(matrix.clone()),
-            CovarianceForm::Factored => Self::Factored(factors_of(matrix)),
+            CovarianceForm::Factored => Self::Factored(Factors::of_matrix(matrix)),
         }
     }
 
@@ -105,7 +105,7 @@ impl Covariance {
                     .iter()
                     .map(|weight| weight * factor)
                     .collect(),
-                ..factors.clone()
+                columns: factors.columns.clone(),
             }),
         }
     }
@@ -116,7 +116,7 @@ impl Covariance {
             Self::Plain(matrix) => Self::Plain(map.congruence_plus(matrix, noise)),
             Self::Factored(factors) => {
                 let mapped = factors.with_columns(map.times(&factors.columns));
-                Self::Factored(mapped.plus(&factors_of(noise)))
+                Self::Factored(mapped.plus(&Factors::of_matrix(noise)))
             }
         }
     }
@@ -126,8 +126,7 @@ impl Covariance {
         match self {
             Self::Plain(matrix) => Self::Plain(map.congruence_plus(added, matrix)),
             Self::Factored(factors) => {
-                // What is added is semi-definite but for round-off.
-                let added = factors_of(added);
+                let added = Factors::of_matrix(added);
                 Self::Factored(
                     factors.plus(&Factors::new(map.times(&added.columns), added.weights)),
                 )
@@ -269,9 +268,4 @@ impl Covariance {
         }
         Self::unpacked(Matrix::select(&has_settled, &before, &after), self.form())
     }
-}
-
-/// Factorises a matrix. Only a step that has passed the limit in the plain form is factored.
-fn factors_of(matrix: &Matrix) -> Factors {
-    Factors::from(&Ldl::new(matrix, GraphLimit::none()).expect("there is no limit"))
 }

@@ -3,8 +3,11 @@
 //! The error is the sum of W's columns, each times an independent noise of the variance d. A step
 //! adds columns, and Thornton's weighted Gram-Schmidt turns them into a triangle again.
 
+use nalgebra::Complex;
+
 use crate::constraint::symbolic::{Column, OrthogonalColumns};
-use crate::formula::{Expr, Ldl, Matrix, Pivot, Term};
+use crate::formula::{Expr, GraphLimit, Ldl, Matrix, Pivot, Term};
+use crate::linalg::Cholesky;
 use crate::linalg::tolerance::CANCELLED_DEVIATION;
 
 /// A factored variance under this share of the terms that made it is round-off.
@@ -15,34 +18,35 @@ pub(super) const CANCELLED_IN_FACTORS: f64 = CANCELLED_DEVIATION * CANCELLED_DEV
 pub struct Factors {
     pub(super) columns: Matrix,
     pub(super) weights: Vec<Expr>,
-    /// This is not zero where a matrix that went into them was not semi-definite.
-    pub(super) is_indefinite: Expr,
 }
 
 impl From<&Ldl> for Factors {
     fn from(factors: &Ldl) -> Self {
-        Self {
-            is_indefinite: factors.is_indefinite.clone(),
-            ..Self::new(factors.unit_lower(), factors.variances())
-        }
+        Self::new(factors.unit_lower(), factors.variances())
     }
 }
 
 impl Factors {
     pub(super) fn new(columns: Matrix, weights: Vec<Expr>) -> Self {
-        Self {
-            columns,
-            weights,
-            is_indefinite: Expr::ZERO,
+        Self { columns, weights }
+    }
+
+    /// Factorises a matrix that is semi-definite but for round-off.
+    pub(super) fn of_matrix(matrix: &Matrix) -> Self {
+        // A fixed matrix can choose its pivots, which keeps the digits of a singular one.
+        let has_covariances =
+            (0..matrix.rows()).any(|i| matrix.row(i).take(i).any(|entry| !entry.is_zero()));
+        if has_covariances && let Some(numbers) = matrix.numbers::<Complex<f64>>() {
+            let root = Cholesky::new(&numbers).root;
+            return Self::new(Matrix::from_numbers(&root), vec![Expr::ONE; root.ncols()]);
         }
+        // The step's own limit has seen a matrix of this size.
+        Self::from(&Ldl::new(matrix, GraphLimit::none()).expect("there is no limit"))
     }
 
     /// Gives the same noises other columns.
     pub(super) fn with_columns(&self, columns: Matrix) -> Self {
-        Self {
-            columns,
-            ..self.clone()
-        }
+        Self::new(columns, self.weights.clone())
     }
 
     /// Builds the covariance of two combinations of the noises.
@@ -68,7 +72,6 @@ impl Factors {
         let joined = Self {
             columns: Matrix::beside(self.columns.rows(), [&self.columns, &other.columns]),
             weights: [&self.weights[..], &other.weights].concat(),
-            is_indefinite: &self.is_indefinite + &other.is_indefinite,
         };
         // Columns that are always zero would only be carried along.
         let is_used = |&j: &usize| {
@@ -80,7 +83,6 @@ impl Factors {
                 joined.columns[(i, used[j])].clone()
             }),
             weights: used.iter().map(|&j| joined.weights[j].clone()).collect(),
-            is_indefinite: joined.is_indefinite,
         }
     }
 
@@ -93,7 +95,6 @@ impl Factors {
             weights: weights
                 .map(|(yes, no)| condition.choose(&yes.variance, &no.variance))
                 .collect(),
-            is_indefinite: condition.choose(&yes.is_indefinite, &no.is_indefinite),
         }
     }
 
@@ -122,7 +123,6 @@ impl Factors {
             weights
                 .map(|weight| Pivot::new(weight, &Expr::ZERO))
                 .collect(),
-            self.is_indefinite.clone(),
         )
     }
 
@@ -147,6 +147,6 @@ impl Factors {
             uncorrelated.push(split.rest, variance, &pivot.is_positive);
             pivots.push(pivot);
         }
-        Ldl::of_factors(lower, pivots, self.is_indefinite.clone())
+        Ldl::of_factors(lower, pivots)
     }
 }

@@ -3,6 +3,7 @@
 //! The others are checked before the runs, or as the rows of data are read.
 
 use super::context::StepContext;
+use super::covariance::CovarianceForm;
 use super::predict::Prediction;
 use crate::formula::{Expr, GraphTooLarge, VarKind};
 use crate::model::Start;
@@ -41,4 +42,23 @@ pub fn has_invalid_covariance(
         }
     }
     Ok(is_invalid)
+}
+
+/// Builds the condition that sigma points of negative weight have added what is no covariance to
+/// the process noise. P itself shows that by its pivots, but factors would pass over it.
+pub(super) fn has_negative_spread(
+    context: &StepContext,
+    prediction: &Prediction,
+) -> Result<Expr, GraphTooLarge> {
+    let process = &prediction.process;
+    if process.error_covariance.is_none()
+        || prediction.state.belief.covariance.form() == CovarianceForm::Plain
+    {
+        return Ok(Expr::ZERO);
+    }
+    let noise = context.at(
+        &context.model.process_noise.value,
+        &prediction.previous_estimate,
+    );
+    process.total_noise(noise).is_no_covariance(context.limit)
 }

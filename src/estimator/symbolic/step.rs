@@ -7,6 +7,7 @@ use super::diffuse::{is_any_unknown, map_unknown};
 use super::fit::Fit;
 use super::gain_constraints::ConstraintPoint;
 use super::linearise::{Linearisation, Linearised, Visits, linearise};
+use super::noise_check::has_negative_spread;
 use super::predict::Prediction;
 use super::state_constraint::{CurvedConstraint, constrain};
 use super::update::{LinearMeasurement, MeasurementUpdate, Noise};
@@ -162,7 +163,8 @@ pub fn update(
             next.belief = reported.clone();
         }
     }
-    let failure = FailureCause::LostDefiniteness.unless_earlier(&Expr::ZERO, &update.is_indefinite);
+    let is_indefinite = &update.is_indefinite + has_negative_spread(context, prediction)?;
+    let failure = FailureCause::LostDefiniteness.unless_earlier(&Expr::ZERO, &is_indefinite);
     Ok(StepResult {
         next: vec![next],
         reported,

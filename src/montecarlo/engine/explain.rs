@@ -1,4 +1,4 @@
-//! Warnings that say why a filter is not finite, or in which direction it is overconfident.
+//! Says why a filter is not finite, or in which direction it is overconfident.
 
 use nalgebra::{Complex, DMatrix};
 
@@ -15,19 +15,24 @@ use crate::montecarlo::statistics::verdict::Verdict;
 /// A NEES of so many times the MSE ratio comes from a direction that holds little of the error.
 const HIDDEN_NEES: f64 = 10.0;
 
-/// Looks into each filter's first run that is not finite, and into a NEES that its MSE hides.
-pub fn explain(compiled: &CompiledExperiment, outcome: &Outcome) -> Vec<Diagnostic> {
+/// Looks into each filter's first run that is not finite.
+pub fn explain_failures(compiled: &CompiledExperiment, outcome: &Outcome) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for (filter, found) in outcome.filters.iter().enumerate() {
         let mut failures = found.failures.iter();
         if let Some(failure) = failures.find(|failure| failure.cause == FailureCause::NotFinite) {
             warnings.extend(explain_failure(compiled, filter, *failure));
         }
-        if let Some(nees) = hidden_nees(found) {
-            warnings.extend(explain_nees(compiled, filter, nees));
-        }
     }
     warnings
+}
+
+/// Names the direction in which each filter is overconfident, if its MSE hides that.
+pub fn explain_directions(compiled: &CompiledExperiment, outcome: &mut Outcome) {
+    for (filter, found) in outcome.filters.iter_mut().enumerate() {
+        found.overconfident_direction =
+            hidden_nees(found).and_then(|nees| explain_nees(compiled, filter, nees));
+    }
 }
 
 /// Names the formula or the state that has made the filter of that index non-finite.
@@ -85,15 +90,14 @@ fn hidden_nees(found: &FilterOutcome) -> Option<f64> {
 }
 
 /// Names the direction that gives the filter of that index such a mean NEES.
-fn explain_nees(compiled: &CompiledExperiment, filter: usize, nees: f64) -> Option<Diagnostic> {
+fn explain_nees(compiled: &CompiledExperiment, filter: usize, nees: f64) -> Option<String> {
     let (experiment, layout) = (compiled.experiment, &compiled.layout);
-    let name = experiment.filters[filter].name();
     let units = &experiment.nominal.units.states;
     if compiled.filters[filter].shared().is_some() {
         let moments = last_moments(experiment, &experiment.filters[filter])?;
         let direction = Direction::most_overconfident(&moments.reported, &moments.real, units)?;
-        let place = format!("filter `{name}`, step {}", experiment.steps);
-        return Some(direction.warning(&place, &experiment.states, None));
+        let when = format!("At step {}", experiment.steps);
+        return Some(direction.sentences(&when, &experiment.states, None));
     }
 
     // One run that has a good part of the mean NEES shows the direction, which may turn with the state.
@@ -118,9 +122,6 @@ fn explain_nees(compiled: &CompiledExperiment, filter: usize, nees: f64) -> Opti
     let error = numbers(&layout.read(&layout.report.error));
     let reported = numbers(&belief.covariance.matrix());
     let direction = Direction::most_overconfident(&reported, &(&error * error.adjoint()), units)?;
-    let place = format!(
-        "filter `{name}`, run {}, step {}",
-        snapshot.run, snapshot.step
-    );
-    Some(direction.warning(&place, &experiment.states, Some(&numbers(&belief.estimate))))
+    let when = format!("In run {}, at step {}", snapshot.run, snapshot.step);
+    Some(direction.sentences(&when, &experiment.states, Some(&numbers(&belief.estimate))))
 }

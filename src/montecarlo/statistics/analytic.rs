@@ -176,6 +176,7 @@ pub fn exact_outcome(
             heavy_runs: None,
             working_theta: None,
             smoothing_loss: None,
+            overconfident_direction: None,
         });
     }
     for group in 0..index.groups {

@@ -30,6 +30,9 @@ pub struct FilterOutcome {
     /// Where runs of an H-infinity filter fail, none does at this theta.
     pub working_theta: Option<f64>,
     pub smoothing_loss: Option<SmoothingLoss>,
+    /// These sentences name the direction that a NEES far above the MSE ratio comes from. Only a
+    /// run and an analysis look for it, after their sums are complete.
+    pub overconfident_direction: Option<String>,
 }
 
 /// This holds one filter's errors in one group of states.

@@ -72,6 +72,7 @@ impl Summary<'_> {
                 heavy_runs: heavy_runs(totals, self.runs).filter(|_| is_sound),
                 working_theta: None,
                 smoothing_loss: self.smoothing_loss(filter),
+                overconfident_direction: None,
             });
         }
         for group in (0..self.index.groups).filter(|&group| is_comparable[group]) {

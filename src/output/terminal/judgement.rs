@@ -12,6 +12,9 @@ pub fn judgement(experiment: &Experiment, outcome: &Outcome, filter: &FilterOutc
     let judged = Stretches(vec![experiment.steps / 2 + 1..=experiment.steps]);
     let judged = steps_in_words(&stretches_text(&judged)).expect("the last step is judged");
     let mut text = on_verdict(outcome, filter, &judged) + ".";
+    if let Some(direction) = &filter.overconfident_direction {
+        text += &format!("\n  {direction}");
+    }
     if filter.all_states().verdict == Verdict::Overconfident {
         return text;
     }

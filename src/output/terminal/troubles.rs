@@ -84,6 +84,21 @@ fn unseen_rare_events(experiment: &Experiment, outcome: &Outcome) -> Option<Stri
     ))
 }
 
+/// Lists the directions in which filters are overconfident. The terminal shows them with the
+/// verdicts, so these are for `run.json` and the report.
+pub fn of_directions(experiment: &Experiment, outcome: &Outcome) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for (filter, found) in experiment.filters.iter().zip(&outcome.filters) {
+        if let Some(direction) = &found.overconfident_direction {
+            sentences.push(format!(
+                "filter `{}` is overconfident. {direction}",
+                filter.name()
+            ));
+        }
+    }
+    sentences
+}
+
 /// Lists the warnings and the troubles of a sweep's points, each with its point's settings.
 /// `trace_command` is given those settings too.
 pub fn of_sweep(

@@ -184,6 +184,7 @@ impl StoredOutcome {
                 share: heavy.share,
             }),
             working_theta: filter.working_theta,
+            overconfident_direction: None,
             smoothing_loss: filter.smoothing_loss.map(|loss| SmoothingLoss {
                 runs: loss.runs,
                 steps: Stretches(loss.steps),
