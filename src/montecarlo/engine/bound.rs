@@ -2,6 +2,7 @@
 //! trajectories that the bound of a nonlinear model needs.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use fearless_simd::Level;
 use nalgebra::{Complex, DMatrix};
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 
 use super::batch::Batch;
 use super::compiled::CompiledExperiment;
-use super::jumps::{Jump, first_jump};
+use super::jumps::{Jump, first_jump, lanes_apart, switches};
 use super::layout::Rows;
 use crate::analysis::bound::{self, Averages, Form, LinearBound};
 use crate::diagnostic::Diagnostic;
@@ -60,13 +61,6 @@ fn add_typed_bound<T: Scalar>(
         .max(LEAST_STEPS / experiment.steps as u64)
         .clamp(LEAST_TRAJECTORIES, MOST_TRAJECTORIES);
     let batches = trajectories / LANES as u64;
-    let mut jump = None;
-    if form == Form::Averaged || !experiment.nominal.angle_states.is_empty() {
-        jump = first_jump(compiled, batches);
-    }
-    let steps = jump.as_ref().map_or(experiment.steps, |jump| jump.step - 1);
-    let mut warnings = Vec::from_iter(jump.map(|jump| jump_warning(experiment, &jump)));
-
     let mut first_wide_angle = None;
     let mut record = |step: usize, bound: &DMatrix<T>| {
         if compiled.index.is_recorded(step) {
@@ -75,13 +69,27 @@ fn add_typed_bound<T: Scalar>(
             record_bound(compiled, outcome, step, bound, &wide);
         }
     };
-    match form {
+    let may_jump = match form {
         Form::Linear => {
-            for (step, bound) in (1..=steps).zip(LinearBound::new(experiment)) {
+            for (step, bound) in (1..=experiment.steps).zip(LinearBound::new(experiment)) {
                 record(step, &bound);
             }
+            !experiment.nominal.angle_states.is_empty()
         }
-        Form::Averaged => averaged_bound(compiled, batches, steps, &mut record),
+        Form::Averaged => {
+            let terms = BoundTerms::new(compiled);
+            terms.is_ok_and(|terms| {
+                averaged_bound(&terms, batches, &mut record);
+                terms.has_switched.into_inner()
+            })
+        }
+    };
+
+    let mut warnings = Vec::new();
+    if may_jump && let Some(jump) = first_jump(compiled, batches) {
+        remove_bound(outcome, compiled.index.recorded_within(jump.step - 1));
+        warnings.push(jump_warning(experiment, &jump));
+        first_wide_angle = first_wide_angle.filter(|&(_, step)| step < jump.step);
     }
     if let Some((state, step)) = first_wide_angle {
         warnings.push(Diagnostic::new(format!(
@@ -139,6 +147,17 @@ fn record_bound<T: Scalar>(
     }
 }
 
+/// Removes the bound from all but the first so many recorded steps.
+fn remove_bound(outcome: &mut Outcome, kept: usize) {
+    for filter in &mut outcome.filters {
+        for group in &mut filter.groups {
+            for metrics in &mut group.metrics[kept..] {
+                metrics.pcrb_rmse = None;
+            }
+        }
+    }
+}
+
 /// Removes a bound that a filter beats beyond doubt. The recursion is only an approximation where a
 /// direction without process noise follows a nonlinear equation.
 fn withdraw_if_disproved(experiment: &Experiment, outcome: &mut Outcome) -> Option<Diagnostic> {
@@ -157,15 +176,7 @@ fn withdraw_if_disproved(experiment: &Experiment, outcome: &mut Outcome) -> Opti
         let mut all = filter.groups.iter().flat_map(|group| &group.metrics);
         all.any(disproves)
     })?;
-    for group in outcome
-        .filters
-        .iter_mut()
-        .flat_map(|filter| &mut filter.groups)
-    {
-        for metrics in &mut group.metrics {
-            metrics.pcrb_rmse = None;
-        }
-    }
+    remove_bound(outcome, 0);
     let message = format!(
         "the Cramér-Rao bound is left out, since filter `{}` does better than its recursion allows",
         experiment.filters[better].name()
@@ -176,17 +187,14 @@ fn withdraw_if_disproved(experiment: &Experiment, outcome: &mut Outcome) -> Opti
     ))
 }
 
-/// Hands the bound of each step up to `last_step` to `record`, for as long as its terms are finite.
+/// Hands the bound of each step to `record`, for as long as its terms are finite.
 fn averaged_bound<T: Scalar>(
-    compiled: &CompiledExperiment,
+    terms: &BoundTerms,
     batches: u64,
-    last_step: usize,
     record: &mut dyn FnMut(usize, &DMatrix<T>),
 ) {
+    let compiled = terms.compiled;
     let experiment = compiled.experiment;
-    let Ok(terms) = BoundTerms::new(compiled) else {
-        return;
-    };
     let Some(mut bound) = experiment.nominal.initial_covariance.value.numbers::<T>() else {
         return;
     };
@@ -198,8 +206,8 @@ fn averaged_bound<T: Scalar>(
     let trajectories = (batches.len() * LANES) as f64;
 
     let window_length = (WINDOW_SUMS / terms.rows.len()).max(1);
-    for first in (1..=last_step).step_by(window_length) {
-        let steps = first..(first + window_length).min(last_step + 1);
+    for first in (1..=experiment.steps).step_by(window_length) {
+        let steps = first..(first + window_length).min(experiment.steps + 1);
         let sums = terms.sum_over(&mut batches, &steps);
         for (step, sums) in steps.zip(sums.chunks(terms.rows.len())) {
             if !sums.iter().all(|sum| sum.is_finite()) {
@@ -237,6 +245,10 @@ struct BoundTerms<'a> {
     whitened_square: Slot,
     /// This is `H^H R^-1 H`.
     information: Slot,
+    /// Each switch of f and h has a row after the others, and a reach.
+    switches: Vec<(usize, f64)>,
+    /// Two trajectories have been on different sides of a switch, so that there may be a jump.
+    has_switched: AtomicBool,
 }
 
 impl<'a> BoundTerms<'a> {
@@ -273,15 +285,25 @@ impl<'a> BoundTerms<'a> {
         assignments.extend(whitened_square.write(&square(&w)));
         assignments.extend(information.write(&square(&whitened(&h, &measurement_noise))));
         assignments.push(slots.real(1).write_scalar(&(Expr::ONE / is_regular)));
+        let rows = layout.scratch..slots.next;
+        let mut switch_rows = Vec::new();
+        for equation in [Enters::Process, Enters::Measurement] {
+            for switch in switches(compiled, equation) {
+                switch_rows.push((slots.next, switch.reach));
+                assignments.push(slots.real(1).write_scalar(&switch.value));
+            }
+        }
         limit.check()?;
         Ok(Self {
             compiled,
             tape: layout.compile_with_scratch(assignments, slots.next),
-            rows: layout.scratch..slots.next,
+            rows,
             transition,
             whitened_transition,
             whitened_square,
             information,
+            switches: switch_rows,
+            has_switched: AtomicBool::new(false),
         })
     }
 
@@ -302,11 +324,16 @@ impl<'a> BoundTerms<'a> {
     fn sum_over_batch(&self, batch: &mut Batch, steps: &Range<usize>) -> Vec<f64> {
         let mut sums = Vec::with_capacity(self.rows.len() * steps.len());
         let mut scratch = TapeScratch::default();
+        let mut has_switched = false;
         let mut visit = |step: usize, memory: &mut [Lane]| {
             self.tape.run(Level::new(), step, &mut scratch, memory);
             sums.extend(memory[self.rows.clone()].iter().map(Lane::total));
+            has_switched = has_switched
+                || (self.switches.iter())
+                    .any(|&(row, reach)| lanes_apart(&memory[row], reach).is_some());
         };
         batch.advance_state(self.compiled, steps.clone(), self.tape.rows(), &mut visit);
+        self.has_switched.fetch_or(has_switched, Ordering::Relaxed);
         sums
     }
 

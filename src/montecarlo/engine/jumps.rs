@@ -53,6 +53,39 @@ pub fn first_jump(compiled: &CompiledExperiment, batches: u64) -> Option<Jump> {
     first
 }
 
+/// Lists the switches of one equation, over the rows of the state that it is taken at.
+pub fn switches(compiled: &CompiledExperiment, enters: Enters) -> Vec<Switch> {
+    let (layout, nominal) = (&compiled.layout, &compiled.experiment.nominal);
+    let (equation, state) = match enters {
+        Enters::Process => (&nominal.process, &layout.previous_state),
+        Enters::Measurement => (&nominal.measurement, &layout.state),
+    };
+    let function = &equation.function.value;
+    let at_state = function.with(VarKind::State, &layout.read(state), layout.complex);
+    let mut switches = at_state.switches(VarKind::Slot);
+    for &angle in &nominal.angle_states {
+        switches.push(Switch::of_angle(Expr::var(
+            VarKind::Slot,
+            state.start + angle,
+        )));
+    }
+    switches
+}
+
+/// Finds the lanes of a switch's least and greatest value, if it changes between them.
+pub fn lanes_apart(values: &Lane, reach: f64) -> Option<(usize, usize)> {
+    let (mut lowest, mut highest) = (0, 0);
+    for (lane, &value) in values.0.iter().enumerate() {
+        if value < values.0[lowest] {
+            lowest = lane;
+        }
+        if value > values.0[highest] {
+            highest = lane;
+        }
+    }
+    (values.0[highest] - values.0[lowest] > reach).then_some((lowest, highest))
+}
+
 /// A check follows the switches of one equation.
 struct JumpCheck<'a> {
     equation: Enters,
@@ -89,10 +122,7 @@ impl<'a> JumpCheck<'a> {
             ),
             Enters::Measurement => (&model.measurement, &layout.state, &nominal.angle_outputs),
         };
-        let mut switches = equation.function.value.switches(VarKind::State);
-        for &angle in &nominal.angle_states {
-            switches.push(Switch::of_angle(Expr::var(VarKind::State, angle)));
-        }
+        let switches = switches(compiled, enters);
 
         let mut slots = Slots {
             next: layout.scratch,
@@ -106,7 +136,7 @@ impl<'a> JumpCheck<'a> {
         let mut assignments = Vec::new();
         if !switches.is_empty() {
             let of_switches = switches.iter().map(|switch| switch.value.clone().into());
-            assignments.extend(sides.write(&at(&Matrix::vector(of_switches.collect()))));
+            assignments.extend(sides.write(&Matrix::vector(of_switches.collect())));
             assignments.extend(values.write(&at(&equation.function.value)));
             assignments.extend(terms.write(&at(&term_sizes(equation, layout.complex))));
         }
@@ -140,17 +170,15 @@ impl<'a> JumpCheck<'a> {
         self.tape.run(Level::new(), step, &mut self.scratch, memory);
         for index in 0..self.switches.len() {
             let WatchedSwitch { row, reach, .. } = self.switches[index];
-            let (lowest, highest) = extreme_lanes(&memory[row]);
-            let is_apart = |a: f64, b: f64| (a - b).abs() > reach;
-            if !is_apart(memory[row].0[lowest], memory[row].0[highest]) {
+            let Some((lowest, highest)) = lanes_apart(&memory[row], reach) else {
                 continue;
-            }
+            };
             // Both ends take the drawn parameters of one run, so that only the state differs.
             let run = |lane: usize| -> Run { memory.iter().map(|row| row.0[lane]).collect() };
             let (low, mut high) = (run(lowest), run(lowest));
             high[self.state.clone()].copy_from_slice(&run(highest)[self.state.clone()]);
             let ends = [low, self.evaluate(step, &high)];
-            if !is_apart(ends[0][row], ends[1][row]) {
+            if (ends[1][row] - ends[0][row]).abs() <= reach {
                 continue;
             }
             let sides = self.bisect(step, row, ends.clone());
@@ -210,20 +238,6 @@ fn term_sizes(equation: &Equation, complex: bool) -> Matrix {
     let state = Matrix::variables(VarKind::State, 0, jacobian.columns(), complex);
     let sum = sizes(&equation.function.value).plus(&sizes(jacobian).times(&sizes(&state)));
     sum.map(|size| Term::new(size.re.clone(), size.re.clone()))
-}
-
-/// Finds the lanes of the least and the greatest value.
-fn extreme_lanes(values: &Lane) -> (usize, usize) {
-    let (mut lowest, mut highest) = (0, 0);
-    for (lane, &value) in values.0.iter().enumerate() {
-        if value < values.0[lowest] {
-            lowest = lane;
-        }
-        if value > values.0[highest] {
-            highest = lane;
-        }
-    }
-    (lowest, highest)
 }
 
 fn wrapped_if(is_angle: bool, value: f64) -> f64 {
