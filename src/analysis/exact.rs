@@ -243,11 +243,14 @@ impl<T: Scalar> ExactError<T> {
         for _ in 0..DOUBLINGS {
             let moments = doubled.apply(&start);
             let now = mse_by_state(&moments);
+            // An error that turns among the states may keep its sum while no state's MSE settles.
             let is_near = |other: &DVector<f64>| {
-                (0..self.states).all(|i| {
-                    now[i].abs() <= negligible[i]
-                        || (other[i] - now[i]).abs() <= SETTLED_MSE * now[i].abs()
-                })
+                let change = other - &now;
+                let has_settled = |i: usize| {
+                    now[i].abs() <= negligible[i] || change[i].abs() <= SETTLED_MSE * now[i].abs()
+                };
+                let only_turns = change.sum().abs() <= SETTLED_MSE * change.abs().sum();
+                only_turns || (0..self.states).all(has_settled)
             };
             let memory = doubled
                 .adjoint_transition

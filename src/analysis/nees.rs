@@ -1,4 +1,4 @@
-//! The NEES of a filter with shared gains. docs/methods.md says how a singular covariance counts.
+//! The NEES of a filter with shared gains. docs/precision.md says how a singular covariance counts.
 
 use nalgebra::DMatrix;
 

@@ -361,12 +361,11 @@ impl<'a> FilterGraph<'a> {
         belief.estimate = belief
             .estimate
             .wrapped(&self.filter.spec.model.angle_states);
-        let is_indefinite = working
-            .belief
-            .covariance
-            .leading(self.filter.own_states())
-            .ldl(limit)?
-            .is_indefinite;
+        // A watched covariance that is not positive definite has its step taken again.
+        let mut is_indefinite = Expr::ZERO;
+        if !working.is_watched {
+            is_indefinite = belief.covariance.ldl(limit)?.is_indefinite;
+        }
         Ok(Reported {
             belief,
             failure: FailureCause::LostDefiniteness

@@ -27,13 +27,14 @@ pub struct Pivot {
 }
 
 impl Pivot {
-    /// Makes the pivot of that value, which is round-off unless it is above `floor`.
+    /// Makes the pivot of that value, which is round-off if it is under `floor`. A value that is
+    /// not finite stays, so that the run fails.
     pub fn new(value: &Expr, floor: &Expr) -> Self {
-        let is_positive = (floor + LEAST_VARIANCE).less(value);
+        let is_round_off = value.less(&(floor + LEAST_VARIANCE));
         Self {
-            variance: is_positive.choose(value, &Expr::ZERO),
-            reciprocal: is_positive.choose(&(Expr::ONE / value), &Expr::ZERO),
-            is_positive,
+            variance: is_round_off.choose(&Expr::ZERO, value),
+            reciprocal: is_round_off.choose(&Expr::ZERO, &(Expr::ONE / value)),
+            is_positive: Expr::ONE - is_round_off,
         }
     }
 }

@@ -72,6 +72,35 @@ fn a_formula_that_fails_later_is_named_with_the_state_and_the_row() {
 }
 
 #[test]
+fn a_covariance_that_is_not_finite_fails_the_filter_in_either_form() {
+    // No output sees the second state, so only its variance can show the fault.
+    let faults = [
+        (
+            "F = \"eye(2)\"\nQ = [1, \"sqrt(x1)\"]\nR = 1",
+            "`Q` for `x2`",
+        ),
+        (
+            "F = \"eye(2)\"\nQ = 1\nR = \"1e-6 * sqrt(x1)\"",
+            "`R` for `y1`",
+        ),
+        (
+            "f = [\"x1\", \"sqrt(abs(x2))\"]\nQ = 1\nR = 0",
+            "the derivative of `f` for `x2`",
+        ),
+    ];
+    for (model, words) in faults {
+        let bench = Bench::new(format!(
+            "[nominal]\n{model}\nH = [[1, 0]]\nx0 = [1, 0]\nP0 = 1\n[[filter]]\nname = \"f\""
+        ));
+        write_data(&bench, &Real::from_element(1, 3, -5.0));
+        for flags in ["", "--smooth"] {
+            let printed = bench.succeed(&format!("filter s.toml --data y.csv --no-plots {flags}"));
+            assert_mentions(&printed, &["fails at step", words]);
+        }
+    }
+}
+
+#[test]
 fn a_state_that_runs_away_is_named_on_both_paths() {
     for process in [
         "F = [[0.5, 0], [0, 3]]",

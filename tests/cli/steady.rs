@@ -25,6 +25,20 @@ fn variances(row: &Row) -> [f64; 2] {
     ["prior_variance", "filtered_variance"].map(|column| row.number(column))
 }
 
+#[test]
+fn an_error_that_turns_among_the_states_has_a_limit_in_its_sum() {
+    // The truth goes round a circle. A random walk's filter with the gain g lags behind it by
+    // (1 - g) (z - 1) / (z - 1 + g) at z = exp(j turn), and passes g / (2 - g) of each noise.
+    let row = steady_state(
+        "F = '[cos(0.3), -sin(0.3); sin(0.3), cos(0.3)]'\nQ = 0\nH = 'eye(2)'\nR = 1\nx0 = [5, 0]",
+        "override = { F = 'eye(2)', Q = 1 }",
+    );
+    let z = Complex::from_polar(1.0, 0.3);
+    let lag: Complex<f64> = (1.0 - GOLDEN) * (z - 1.0) / (z - 1.0 + GOLDEN);
+    let expected = (25.0 + 2.0) * lag.norm_sqr() + 2.0 * GOLDEN / (2.0 - GOLDEN);
+    assert_close(&[row.number("real_mse")], &[expected], 1e-9);
+}
+
 /// A model with unit measurement noise, whose Q is `g g^H`.
 struct Model {
     f: Matrix,

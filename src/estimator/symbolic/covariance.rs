@@ -170,8 +170,11 @@ impl Covariance {
                 matrix[(i, j)].scale(&(&is_kept[i] * &is_kept[j]))
             })),
             Self::Factored(factors) => {
-                let kept = Matrix::vector(is_kept.into_iter().map(Term::from).collect());
-                Self::Factored(factors.with_columns(factors.columns.masked_rows(&kept)))
+                let (size, width) = factors.columns.shape();
+                let kept = Matrix::from_fn(size, width, |i, j| {
+                    factors.columns[(i, j)].scale(&is_kept[i])
+                });
+                Self::Factored(factors.with_columns(kept))
             }
         }
     }
@@ -204,14 +207,21 @@ impl Covariance {
         }
     }
 
-    /// Builds the condition that some state is so nearly determined by the others that P itself
-    /// cannot hold what is left of its variance.
-    pub fn is_ill_conditioned(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
-        let mut found = Expr::ZERO;
-        for (i, pivot) in self.ldl(limit)?.pivots.iter().enumerate() {
-            found = found + pivot.variance.less(&(self.variance(i) * NEEDS_FACTORS));
+    /// Builds the condition that P itself cannot hold the variance that some state has given the
+    /// others. Its round-off is a share of the whole variance, now or `before` the update.
+    pub(super) fn is_ill_conditioned(
+        &self,
+        before: &Self,
+        limit: GraphLimit,
+    ) -> Result<Expr, GraphTooLarge> {
+        let factors = self.ldl(limit)?;
+        let mut amplification = Expr::ZERO;
+        for (i, pivot) in factors.pivots.iter().enumerate() {
+            amplification =
+                amplification + (self.variance(i) + before.variance(i)) * &pivot.reciprocal;
         }
-        Ok(found)
+        let is_singular = factors.rank().less(&Expr::Constant(self.size() as f64));
+        Ok(is_singular + Expr::Constant(NEEDS_FACTORS).less(&amplification))
     }
 
     /// Builds the lower triangle that a slot stores: that of P, or L with D on its diagonal.

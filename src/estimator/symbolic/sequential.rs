@@ -4,7 +4,7 @@ use super::covariance::Covariance;
 use super::factors::Factors;
 use crate::formula::vector::{conjugates, minus_multiple, plus_multiple, scaled};
 use crate::formula::{Expr, Matrix, Term};
-use crate::linalg::tolerance::{CANCELLED_VARIANCE, LEAST_INNOVATION_VARIANCE, NEEDS_FACTORS};
+use crate::linalg::tolerance::{CANCELLED_VARIANCE, LEAST_INNOVATION_VARIANCE};
 
 /// Each output adds a column to the factors. They are compacted at so many columns for each state.
 const COLUMNS_A_STATE: usize = 4;
@@ -60,14 +60,6 @@ impl<'a> SequentialUpdate<'a> {
             self.covariance = self.covariance.without_round_off(self.start, &is_noisy);
         }
         update
-    }
-
-    /// Builds the condition that one of the first `n` variances has shrunk so far that subtracting
-    /// from P itself has cost digits.
-    pub fn has_cancelled(&self, n: usize) -> Expr {
-        let has_shrunk =
-            |i| (self.covariance.variance(i)).less(&(self.start.variance(i) * NEEDS_FACTORS));
-        (0..n).map(has_shrunk).sum()
     }
 
     fn weigh(

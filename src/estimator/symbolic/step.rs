@@ -35,8 +35,9 @@ pub struct StepResult {
     pub observation: Matrix,
     /// For a smoother, the uncorrelated parts of the previous error follow the new state here.
     pub joint: FilterState,
-    /// The step needs factors where one of these is ill-conditioned.
-    pub watched: Vec<Covariance>,
+    /// The step needs factors where one of these is ill-conditioned, or far under `predicted`.
+    watched: Vec<Covariance>,
+    predicted: Covariance,
     /// The reported covariance is among them, and so is regular unless the step needs factors.
     pub watches_reported: bool,
     pub curved_constraint: Option<CurvedConstraint>,
@@ -54,9 +55,10 @@ pub struct Evaluated {
 impl StepResult {
     /// Builds the condition that the step loses digits unless the covariance is factored.
     pub fn needs_factors(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
-        let mut needs_factors = self.update.has_cancelled.clone();
+        let mut needs_factors = Expr::ZERO;
         for covariance in &self.watched {
-            needs_factors = needs_factors + covariance.is_ill_conditioned(limit)?;
+            needs_factors =
+                needs_factors + covariance.is_ill_conditioned(&self.predicted, limit)?;
         }
         Ok(needs_factors)
     }
@@ -180,6 +182,7 @@ pub fn update(
         observation: measurement.jacobian,
         joint,
         watched,
+        predicted: predicted.covariance,
         watches_reported,
         curved_constraint,
     })

@@ -48,8 +48,6 @@ pub struct MeasurementUpdate {
     /// The correction is to be added to the predicted state.
     pub(super) correction: Vec<Term>,
     pub(super) covariance: Covariance,
-    /// This is not zero where the update of P itself loses digits.
-    pub(super) has_cancelled: Expr,
     pub(super) is_indefinite: Expr,
     pub(super) is_contradictory: Expr,
 }
@@ -115,7 +113,6 @@ impl MeasurementUpdate {
             limit,
             correction: Vec::new(),
             covariance: sequential.covariance.leading(n),
-            has_cancelled: sequential.has_cancelled(n),
             is_indefinite: sequential.is_indefinite,
             is_contradictory: Expr::ZERO,
         };

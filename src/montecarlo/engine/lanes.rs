@@ -12,7 +12,7 @@ use super::layout::{Layout, Rows};
 use super::nees::{GroupError, StateSize};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
-use crate::estimator::symbolic::{Assignment, Covariance, Slots};
+use crate::estimator::symbolic::{Assignment, Slots};
 use crate::estimator::{Filter, FilterGraph, Reported, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, GraphTooLarge, LANES, Lane, Tape, TapeScratch};
@@ -257,6 +257,8 @@ impl<'a> Compiler<'a> {
         }
 
         let limit = self.graph.limit(form);
+        // The plain step leaves every covariance that is not regular to the factored one.
+        let is_regular = reported.is_watched && form == Plain;
         let mut of_all_states = None;
         let groups = self.experiment.groups.iter().zip(&report.groups);
         for (index, (group, rows)) in groups.enumerate() {
@@ -270,11 +272,12 @@ impl<'a> Compiler<'a> {
                 covariance: covariance.of_states(states),
                 sizes: states.iter().map(size).collect(),
             };
-            let nees = if reported.is_watched && form == Plain {
+            let nees = if is_regular {
                 of_group.regular_nees(limit)?
             } else {
                 of_group.nees(limit)?
             };
+            assignments.push((rows.squared_state, of_group.squared_state(is_regular)));
             if index == 0 {
                 of_all_states = Some(of_group);
             }
@@ -283,11 +286,9 @@ impl<'a> Compiler<'a> {
             assignments.push((rows.whitened_error, nees.whitened_error));
             assignments.push((rows.rank, nees.rank));
         }
-        assignments.extend(write_squared_states(self.experiment, layout, covariance));
         assignments.push((report.failure, reported.failure.clone()));
         assignments.push((report.is_undetermined, reported.is_undetermined.clone()));
         if self.graph.smoother.is_none() {
-            // The plain step leaves every NEES that is not regular to the factored one.
             if let Some(all) = of_all_states.filter(|_| reported.is_watched) {
                 needs_factors = needs_factors + all.is_unresolved(self.graph.limit(form))?;
             }
@@ -300,28 +301,4 @@ impl<'a> Compiler<'a> {
         }
         Ok(assignments)
     }
-}
-
-/// Lists the assignments that give each group's squared state. Beside states with a variance, one
-/// without is left out: however large it is, it is copied and not estimated.
-fn write_squared_states(
-    experiment: &Experiment,
-    layout: &Layout,
-    covariance: &Covariance,
-) -> Vec<Assignment> {
-    let state = layout.read(&layout.state);
-    let variance = |&i: &usize| covariance.variance(i);
-    let square = |&i: &usize| state[(i, 0)].norm_squared();
-    let uncertain_square = |i| variance(i).choose(&square(i), &Expr::ZERO);
-    let mut assignments = Vec::new();
-    for (group, rows) in experiment.groups.iter().zip(&layout.report.groups) {
-        let reported_mse: Expr = group.states.iter().map(variance).sum();
-        let of_uncertain: Expr = group.states.iter().map(uncertain_square).sum();
-        let of_all: Expr = group.states.iter().map(square).sum();
-        assignments.push((
-            rows.squared_state,
-            reported_mse.choose(&of_uncertain, &of_all),
-        ));
-    }
-    assignments
 }

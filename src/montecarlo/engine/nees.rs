@@ -1,4 +1,5 @@
-//! The NEES of a filter that runs as lanes. docs/methods.md says how a singular covariance counts.
+//! One group's error as lanes: its NEES, and the round-off in it. docs/precision.md says how a
+//! singular covariance counts.
 
 use crate::estimator::symbolic::Covariance;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Term};
@@ -27,21 +28,40 @@ pub struct Nees {
 }
 
 impl StateSize {
-    /// Builds the variance under which a claim is lost in that round-off.
-    fn least_claim(&self) -> Expr {
-        let share = RESOLVED_DEVIATION * RESOLVED_DEVIATION;
-        &self.squared_value * share + self.unit * self.unit * share
+    fn squared(&self) -> Expr {
+        &self.squared_value + self.unit * self.unit
     }
 }
 
 impl GroupError {
-    /// Builds the condition that [`Self::regular_nees`] would measure round-off.
+    /// Builds the squared state, whose round-off the error has. Beside states with a variance, one
+    /// without is left out: however large it is, it is copied and not estimated.
+    pub fn squared_state(&self, is_regular: bool) -> Expr {
+        let of_all: Expr = self
+            .sizes
+            .iter()
+            .map(|size| size.squared_value.clone())
+            .sum();
+        if is_regular {
+            return of_all;
+        }
+        let (mut reported_mse, mut of_uncertain) = (Expr::ZERO, Expr::ZERO);
+        for (i, size) in self.sizes.iter().enumerate() {
+            let variance = self.covariance.variance(i);
+            of_uncertain = of_uncertain + variance.choose(&size.squared_value, &Expr::ZERO);
+            reported_mse = reported_mse + variance;
+        }
+        reported_mse.choose(&of_uncertain, &of_all)
+    }
+
+    /// Builds the condition that [`Self::regular_nees`] may measure round-off.
     pub fn is_unresolved(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
         let factors = self.covariance.ldl(limit)?;
-        let pivots = factors.pivots.iter().zip(&self.sizes);
-        Ok(pivots
-            .map(|(pivot, size)| pivot.variance.less(&size.least_claim()))
-            .sum())
+        let mut size_in_deviations = Expr::ZERO;
+        for (pivot, size) in factors.pivots.iter().zip(&self.sizes) {
+            size_in_deviations = size_in_deviations + size.squared() * &pivot.reciprocal;
+        }
+        Ok(Expr::Constant(RESOLVED_DEVIATION.powi(-2)).less(&size_in_deviations))
     }
 
     /// Builds the NEES for a covariance of full rank.
@@ -58,7 +78,10 @@ impl GroupError {
     pub fn nees(&self, limit: GraphLimit) -> Result<Nees, GraphTooLarge> {
         let mut floors = Vec::new();
         for (i, size) in self.sizes.iter().enumerate() {
-            floors.push(size.least_claim() + self.covariance.variance(i) * LDL_PIVOT);
+            floors.push(
+                size.squared() * RESOLVED_DEVIATION.powi(2)
+                    + self.covariance.variance(i) * LDL_PIVOT,
+            );
         }
         let factors = self.covariance.ldl_with_floors(&floors, limit)?;
         let decorrelated = factors.decorrelate(&self.error);
