@@ -54,11 +54,13 @@ pub fn rounded(value: Option<f64>) -> String {
     match value {
         None => "-".into(),
         Some(0.0) => "0".into(),
-        Some(value) if (1e-3..1e6).contains(&value) => {
-            format!(
-                "{value:.*}",
-                (3.0 - value.log10().floor()).max(0.0) as usize
-            )
+        Some(value) if (1e-3..1e6).contains(&value.abs()) => {
+            // Rounding may carry into the next decade, as from 0.99999 to 1.000.
+            let size: f64 = format!("{:.3e}", value.abs())
+                .parse()
+                .expect("it is a number");
+            let decimals = (3.0 - size.log10().floor()).max(0.0) as usize;
+            format!("{value:.decimals$}")
         }
         Some(value) => format!("{value:.3e}"),
     }

@@ -72,8 +72,13 @@ impl Direction {
         let first = weights[*states.iter().min()?];
         weights *= first.conj() / first.norm();
         let along = |matrix: &Numbers| congruence(&weights.adjoint(), matrix)[0].re.max(0.0);
+        let is_claimed = along(reported) > LDL_PIVOT * along(&regular).max(along(real));
         Some(Self {
-            reported_deviation: along(reported).sqrt(),
+            reported_deviation: if is_claimed {
+                along(reported).sqrt()
+            } else {
+                0.0
+            },
             error: along(real).sqrt(),
             share: along(real) / real.trace().re,
             states,

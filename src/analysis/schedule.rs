@@ -96,7 +96,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             gains: filter.shared_gains(&prior),
             truth: None,
             exact: None,
-            check: ConstraintCheck::default(),
+            check: ConstraintCheck::new(&filter.spec, &Point::at_step(1)),
             checked: Vec::new(),
         };
         if filter.spec.uses_mean() {

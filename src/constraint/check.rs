@@ -7,7 +7,7 @@ use super::set::{ConstraintSet, ImposedConstraints};
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::formula::VarKind;
 use crate::linalg::tolerance::SWAMPING_PRIOR;
-use crate::linalg::{Scalar, columns_times, product, real_components};
+use crate::linalg::{Scalar, columns_times, product, real_components, swamping};
 use crate::model::{Constraint, FilterSpec, Point, Quantity, Start, VaryingMatrix};
 
 /// What has been noticed about one filter so far. Each kind of warning comes once, from the first
@@ -28,6 +28,14 @@ pub struct RankRange {
 }
 
 impl ConstraintCheck {
+    /// Starts with a look at the filter's prior, at the first step and that point.
+    pub fn new(filter: &FilterSpec, point: &Point) -> Self {
+        Self {
+            about_start: swamping_prior(filter, point),
+            ..Self::default()
+        }
+    }
+
     pub fn rank(&self) -> RankRange {
         self.rank.unwrap_or_default()
     }
@@ -126,16 +134,11 @@ pub fn check_lane_filter(
     check_shared_constraints(filter, steps)?;
 
     let state = typical_state(filter, complex)?;
-    let mut check = ConstraintCheck {
-        about_start: swamping_prior(
-            filter,
-            &Point {
-                state: &state,
-                ..Point::at_step(1)
-            },
-        ),
-        ..ConstraintCheck::default()
+    let start = Point {
+        state: &state,
+        ..Point::at_step(1)
     };
+    let mut check = ConstraintCheck::new(filter, &start);
     let mut constraints = ConstraintSet::<Complex<f64>>::of(filter);
     let mut transition = VaryingMatrix::new(&filter.model.process.jacobian);
     let mut observation = VaryingMatrix::new(&filter.model.measurement.jacobian);
@@ -215,13 +218,7 @@ fn swamping_prior(filter: &FilterSpec, point: &Point) -> Option<Diagnostic> {
     let h = value(&model.measurement.jacobian);
     let prior = value(&model.initial_covariance);
     let r = value(&model.measurement_noise);
-    let is_swamped = |i: usize| {
-        let measured: f64 = (0..h.ncols())
-            .map(|j| h[(i, j)].norm_sqr() * prior[(j, j)].re)
-            .sum();
-        r[(i, i)].re > 0.0 && measured > SWAMPING_PRIOR * r[(i, i)].re
-    };
-    if filter.start != Start::Prior || !(0..h.nrows()).any(is_swamped) {
+    if filter.start != Start::Prior || swamping(&h, &prior, &r) <= SWAMPING_PRIOR {
         return None;
     }
     let message = format!(

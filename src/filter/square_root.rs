@@ -30,6 +30,15 @@ impl<T: Scalar> Prediction<T> {
             noise: beside(&[&unrelated, &noise_root.rows(n, outputs).into_owned()]),
         }
     }
+
+    /// Tells whether some combination of the outputs has no noise of its own. Only then can an
+    /// update make a state exact, however far it shrinks that state's variance.
+    fn has_exact_output(&self) -> bool {
+        let is_own = |&j: &usize| self.error.column(j).iter().all(T::is_zero);
+        let own: Vec<usize> = (0..self.noise.ncols()).filter(is_own).collect();
+        let rows = self.noise.select_columns(&own).adjoint();
+        own.is_empty() || orthonormal_basis(&rows).ncols() < self.noise.nrows()
+    }
 }
 
 /// The constraints `L delta = target`, whose columns are independent.
@@ -122,7 +131,8 @@ pub fn update<T: Scalar>(
     }
     for (row, prior_deviation) in state_rows.iter_mut().zip(prior_deviations) {
         // A state that is now known exactly must not keep round-off as its variance.
-        if white.reduce(row) < EXACT_AFTER_UPDATE * prior_deviation {
+        if white.reduce(row) < EXACT_AFTER_UPDATE * prior_deviation && prediction.has_exact_output()
+        {
             row[noises.clone()].fill(T::zero());
         }
     }

@@ -17,4 +17,4 @@ pub use gram_schmidt::{
 };
 pub use rounded::nearest_covariance;
 pub use scalar::{Scalar, real_components, real_parts};
-pub use units::{Magnitudes, Units, columns_times, rows_over, rows_times};
+pub use units::{Magnitudes, Units, columns_times, rows_over, rows_times, swamping};

@@ -39,6 +39,8 @@ pub const NEEDS_FACTORS: f64 = 1e7;
 pub const LEAST_VARIANCE: f64 = 1e-280;
 /// A prior variance of more than so many times the noise's leaves a factor of P under four digits.
 pub const SWAMPING_PRIOR: f64 = 1e24;
+/// Under a process noise of more than so many times the noise's, a steady state cannot be trusted.
+pub const SWAMPING_NOISE: f64 = 1e22;
 /// An innovation of whose variance the constraints leave less than this share is not scored.
 pub const FREE_INNOVATION: f64 = 1e-9;
 

@@ -106,6 +106,26 @@ fn or_one(unit: f64) -> f64 {
     if unit.powi(4).is_normal() { unit } else { 1.0 }
 }
 
+/// Finds the largest factor by which the variances of the states, as an output sees them, exceed
+/// that output's noise. Outputs without noise do not count.
+pub fn swamping<T: Scalar>(
+    observation: &DMatrix<T>,
+    of_states: &DMatrix<T>,
+    noise: &DMatrix<T>,
+) -> f64 {
+    let mut largest = 0.0_f64;
+    for (i, row) in observation.row_iter().enumerate() {
+        let terms = row.iter().enumerate();
+        let seen: f64 = terms
+            .map(|(j, h)| h.modulus_squared() * of_states[(j, j)].real())
+            .sum();
+        if noise[(i, i)].real() > 0.0 {
+            largest = largest.max(seen / noise[(i, i)].real());
+        }
+    }
+    largest
+}
+
 /// Multiplies each row by its unit.
 pub fn rows_times<T: Scalar>(matrix: &DMatrix<T>, units: &[f64]) -> DMatrix<T> {
     matrix.map_with_location(|i, _, entry| entry.scale(units[i]))

@@ -95,6 +95,33 @@ fn a_huge_prior_gives_the_straight_line_through_the_data() {
 }
 
 #[test]
+fn a_noisy_measurement_makes_no_state_exact_however_wide_the_prediction() {
+    let scenario = |variances: &str| {
+        format!("[nominal]\nF = 1\nH = 1\nR = 1\n{variances}\n[[filter]]\nname = \"kf\"")
+    };
+    let bench = Bench::new(scenario("Q = 1e40\nP0 = 1"));
+    bench.succeed("analyze s.toml --steps 3 --no-plots");
+    assert_close(
+        &bench.series("kf", "all", "predicted_rmse"),
+        &[1.0; 3],
+        1e-9,
+    );
+
+    let bench = Bench::new(scenario("Q = 0\nP0 = 1e40"));
+    assert!(
+        bench
+            .succeed("analyze s.toml --steps 3 --no-plots")
+            .contains("costs digits")
+    );
+    let expected = [1.0, 2.0, 3.0].map(|steps: f64| steps.sqrt().recip());
+    assert_close(
+        &bench.series("kf", "all", "predicted_rmse"),
+        &expected,
+        1e-9,
+    );
+}
+
+#[test]
 fn a_long_gap_late_in_a_recording_costs_no_digits() {
     // Over the gap the position's variance grows to 1e18, and two more fixes then set both states.
     let bench = Bench::new(

@@ -39,6 +39,16 @@ fn an_error_that_turns_among_the_states_has_a_limit_in_its_sum() {
     assert_close(&[row.number("real_mse")], &[expected], 1e-9);
 }
 
+#[test]
+fn a_steady_state_beyond_double_precision_is_left_out_with_the_reason() {
+    let row = steady_state("F = 1\nH = 1\nQ = 1e40\nR = 1", "");
+    assert_eq!(
+        [row.text("exists"), row.text("filtered_variance")],
+        ["", ""]
+    );
+    assert!(row.text("reason").contains("double precision"));
+}
+
 /// A model with unit measurement noise, whose Q is `g g^H`.
 struct Model {
     f: Matrix,

@@ -31,7 +31,8 @@ use crate::estimator::numeric::Breakdown;
 use crate::estimator::{Engine, Filter};
 use crate::experiment::Experiment;
 use crate::formula::VarKind;
-use crate::linalg::{Scalar, product};
+use crate::linalg::tolerance::SWAMPING_NOISE;
+use crate::linalg::{Scalar, product, swamping};
 use crate::model::{Disturbance, Point, Quantity};
 
 /// The limits of a filter's errors, each as a trace over all states.
@@ -48,6 +49,8 @@ pub enum NoSteadyState {
     /// No allowed gain makes the errors of these states decay.
     Undetectable(Vec<String>),
     NotSettled,
+    /// The filtered variances would be lost in the round-off of the predicted ones.
+    Swamped,
     /// The method does not apply, so there may be one or not.
     NotSought,
 }
@@ -111,7 +114,16 @@ fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> SteadyStateResu
     // No kind of start alters the second step.
     let point = Point::at_step(2);
     let model = FilterModel::<T>::new(&filter.spec).at(&point)?;
-    let mut recursion = ScaledRecursion::new(filter, &model.matrices)?;
+    let matrices = &model.matrices;
+    if swamping(
+        &matrices.observation,
+        &matrices.process_noise,
+        &matrices.measurement_noise,
+    ) > SWAMPING_NOISE
+    {
+        return Err(NoSteadyState::Swamped);
+    }
+    let mut recursion = ScaledRecursion::new(filter, matrices)?;
 
     let names = &experiment.states;
     let all_states = Subspace::whole(names.len());

@@ -34,7 +34,7 @@ impl Row<'_> {
 
     fn exists(&self) -> Option<bool> {
         match self.result {
-            Err(NoSteadyState::NotSought) => None,
+            Err(NoSteadyState::NotSought | NoSteadyState::Swamped) => None,
             result => Some(result.is_ok()),
         }
     }
@@ -53,6 +53,10 @@ impl Row<'_> {
             ),
             Err(NoSteadyState::NotSought) => {
                 "it is solved only for Kalman filters with an exact error".into()
+            }
+            Err(NoSteadyState::Swamped) => {
+                "the process noise is too far above the measurement noise for double precision"
+                    .into()
             }
             Err(NoSteadyState::NotSettled) => "no stable solution was found".into(),
         }

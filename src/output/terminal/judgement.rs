@@ -11,7 +11,19 @@ use crate::text::rounded;
 pub fn judgement(experiment: &Experiment, outcome: &Outcome, filter: &FilterOutcome) -> String {
     let judged = Stretches(vec![experiment.steps / 2 + 1..=experiment.steps]);
     let judged = steps_in_words(&stretches_text(&judged)).expect("the last step is judged");
-    let mut text = on_verdict(outcome, filter, &judged) + ".";
+    let mut text = on_verdict(outcome, filter, &judged);
+    let has_verdict = !matches!(
+        filter.all_states().verdict,
+        Verdict::Unknown | Verdict::Failed
+    );
+    if has_verdict && filter.failed_runs > 0 {
+        let finished = counted((outcome.runs - filter.failed_runs) as usize, "run");
+        text += &format!(
+            ". That covers only the {finished} of {} that it finishes",
+            outcome.runs
+        );
+    }
+    text += ".";
     if let Some(direction) = &filter.overconfident_direction {
         text += &format!("\n  {direction}");
     }
