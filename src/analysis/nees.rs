@@ -13,6 +13,8 @@ use crate::linalg::{Cholesky, Scalar, product};
 pub(super) struct StateSize {
     pub initial_value: f64,
     pub unit: f64,
+    /// Runs carry the error itself, so its resolution does not depend on the state's value.
+    pub is_error_carried: bool,
 }
 
 /// The directions of a group's error, divided by whether the filter claims a variance in them.
@@ -27,7 +29,12 @@ pub struct Claim<T> {
 impl<T: Scalar> Claim<T> {
     pub(super) fn new(mut reported: DMatrix<T>, sizes: &[StateSize]) -> Self {
         for (i, size) in sizes.iter().enumerate() {
-            let least_claim = RESOLVED_DEVIATION * size.initial_value.hypot(size.unit);
+            let value = if size.is_error_carried {
+                0.0
+            } else {
+                size.initial_value
+            };
+            let least_claim = RESOLVED_DEVIATION * value.hypot(size.unit);
             if reported[(i, i)].real() <= least_claim * least_claim {
                 reported[(i, i)] = T::zero();
             }

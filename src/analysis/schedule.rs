@@ -78,10 +78,12 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
         let working = filter.working_spec();
         let prior = VaryingMatrix::<T>::once(&working.model.initial_covariance, &Point::default())?;
         let nominal = &experiment.nominal;
+        let is_error_carried = experiment.has_linear_truth();
         let start = VaryingMatrix::<T>::new(&nominal.initial_mean).unchecked(&Point::default());
         let size = |&i: &usize| StateSize {
             initial_value: start[i].modulus(),
             unit: nominal.units.states[i],
+            is_error_carried,
         };
         let groups = experiment.groups.iter();
         let mut schedule = Self {
@@ -102,7 +104,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
         if filter.spec.uses_mean() {
             schedule.mean = Some(NominalMean::new(&experiment.nominal)?);
         }
-        if experiment.has_linear_truth() {
+        if is_error_carried {
             schedule.truth = Some(Truth::new(experiment)?);
             if wants_exact {
                 schedule.exact = Some(ExactError::new(experiment, filter)?);

@@ -301,6 +301,32 @@ fn a_start_without_a_prior_takes_outputs_of_any_unit() {
 }
 
 #[test]
+fn a_start_without_a_prior_takes_an_output_without_noise() {
+    // Three outputs determine three states, so the estimate is H^-1 y, with the covariance
+    // H^-1 R H^-T.
+    for (seed, init) in (0..8).zip(["fisher", "diffuse"].iter().cycle()) {
+        let mut random = Random::new(seed);
+        let (h, y) = (random.matrix(3, 3), random.matrix(3, 1));
+        let bench = Bench::new(format!(
+            "[nominal]\nF = \"eye(3)\"\nQ = 0\nH = {}\nR = [1, 0, 1]\nP0 = 1\n\
+             [[filter]]\nname = \"f\"\ninit = \"{init}\"",
+            text(&h)
+        ));
+        write_data(&bench, &y);
+        bench.succeed("filter s.toml --data y.csv --no-plots");
+        let (row, back) = (&bench.table("estimates_f.csv")[0], h.try_inverse().unwrap());
+        for i in 0..3 {
+            let found = ["", "_sd"].map(|ending| row.number(&format!("x{}{ending}", i + 1)));
+            assert_close(
+                &found,
+                &[(&back * &y)[i], back[(i, 0)].hypot(back[(i, 2)])],
+                1e-9,
+            );
+        }
+    }
+}
+
+#[test]
 fn a_fence_holds_in_earth_centred_coordinates() {
     let bench = Bench::new(
         r#"

@@ -46,12 +46,15 @@ pub fn predict(
         Phase::FisherStart => state.belief.covariance.zeroed(),
         Phase::Regular | Phase::Diffuse => predict_covariance(context, &state.belief, &process)?,
     };
+    let mut to_pad = Matrix::identity(n);
     if context.phase == Phase::Diffuse {
         unknown = predict_unknown(context, state, &process)?;
-        if context.estimates_previous || !model.has_noise_on_every_output() {
-            let directions = unknown.with_rows(covariance.size());
-            covariance = padded(&covariance, &directions, &model.units.states);
-        }
+        to_pad = unknown.with_rows(covariance.size());
+    }
+    // A smoother's regression is an exact measurement too.
+    let may_be_exact = context.estimates_previous || !model.has_noise_on_every_output();
+    if context.phase != Phase::Regular && may_be_exact {
+        covariance = padded(&covariance, &to_pad, &model.units.states);
     }
     Ok(Prediction {
         state: FilterState {
