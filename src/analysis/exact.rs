@@ -11,7 +11,7 @@ use super::truth::TruthStep;
 use crate::diagnostic::Result;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
-use crate::linalg::tolerance::{DECAYED, SETTLED_MSE};
+use crate::linalg::tolerance::{CANCELLED_DEVIATION, CANCELLED_VARIANCE, DECAYED, SETTLED_MSE};
 use crate::linalg::{Scalar, beside, gram, product, stacked};
 use crate::model::{Enters, Point, VaryingMatrix};
 
@@ -178,7 +178,30 @@ impl<T: Scalar> ExactError<T> {
     }
 
     pub fn advance(&mut self, step: &JointStep<T>) {
+        let deviations =
+            (self.moments.covariance).map_diagonal(|variance| variance.real().abs().sqrt());
         self.moments = step.apply(&self.moments);
+        // An error that has become exact must not keep round-off as its variance, which may be
+        // negative and may grow.
+        let covariance = &mut self.moments.covariance;
+        for i in self.first_error..self.first_error + self.states {
+            let terms = step.adjoint_transition.column(i);
+            let terms = terms
+                .iter()
+                .zip(&deviations)
+                .filter(|(factor, _)| !factor.is_zero());
+            let magnitude: f64 = terms
+                .map(|(factor, deviation)| factor.modulus() * deviation)
+                .sum();
+            let added = step.noise.covariance[(i, i)].real();
+            let is_noise_free = added.sqrt() < CANCELLED_DEVIATION * magnitude;
+            if is_noise_free
+                && covariance[(i, i)].real() < CANCELLED_VARIANCE * magnitude * magnitude
+            {
+                covariance.row_mut(i).fill(T::zero());
+                covariance.column_mut(i).fill(T::zero());
+            }
+        }
     }
 
     /// Returns the variance of one true state.

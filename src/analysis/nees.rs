@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::linalg::tolerance::{
-    RESOLVED_DEVIATION, STATE_IN_EXACT_ERROR, UNBOUNDED_NEES, UNCLAIMED_OF_DEVIATION,
+    EXACT_ERROR_ROUND_OFF, RESOLVED_DEVIATION, UNBOUNDED_NEES, UNCLAIMED_OF_DEVIATION,
     UNCLAIMED_OF_UNIT, UNCLAIMED_OF_VALUE,
 };
 use crate::linalg::{Cholesky, Scalar, product};
@@ -68,7 +68,7 @@ impl<T: Scalar> Claim<T> {
             let terms: f64 = columns
                 .map(|(column, size)| column.norm_squared() * size)
                 .sum();
-            if mean_square(&self.unclaimed) > 1.0 + STATE_IN_EXACT_ERROR * terms {
+            if mean_square(&self.unclaimed) > 1.0 + EXACT_ERROR_ROUND_OFF * terms {
                 return UNBOUNDED_NEES * self.whitener.nrows().max(1) as f64;
             }
         }

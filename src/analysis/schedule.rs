@@ -237,6 +237,29 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             .help(format!("theta = {working:?} works at all {steps} steps"))
     }
 
+    /// Bounds the variances that may have cancelled in the exact MSE of each of these states: the
+    /// other states' errors and, under a state constraint, the true state itself.
+    fn cancelled_variances(
+        &self,
+        states: &[usize],
+        real: &ErrorMoments<T>,
+        exact: &ExactError<T>,
+    ) -> Vec<f64> {
+        let units = &self.experiment.nominal.units.states;
+        let mse_in_units =
+            |(i, unit): (usize, &f64)| real.second_moment[(i, i)].real() / unit.powi(2);
+        let all_errors: f64 = units.iter().enumerate().map(mse_in_units).sum();
+        let mut variances = Vec::new();
+        for &i in states {
+            let of_errors = all_errors * units[i].powi(2);
+            variances.push(match self.filter.spec.state_constraint {
+                Some(_) => of_errors + exact.state_variance(i),
+                None => of_errors,
+            });
+        }
+        variances
+    }
+
     /// Finds what is known of the group of that index.
     fn group_step(
         &self,
@@ -255,10 +278,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
         let claim = Claim::new(reported, &self.sizes[group]);
         let mut exact = None;
         if let (Some(real), Some(moments)) = (real, &self.exact) {
-            let mut cancelled = Vec::new();
-            if self.filter.spec.state_constraint.is_some() {
-                cancelled.extend(states.iter().map(|&i| moments.state_variance(i)));
-            }
+            let cancelled = self.cancelled_variances(states, real, moments);
             let second_moment = of_group(&real.second_moment);
             let mse = second_moment.trace().real();
             let nees = claim.mean_whitened_error(&second_moment, &cancelled);

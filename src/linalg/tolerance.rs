@@ -25,7 +25,7 @@ pub const LDL_NEGATIVE_PIVOT: f64 = 1e-6;
 pub const CANCELLED_DEVIATION: f64 = 1e-13;
 /// A state whose deviation an update shrinks to this share is known exactly.
 pub const EXACT_AFTER_UPDATE: f64 = 1e-15;
-/// The same after a projection, which subtracts once more.
+/// The same after a projection or a prediction, which subtracts once more.
 pub const EXACT_AFTER_PROJECTION: f64 = 1e-14;
 /// A variance under this share of the terms that made it is round-off, where P itself is carried.
 pub const CANCELLED_VARIANCE: f64 = 1e-14;
@@ -37,8 +37,8 @@ pub const SETTLED_COVARIANCE: f64 = 2e-15;
 pub const NEEDS_FACTORS: f64 = 1e7;
 /// A smaller variance has decayed to zero. Its reciprocal would soon overflow.
 pub const LEAST_VARIANCE: f64 = 1e-280;
-/// A prior variance of more than so many times the noise's leaves a factor of P under four digits.
-pub const SWAMPING_PRIOR: f64 = 1e24;
+/// A prior variance of more than so many times the noise's leaves a factor of P some five digits.
+pub const SWAMPING_PRIOR: f64 = 1e21;
 /// Under a process noise of more than so many times the noise's, a steady state cannot be trusted.
 pub const SWAMPING_NOISE: f64 = 1e22;
 /// An innovation of whose variance the constraints leave less than this share is not scored.
@@ -54,8 +54,8 @@ pub const UNCLAIMED_OF_VALUE: f64 = 1e-11;
 pub const UNCLAIMED_OF_UNIT: f64 = 1e-6;
 /// So is one under this share of the state's own deviation: 100 times what [`LDL_PIVOT`] drops.
 pub const UNCLAIMED_OF_DEVIATION: f64 = 1e-4;
-/// A state constraint leaves this share of the true state's variance in an exact error, as round-off.
-pub const STATE_IN_EXACT_ERROR: f64 = 1e-13;
+/// An exact MSE keeps this share of the variances that have cancelled in it, as round-off.
+pub const EXACT_ERROR_ROUND_OFF: f64 = 1e-13;
 /// A direction is written with the states that have over this share of the largest one's say in it.
 pub const NAMED_IN_DIRECTION: f64 = 1e-2;
 /// A direction is that of the state itself if the cosine between them is above this.

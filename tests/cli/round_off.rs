@@ -113,6 +113,55 @@ fn matched_filters_with_singular_noises_are_consistent_on_both_paths() {
 }
 
 #[test]
+fn a_filter_whose_outputs_make_it_exact_has_no_error_and_is_consistent() {
+    for seed in 0..6 {
+        let mut random = Random::new(seed);
+        let (f, h) = (text(&random.transition(3, 0.9)), text(&random.matrix(2, 3)));
+        let bench = Bench::run(
+            &format!(
+                "[nominal]\nF = {f}\nH = {h}\nQ = 0\nR = 0\nP0 = 1\nu = 1\n[[filter]]\nname = \"shared\"\n\
+                 [[filter]]\nname = \"lanes\"\noverride = {{ u = \"1 + 1e-30 * x1^2\" }}"
+            ),
+            "--no-plots --runs 64 --steps 20",
+        );
+        assert!(
+            bench.series("shared", "all", "exact_rmse")[1..]
+                .iter()
+                .all(|&rmse| rmse < 1e-12)
+        );
+        for filter in ["shared", "lanes"] {
+            let summary = bench.summary(filter, "all");
+            assert_eq!(
+                [summary.text("verdict"), summary.text("overconfident_steps")],
+                ["consistent", ""]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_variance_that_cancels_in_the_prediction_gives_no_gain() {
+    // After two steps the constraint has made x4 and x2 + 7 x3 exact, and so the predicted x1. What
+    // the constraint then finds amiss must not be divided by round-off.
+    for process in ["F = \"G\"", "f = \"G * [x1; x2; x3; x4] + 1e-30 * x2^2\""] {
+        let bench = Bench::run(
+            &format!(
+                "[params]\nG = \"[1, 0.1, 0.7, 0; 0, 1, 0, 0; 0, 0, 1, -0.5; 0, 0, 0, 1]\"\n\
+                 [nominal]\n{process}\nQ = 0\nH = \"eye(4)\"\nR = 1\nP0 = [0, 1, 1, 1]\n\
+                 [[filter]]\nname = \"f\"\nstate_constraint = {{ A = [[1, 0, 0, 0]], b = 1 }}"
+            ),
+            "--no-plots --runs 64 --steps 10",
+        );
+        assert!(
+            bench
+                .series("f", "all", "rmse")
+                .iter()
+                .all(|&rmse| rmse < 100.0)
+        );
+    }
+}
+
+#[test]
 fn the_curvature_of_a_constraint_that_the_truth_meets_is_no_overconfidence() {
     let scenario = r#"
         [params]

@@ -3,7 +3,8 @@
 //! The plain form is quicker. A step says when it has cost digits, and is then taken again with
 //! factors. The rest of the step is written once for both.
 
-use super::factors::{CANCELLED_IN_FACTORS, Factors};
+use super::factors::Factors;
+use crate::constraint::symbolic::REDUNDANT_SQUARED;
 use crate::formula::vector::scaled;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
 use crate::linalg::tolerance::{CANCELLED_VARIANCE, NEEDS_FACTORS, SETTLED_COVARIANCE};
@@ -115,8 +116,7 @@ impl Covariance {
         match self {
             Self::Plain(matrix) => Self::Plain(map.congruence_plus(matrix, noise)),
             Self::Factored(factors) => {
-                let mapped = factors.with_columns(map.times(&factors.columns));
-                Self::Factored(mapped.plus(&Factors::of_matrix(noise)))
+                Self::Factored(factors.mapped(map).plus(&Factors::of_matrix(noise)))
             }
         }
     }
@@ -150,11 +150,12 @@ impl Covariance {
         }
     }
 
-    /// Returns the share of its terms under which a variance in this form is round-off.
+    /// Returns the share of its terms under which a variance in this form is taken to be exactly
+    /// zero. Factors have gathered round-off over the steps, so they get the margin of a constraint.
     pub(super) fn round_off(&self) -> f64 {
         match self {
             Self::Plain(_) => CANCELLED_VARIANCE,
-            Self::Factored(_) => CANCELLED_IN_FACTORS,
+            Self::Factored(_) => REDUNDANT_SQUARED,
         }
     }
 

@@ -11,7 +11,7 @@ use crate::linalg::Cholesky;
 use crate::linalg::tolerance::CANCELLED_DEVIATION;
 
 /// A factored variance under this share of the terms that made it is round-off.
-pub(super) const CANCELLED_IN_FACTORS: f64 = CANCELLED_DEVIATION * CANCELLED_DEVIATION;
+const CANCELLED_IN_FACTORS: f64 = CANCELLED_DEVIATION * CANCELLED_DEVIATION;
 
 /// The columns W and their weights d.
 #[derive(Clone)]
@@ -65,6 +65,31 @@ impl Factors {
     /// Builds one entry of the covariance.
     pub(super) fn entry(&self, i: usize, j: usize) -> Term {
         self.between(self.columns.row(i), self.columns.row(j))
+    }
+
+    /// Takes the error through a linear map. A row whose terms cancel must not keep their
+    /// round-off, since an exact output would take that for a variance.
+    pub(super) fn mapped(&self, map: &Matrix) -> Self {
+        let variances: Vec<Expr> = (0..map.columns()).map(|j| self.entry(j, j).re).collect();
+        let mut mapped = self.with_columns(map.times(&self.columns));
+        for i in 0..map.rows() {
+            if map.row(i).filter(|entry| !entry.is_zero()).count() < 2 {
+                continue;
+            }
+            let terms = map.row(i).zip(&variances);
+            let magnitude: Expr = terms
+                .map(|(entry, variance)| entry.norm_squared() * variance)
+                .sum();
+            let has_cancelled = mapped
+                .entry(i, i)
+                .re
+                .less(&(magnitude * CANCELLED_IN_FACTORS));
+            for j in 0..self.weights.len() {
+                mapped.columns[(i, j)] =
+                    Term::select(&has_cancelled, &Term::ZERO, &mapped.columns[(i, j)]);
+            }
+        }
+        mapped
     }
 
     /// Adds an independent error.

@@ -108,12 +108,12 @@ fn predict_covariance(
     }
     // The previous error is L z, and z has the covariance D.
     let factors = previous.covariance.ldl(context.limit)?;
-    let moved = transition.times(&factors.unit_lower());
-    let parts = Covariance::Factored(Factors::new(Matrix::identity(n), factors.variances()));
-    let map = Matrix::stacked(n, [&moved, &Matrix::identity(n)]);
-    let mut covariance = parts.mapped_plus(&map.with_rows(size), &noise);
+    let (lower, identity) = (factors.unit_lower(), Matrix::identity(n));
+    let with_parts = Factors::new(Matrix::stacked(n, [&lower, &identity]), factors.variances());
+    let map = transition.block_diagonal(&identity).with_rows(size);
+    let mut covariance = Covariance::Factored(with_parts).mapped_plus(&map, &noise);
     // What fading adds is process noise, which tells nothing of the previous state.
-    let faded = moved.with_rows(size);
+    let faded = transition.times(&lower).with_rows(size);
     for (j, pivot) in factors.pivots.iter().enumerate() {
         covariance = covariance.plus_outer(faded.column(j), &(&pivot.variance * (fading - 1.0)));
     }

@@ -155,7 +155,9 @@ impl SharedStep {
         let report = &layout.report;
         for (group, rows) in self.report.groups.iter().zip(&report.groups) {
             memory[rows.reported_mse] = Lane([group.analytic.reported_mse; LANES]);
-            memory[rows.rank] = Lane([group.analytic.rank as f64; LANES]);
+            // An unbounded NEES counts even where no variance at all is claimed.
+            let (rank, whitened) = (group.analytic.rank as f64, memory[rows.whitened_error]);
+            memory[rows.rank] = lane!(run => rank.max(f64::from(whitened.0[run] > 0.0)));
         }
         memory[report.failure] = Lane::ZERO;
         memory[report.is_undetermined] = Lane([f64::from(!self.report.is_determined); LANES]);

@@ -177,7 +177,12 @@ impl Accumulator {
                 steps_with_nees: lane!(run => if rank.0[run] > 0.0 { 1.0 } else { 0.0 }),
             };
             if is_judged {
-                self.judged[g].add(&step);
+                // Without a NEES the filter claims no error, and has none but round-off.
+                self.judged[g].add(&JudgedSums {
+                    squared_error: only(&rank, &step.squared_error),
+                    reported_mse: only(&rank, &step.reported_mse),
+                    ..step
+                });
             }
             if record.is_recorded {
                 for (run, place) in record.keys[g].iter_mut().enumerate() {
@@ -220,7 +225,8 @@ impl Accumulator {
         shared: &SharedReport,
     ) -> bool {
         const RUNS: f64 = LANES as f64;
-        if !self.is_full || !shared.is_determined {
+        let has_rank = shared.groups.iter().all(|group| group.analytic.rank > 0);
+        if !self.is_full || !shared.is_determined || !has_rank {
             return false;
         }
         let report = record.report;
@@ -249,14 +255,13 @@ impl Accumulator {
             self.pooled.push(g, &squared_error);
 
             let rank = analytic.rank as f64;
-            let has_nees = analytic.rank > 0;
-            let over_rank = if has_nees { 1.0 / rank } else { 0.0 };
+            let over_rank = 1.0 / rank;
             if is_judged {
                 self.judged[g].add(&JudgedSums {
                     squared_error,
                     reported_mse: Lane([analytic.reported_mse; LANES]),
                     nees: lane!(run => whitened_error.0[run] * over_rank),
-                    steps_with_nees: Lane([f64::from(has_nees); LANES]),
+                    steps_with_nees: Lane([1.0; LANES]),
                 });
             }
             if record.is_recorded {
@@ -273,7 +278,7 @@ impl Accumulator {
                         Lane::sum_of_squares([whitened_error]).total() * over_rank * over_rank
                     },
                     rank: RUNS * rank,
-                    runs_with_nees: RUNS * f64::from(has_nees),
+                    runs_with_nees: RUNS,
                     squared_state: if record.reads_truth {
                         memory[rows.squared_state].total()
                     } else {

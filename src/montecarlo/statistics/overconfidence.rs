@@ -65,6 +65,10 @@ fn evidence_among(steps: usize) -> f64 {
 fn evidence_in_row(index: &SumIndex, row: &[f64], group: usize, parts: usize) -> f64 {
     let sums = StepSums::from_values(&row[index.step_sums(group)]);
     let recorded = RecordedSums::from_values(&row[index.recorded_sums(group)]);
+    // Without a NEES the filter claims no error, and has none but round-off.
+    if recorded.runs_with_nees == 0.0 {
+        return 0.0;
+    }
     // A few runs may happen to lie close together, so no scatter counts as less than a Gaussian's.
     let least_variance = 2.0 / (parts as f64 * recorded.rank);
     let evidence = |value: f64, sum: f64, sum_of_squares: f64, runs: f64| {

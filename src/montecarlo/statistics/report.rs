@@ -23,12 +23,11 @@ pub struct ReportRows {
 /// These rows hold the report on one group of states.
 pub struct GroupRows {
     pub reported_mse: usize,
-    /// This is the squared norm of the whitened error: the NEES times the rank. At a rank of 0 it is
-    /// 0 if the error is round-off.
+    /// This is the squared norm of the whitened error: the NEES times the rank.
     pub whitened_error: usize,
-    /// This is the rank of the reported covariance.
+    /// This is the rank of the reported covariance, and at least 1 unless the error is round-off.
     pub rank: usize,
-    /// This is the squared norm of those true states that have any variance, or of all if none has.
+    ///  This is the squared norm of those true states that have any variance, or of all if none has.
     /// A filter that carries its error leaves it unwritten.
     pub squared_state: usize,
 }

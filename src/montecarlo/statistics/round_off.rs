@@ -41,16 +41,6 @@ impl RoundOff {
     }
 }
 
-/// Tells whether a filter reports no error at the judged steps, and has none but round-off.
-pub fn is_error_free(index: &SumIndex, sums: &[f64], filter: usize, group: usize) -> bool {
-    let mut judged = index.recorded_steps();
-    judged.retain(|&step| index.is_judged(step));
-    judged.into_iter().all(|step| {
-        let mse = StepMse::new(index, &sums[index.row(step, filter)], step, group);
-        mse.reported == 0.0 && mse.real <= mse.resolution
-    })
-}
-
 /// These are the mean squared errors of one group at one recorded step.
 struct StepMse {
     real: f64,

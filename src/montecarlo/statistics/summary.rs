@@ -11,7 +11,7 @@ use super::outcome::{
 use super::overconfidence::overconfident_steps;
 use super::quantiles::Histogram;
 use super::ranking::{PairedRuns, rank_group};
-use super::round_off::{RoundOff, is_error_free};
+use super::round_off::RoundOff;
 use super::stretches::Stretches;
 use super::sums::{BatchSums, JudgedMoments, RecordedSums, RunTotals, StepSums};
 use super::verdict::{Consistency, Ratio, Verdict};
@@ -148,10 +148,6 @@ impl Summary<'_> {
             outcome.judge(&exact);
         } else if self.sums.divergence.is_some() || judges_round_off {
             outcome.verdict = Verdict::Unknown;
-        } else if moments.reported == 0.0
-            && is_error_free(self.index, &self.sums.filtered, series.filter, series.group)
-        {
-            outcome.verdict = Verdict::Consistent;
         } else {
             outcome.judge(&simulated_consistency(moments));
         }
