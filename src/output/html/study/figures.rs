@@ -1,6 +1,7 @@
 //! A study's two figures for each group of states: the error and the NEES against the step.
 
 use super::read::{Entry, Group, Metrics};
+use crate::linalg::tolerance::UNBOUNDED_NEES;
 use crate::montecarlo::Verdict;
 use crate::output::chart::{BandPoint, Chart, Ink, Interval, Key, Point, Spacing, Stroke};
 use crate::output::html::acceptance::{Z_95, acceptance_band};
@@ -132,12 +133,17 @@ impl ErrorChart {
 pub fn nees_figure(results: &Results, group: &Group) -> Figure {
     let y_axis = results.y_axis(&of_group("NEES", group.name), Spacing::Log);
     let mut chart = Chart::new(results.title(), results.x_axis("step"), y_axis);
+    let mut remark = "";
     for entry in &group.entries {
         let ink = entry.filter.ink();
-        let nees = entry
-            .steps
-            .iter()
-            .map(|metrics| Point::new(metrics.step, metrics.nees));
+        // A first step that is unbounded would flatten the rest of all curves.
+        let bounded = (entry.steps.iter()).position(|metrics| metrics.nees != UNBOUNDED_NEES);
+        let first = bounded.unwrap_or(0);
+        if first > 0 {
+            remark = " An infinite NEES at the start is not drawn.";
+        }
+        let nees =
+            (entry.steps[first..].iter()).map(|metrics| Point::new(metrics.step, metrics.nees));
         chart.add_curve(ink, Stroke::Solid, nees);
         chart.explain(entry.filter.name, Key::Curve(ink, Stroke::Solid));
     }
@@ -155,7 +161,7 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
     Figure {
         name: group_file("nees", group.name),
         caption: format!(
-            "{subject}, normalised by the filter's claim. Above the band a filter is overconfident."
+            "{subject}, normalised by the filter's claim. Above the band a filter is overconfident.{remark}"
         ),
         svg: chart.svg(),
     }
