@@ -60,6 +60,27 @@ impl Ldl {
         floors: &[Expr],
         limit: GraphLimit,
     ) -> Result<Self, GraphTooLarge> {
+        Self::with_pivots(matrix, limit, |j, value| {
+            Pivot::new(value, &(&matrix[(j, j)].re * LDL_PIVOT + &floors[j]))
+        })
+    }
+
+    /// Factorises a matrix without guards, which is quicker. The caller must see that each pivot is
+    /// positive, since those after one that is not mean nothing.
+    pub fn of_definite(matrix: &Matrix, limit: GraphLimit) -> Result<Self, GraphTooLarge> {
+        Self::with_pivots(matrix, limit, |_, value| Pivot {
+            variance: value.clone(),
+            reciprocal: Expr::ONE / value,
+            is_positive: Expr::ONE,
+        })
+    }
+
+    /// Factorises a matrix, where `judge` makes the pivot of an index from its value.
+    fn with_pivots(
+        matrix: &Matrix,
+        limit: GraphLimit,
+        judge: impl Fn(usize, &Expr) -> Pivot,
+    ) -> Result<Self, GraphTooLarge> {
         let size = matrix.rows();
         let mut lower = matrix.clone();
         let mut pivots = Vec::new();
@@ -68,7 +89,7 @@ impl Ldl {
             limit.check()?;
             let pivot = lower[(j, j)].re.clone();
             let diagonal = &matrix[(j, j)].re;
-            let kept = Pivot::new(&pivot, &(diagonal * LDL_PIVOT + &floors[j]));
+            let kept = judge(j, &pivot);
             is_indefinite = is_indefinite + pivot.less(&(diagonal * -LDL_NEGATIVE_PIVOT));
 
             let column = lower.column(j).to_vec();

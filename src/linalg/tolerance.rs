@@ -33,8 +33,8 @@ pub const CANCELLED_VARIANCE: f64 = 1e-14;
 pub const LEAST_INNOVATION_VARIANCE: f64 = 1e-60;
 /// A covariance that moves by less than this share of its variances has settled.
 pub const SETTLED_COVARIANCE: f64 = 2e-15;
-/// A step that amplifies the round-off of P so many times leaves it nine digits. Then P is factored.
-pub const NEEDS_FACTORS: f64 = 1e7;
+/// P itself holds nine digits of a pivot that is this share of its variance. Under it P is factored.
+pub const NEEDS_FACTORS: f64 = 1e-7;
 /// A smaller variance has decayed to zero. Its reciprocal would soon overflow.
 pub const LEAST_VARIANCE: f64 = 1e-280;
 /// A prior variance of more than so many times the noise's leaves a factor of P some five digits.

@@ -7,7 +7,9 @@ use super::factors::Factors;
 use crate::constraint::symbolic::REDUNDANT_SQUARED;
 use crate::formula::vector::scaled;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
-use crate::linalg::tolerance::{CANCELLED_VARIANCE, NEEDS_FACTORS, SETTLED_COVARIANCE};
+use crate::linalg::tolerance::{
+    CANCELLED_VARIANCE, LEAST_VARIANCE, NEEDS_FACTORS, SETTLED_COVARIANCE,
+};
 
 /// The way in which a filter carries its covariance.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -188,6 +190,14 @@ impl Covariance {
         }
     }
 
+    /// Finds them for a covariance that is watched: where P is not regular, its step is taken again.
+    pub fn watched_ldl(&self, limit: GraphLimit) -> Result<Ldl, GraphTooLarge> {
+        match self {
+            Self::Plain(matrix) => Ldl::of_definite(matrix, limit),
+            Self::Factored(factors) => Ok(factors.ldl()),
+        }
+    }
+
     /// Finds them, and takes each pivot for round-off that is not above its floor.
     pub fn ldl_with_floors(
         &self,
@@ -215,14 +225,14 @@ impl Covariance {
         before: &Self,
         limit: GraphLimit,
     ) -> Result<Expr, GraphTooLarge> {
-        let factors = self.ldl(limit)?;
-        let mut amplification = Expr::ZERO;
-        for (i, pivot) in factors.pivots.iter().enumerate() {
-            amplification =
-                amplification + (self.variance(i) + before.variance(i)) * &pivot.reciprocal;
+        let mut found = Expr::ZERO;
+        for (i, pivot) in self.watched_ldl(limit)?.pivots.iter().enumerate() {
+            let least = self.variance(i) * NEEDS_FACTORS
+                + before.variance(i) * NEEDS_FACTORS
+                + LEAST_VARIANCE;
+            found = found + pivot.variance.less(&least);
         }
-        let is_singular = factors.rank().less(&Expr::Constant(self.size() as f64));
-        Ok(is_singular + Expr::Constant(NEEDS_FACTORS).less(&amplification))
+        Ok(found)
     }
 
     /// Builds the lower triangle that a slot stores: that of P, or L with D on its diagonal.

@@ -191,19 +191,18 @@ struct Workspace<'a> {
     memory: Vec<Lane>,
     advance_scratch: TapeScratch,
     measure_scratch: TapeScratch,
-    filter_scratch: Vec<LaneScratch>,
+    filter_scratch: LaneScratch,
 }
 
 impl<'a> Workspace<'a> {
     fn new(compiled: &'a CompiledExperiment<'a>, memory: Vec<Lane>) -> Self {
-        let filters = compiled.filters.iter();
         Self {
             compiled,
             level: Level::new(),
             memory,
             advance_scratch: TapeScratch::default(),
             measure_scratch: TapeScratch::default(),
-            filter_scratch: filters.map(|_| LaneScratch::default()).collect(),
+            filter_scratch: LaneScratch::new(compiled.filters.len()),
         }
     }
 
@@ -254,7 +253,7 @@ impl<'a> Workspace<'a> {
                     self.compiled,
                     level,
                     record.step,
-                    &mut self.filter_scratch[filter],
+                    &mut self.filter_scratch,
                     memory,
                 );
             }

@@ -9,7 +9,7 @@ use fearless_simd::Level;
 
 use super::compiled::CompiledExperiment;
 use super::layout::{Layout, Rows};
-use super::nees::{GroupError, StateSize};
+use super::nees::{GroupError, Nees, StateSize};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Slots};
@@ -50,13 +50,24 @@ pub struct BackwardStep {
     pub tape: Tape,
 }
 
-/// A thread needs this to take one filter's steps without allocating.
-#[derive(Default)]
+/// A thread needs this to take the filters' steps without allocating.
 pub struct LaneScratch {
-    usual: TapeScratch,
-    fallback: TapeScratch,
-    /// These are the filter's rows before the latest step.
+    /// These two have one for each filter.
+    usual: Vec<TapeScratch>,
+    fallback: Vec<TapeScratch>,
+    /// These are a filter's rows before its step. All filters share them, so they stay in the cache.
     before: Vec<Lane>,
+}
+
+impl LaneScratch {
+    pub fn new(filters: usize) -> Self {
+        let for_each_filter = || (0..filters).map(|_| TapeScratch::default()).collect();
+        Self {
+            usual: for_each_filter(),
+            fallback: for_each_filter(),
+            before: Vec::new(),
+        }
+    }
 }
 
 impl StepTapes {
@@ -129,7 +140,8 @@ impl LaneFilter {
         memory: &mut Vec<Lane>,
     ) {
         if self.backward.is_some() {
-            self.usual.run(level, step, &mut scratch.usual, memory);
+            self.usual
+                .run(level, step, &mut scratch.usual[self.index], memory);
             return;
         }
         let layout = &compiled.layout;
@@ -140,7 +152,8 @@ impl LaneFilter {
         if was_plain {
             scratch.before.clear();
             scratch.before.extend_from_slice(&memory[own.clone()]);
-            self.usual.run(level, step, &mut scratch.usual, memory);
+            self.usual
+                .run(level, step, &mut scratch.usual[self.index], memory);
             if !needs_factors(memory) {
                 return;
             }
@@ -158,7 +171,7 @@ impl LaneFilter {
         }
         fallback
             .steps
-            .run(level, step, &mut scratch.fallback, memory);
+            .run(level, step, &mut scratch.fallback[self.index], memory);
         let stays_factored = needs_factors(memory);
         memory[is_factored] = Lane([f64::from(stays_factored); LANES]);
         if !stays_factored {
@@ -272,7 +285,13 @@ impl<'a> Compiler<'a> {
                 covariance: covariance.of_states(states),
                 sizes: states.iter().map(size).collect(),
             };
-            let nees = if is_regular {
+            // The pass that smooths writes no NEES.
+            let nees = if self.graph.smoother.is_some() {
+                Nees {
+                    whitened_error: Expr::ZERO,
+                    rank: Expr::ZERO,
+                }
+            } else if is_regular {
                 of_group.regular_nees(limit)?
             } else {
                 of_group.nees(limit)?

@@ -27,12 +27,6 @@ pub struct Nees {
     pub rank: Expr,
 }
 
-impl StateSize {
-    fn squared(&self) -> Expr {
-        &self.squared_value + self.unit * self.unit
-    }
-}
-
 impl GroupError {
     /// Builds the squared state, whose round-off the error has. Beside states with a variance, one
     /// without is left out: however large it is, it is copied and not estimated.
@@ -56,17 +50,19 @@ impl GroupError {
 
     /// Builds the condition that [`Self::regular_nees`] may measure round-off.
     pub fn is_unresolved(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
-        let factors = self.covariance.ldl(limit)?;
+        let factors = self.covariance.watched_ldl(limit)?;
         let mut size_in_deviations = Expr::ZERO;
         for (pivot, size) in factors.pivots.iter().zip(&self.sizes) {
-            size_in_deviations = size_in_deviations + size.squared() * &pivot.reciprocal;
+            size_in_deviations = size_in_deviations
+                + &size.squared_value * &pivot.reciprocal
+                + &pivot.reciprocal * size.unit.powi(2);
         }
         Ok(Expr::Constant(RESOLVED_DEVIATION.powi(-2)).less(&size_in_deviations))
     }
 
     /// Builds the NEES for a covariance of full rank.
     pub fn regular_nees(&self, limit: GraphLimit) -> Result<Nees, GraphTooLarge> {
-        let factors = self.covariance.ldl(limit)?;
+        let factors = self.covariance.watched_ldl(limit)?;
         Ok(Nees {
             whitened_error: whitened(&factors, &factors.decorrelate(&self.error)),
             rank: Expr::Constant(self.error.len() as f64),
@@ -78,9 +74,9 @@ impl GroupError {
     pub fn nees(&self, limit: GraphLimit) -> Result<Nees, GraphTooLarge> {
         let mut floors = Vec::new();
         for (i, size) in self.sizes.iter().enumerate() {
+            let squared_size = &size.squared_value + size.unit.powi(2);
             floors.push(
-                size.squared() * RESOLVED_DEVIATION.powi(2)
-                    + self.covariance.variance(i) * LDL_PIVOT,
+                squared_size * RESOLVED_DEVIATION.powi(2) + self.covariance.variance(i) * LDL_PIVOT,
             );
         }
         let factors = self.covariance.ldl_with_floors(&floors, limit)?;
