@@ -214,7 +214,7 @@ impl Covariance {
     pub(super) fn compacted(&self) -> Self {
         match self {
             Self::Plain(_) => self.clone(),
-            Self::Factored(factors) => Self::Factored(Factors::from(&factors.ldl())),
+            Self::Factored(factors) => Self::Factored(factors.triangular()),
         }
     }
 

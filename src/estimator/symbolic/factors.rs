@@ -136,6 +136,18 @@ impl Factors {
         width >= size && (0..size).all(is_triangular_row)
     }
 
+    /// Gives the same covariance a unit lower triangle as its columns.
+    pub(super) fn triangular(&self) -> Self {
+        let size = self.columns.rows();
+        if !self.is_triangular() {
+            return Self::from(&self.ldl());
+        }
+        Self::new(
+            self.columns.block(0..size, 0..size),
+            self.weights[..size].to_vec(),
+        )
+    }
+
     /// Finds the triangular factors.
     pub(super) fn ldl(&self) -> Ldl {
         let size = self.columns.rows();

@@ -52,6 +52,9 @@ impl<'a> SequentialUpdate<'a> {
     pub fn take_output(&mut self, observation: Vec<Term>, variance: &Expr) -> ScalarUpdate {
         let update = match self.covariance.clone() {
             Covariance::Plain(matrix) => self.update_matrix(&matrix, observation, variance),
+            Covariance::Factored(factors) if is_always_noisy(variance) => {
+                self.update_triangle(&factors, observation, variance)
+            }
             Covariance::Factored(factors) => self.update_factors(&factors, observation, variance),
         };
         // A state that an output without noise has made exact must not keep round-off as its variance.
@@ -128,8 +131,52 @@ impl<'a> SequentialUpdate<'a> {
         }
     }
 
+    /// Updates triangular factors by Bierman's method, which subtracts no variances. It divides by
+    /// sums that start from the output's variance, so that must be positive.
+    fn update_triangle(
+        &mut self,
+        factors: &Factors,
+        observation: Vec<Term>,
+        variance: &Expr,
+    ) -> ScalarUpdate {
+        let Factors {
+            mut columns,
+            mut weights,
+        } = factors.triangular();
+        let size = weights.len();
+        // These are the innovation's covariance with the error, its variance and the reciprocal of
+        // that, if the parts before j are known.
+        let mut with_state = vec![Term::ZERO; size];
+        let mut innovation_variance = variance.clone();
+        let mut precision = Expr::ONE / variance;
+        for j in (0..size).rev() {
+            let column = columns.column(j).to_vec();
+            let seen = Term::dot(&observation, &column);
+            if seen.is_zero() {
+                continue;
+            }
+            let updated = minus_multiple(&column, &seen.scale(&precision), &with_state);
+            for (i, entry) in updated.into_iter().enumerate() {
+                columns[(i, j)] = entry;
+            }
+            let with_part = seen.conj().scale(&weights[j]);
+            with_state = plus_multiple(&with_state, &with_part, &column);
+            let before = innovation_variance;
+            innovation_variance = &before + (&seen * &with_part).re;
+            precision = Expr::ONE / &innovation_variance;
+            weights[j] = &weights[j] * (before * &precision);
+        }
+        self.covariance = Covariance::Factored(Factors::new(columns, weights));
+        ScalarUpdate {
+            observation,
+            gain: scaled(&with_state, &precision),
+            precision,
+            is_informative: Expr::ONE,
+        }
+    }
+
     /// Takes from each state's error its regression on the innovation, which leaves a factor of
-    /// Joseph's form.
+    /// Joseph's form. This holds for an output without noise too.
     fn update_factors(
         &mut self,
         factors: &Factors,
