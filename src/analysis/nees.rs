@@ -60,11 +60,15 @@ impl<T: Scalar> Claim<T> {
 
     /// Finds the mean NEES times the rank, for an error of that second moment. Terms of the
     /// `cancelled` variances went into it, and have left their round-off.
-    pub(super) fn mean_whitened_error(&self, second_moment: &DMatrix<T>, cancelled: &[f64]) -> f64 {
+    pub(super) fn mean_whitened_error(
+        &self,
+        second_moment: &DMatrix<T>,
+        cancelled: impl FnOnce() -> Vec<f64>,
+    ) -> f64 {
         let mean_square =
             |map: &DMatrix<T>| product(map, second_moment).dot(&map.conjugate()).real();
         if self.unclaimed.nrows() > 0 {
-            let columns = self.unclaimed.column_iter().zip(cancelled);
+            let columns = self.unclaimed.column_iter().zip(cancelled());
             let terms: f64 = columns
                 .map(|(column, size)| column.norm_squared() * size)
                 .sum();

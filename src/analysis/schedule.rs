@@ -278,10 +278,10 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
         let claim = Claim::new(reported, &self.sizes[group]);
         let mut exact = None;
         if let (Some(real), Some(moments)) = (real, &self.exact) {
-            let cancelled = self.cancelled_variances(states, real, moments);
+            let cancelled = || self.cancelled_variances(states, real, moments);
             let second_moment = of_group(&real.second_moment);
             let mse = second_moment.trace().real();
-            let nees = claim.mean_whitened_error(&second_moment, &cancelled);
+            let nees = claim.mean_whitened_error(&second_moment, cancelled);
             if (mse + nees).is_finite() {
                 exact = Some(ExactStep {
                     mse: mse.max(0.0),

@@ -32,6 +32,7 @@ pub struct Names<'a> {
     pub failure: String,
     pub states: &'a [String],
     pub outputs: &'a [String],
+    /// The scenario is complex, though the working model may split its states into real ones.
     pub complex: bool,
 }
 
@@ -50,8 +51,15 @@ fn evaluate(matrix: &Matrix, complex: bool, values: Values) -> Vec<f64> {
 }
 
 impl Suspects {
-    /// Names the first formula that is not finite, or else the state that has run away.
+    /// Names the state that has run away, or else the first formula that is not finite.
     pub fn explain(&self, names: &Names, values: Values) -> Option<Diagnostic> {
+        // A runaway state overflows any formula, which is then not to blame.
+        self.runaway(names, values)
+            .or_else(|| self.of_model(names, values))
+            .or_else(|| self.of_constraints(names, values))
+    }
+
+    fn of_model(&self, names: &Names, values: Values) -> Option<Diagnostic> {
         let model = &self.model;
         let mut suspects = suspects_of(
             &model.process,
@@ -67,13 +75,9 @@ impl Suspects {
             &self.evaluated.measurement,
             "the prediction",
         ));
-        let of_model = suspects
+        suspects
             .iter()
-            .find_map(|suspect| self.accuse(suspect, names, values));
-        // A runaway state overflows any formula, which is then not to blame.
-        self.runaway(names, values)
-            .or(of_model)
-            .or_else(|| self.of_constraints(names, values))
+            .find_map(|suspect| self.accuse(suspect, names, values))
     }
 
     /// Counts the working model's states or outputs that stand for one of the scenario's.
