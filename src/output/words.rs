@@ -75,3 +75,8 @@ pub fn steps_in_words(text: &str) -> Option<String> {
         _ => Some(format!("steps {}", listed(&phrases))),
     }
 }
+
+/// Writes "steps 1-45 and 80-91", unless there are no steps.
+pub fn stretches_in_words(stretches: &Stretches) -> Option<String> {
+    steps_in_words(&stretches_text(stretches))
+}

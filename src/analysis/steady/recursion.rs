@@ -6,7 +6,7 @@ use super::scales::state_scales;
 use crate::estimator::Filter;
 use crate::estimator::numeric::{Breakdown, GainRecursion, GainStep, SharedGains, StepMatrices};
 use crate::linalg::tolerance::CANCELLED_VARIANCE;
-use crate::linalg::{Scalar, beside, joint_factor, product};
+use crate::linalg::{Scalar, beside, joint_factor, product, rows_over, rows_times};
 
 /// Every factor of a covariance that goes in or comes out has its rows divided by the scales.
 pub struct ScaledRecursion<'a, T> {
@@ -151,11 +151,11 @@ impl<'a, T: Scalar> ScaledRecursion<'a, T> {
     }
 
     fn scaled(&self, root: &DMatrix<T>) -> DMatrix<T> {
-        root.map_with_location(|i, _, entry| entry.unscale(self.scales[i]))
+        rows_over(root, self.scales.as_slice())
     }
 
     fn unscaled(&self, root: &DMatrix<T>) -> DMatrix<T> {
-        root.map_with_location(|i, _, entry| entry.scale(self.scales[i]))
+        rows_times(root, self.scales.as_slice())
     }
 
     fn scaled_map<U: Scalar>(&self, map: &DMatrix<U>) -> DMatrix<U> {

@@ -201,6 +201,25 @@ impl Fallback {
     }
 }
 
+/// Builds the graph of the filter of that index, on the rows that the layout gives it.
+pub fn graph_on_rows<'a>(
+    experiment: &'a Experiment,
+    index: usize,
+    layout: &Layout,
+    smooths: bool,
+) -> FilterGraph<'a> {
+    let slots = Slots {
+        next: layout.filters[index].start,
+        complex: layout.complex,
+    };
+    FilterGraph::new(
+        &experiment.filters[index],
+        &experiment.nominal,
+        slots,
+        smooths,
+    )
+}
+
 /// This turns one filter's steps, with their reports, into tapes.
 struct Compiler<'a> {
     experiment: &'a Experiment,
@@ -211,16 +230,11 @@ struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     fn new(experiment: &'a Experiment, index: usize, layout: &'a Layout, smooths: bool) -> Self {
-        let filter = &experiment.filters[index];
-        let slots = Slots {
-            next: layout.filters[index].start,
-            complex: layout.complex,
-        };
         Self {
             experiment,
-            filter,
+            filter: &experiment.filters[index],
             layout,
-            graph: FilterGraph::new(filter, &experiment.nominal, slots, smooths),
+            graph: graph_on_rows(experiment, index, layout, smooths),
         }
     }
 
@@ -309,7 +323,7 @@ impl<'a> Compiler<'a> {
         assignments.push((report.is_undetermined, reported.is_undetermined.clone()));
         if self.graph.smoother.is_none() {
             if let Some(all) = of_all_states.filter(|_| reported.is_watched) {
-                needs_factors = needs_factors + all.is_unresolved(self.graph.limit(form))?;
+                needs_factors = needs_factors + all.is_unresolved(limit)?;
             }
             assignments.push((layout.needs_factors, needs_factors));
         }

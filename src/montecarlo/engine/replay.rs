@@ -2,9 +2,10 @@
 
 use super::batch::{Batch, FilterStep};
 use super::compiled::CompiledExperiment;
+use super::lanes::graph_on_rows;
 use super::windows::Windows;
-use crate::estimator::symbolic::{CovarianceForm, Slots};
-use crate::estimator::{FilterGraph, StepInputs, StepOutputs};
+use crate::estimator::symbolic::CovarianceForm;
+use crate::estimator::{StepInputs, StepOutputs};
 use crate::formula::{LANES, Var, VarKind};
 
 /// A replay goes at most so many steps past the one that it looks for.
@@ -79,17 +80,8 @@ impl Snapshot {
 
     /// Builds the step that a filter has taken as lanes.
     pub fn step_taken(&self, compiled: &CompiledExperiment) -> StepOutputs {
-        let (experiment, layout) = (compiled.experiment, &compiled.layout);
-        let slots = Slots {
-            next: layout.filters[self.filter].start,
-            complex: layout.complex,
-        };
-        let graph = FilterGraph::new(
-            &experiment.filters[self.filter],
-            &experiment.nominal,
-            slots,
-            false,
-        );
+        let layout = &compiled.layout;
+        let graph = graph_on_rows(compiled.experiment, self.filter, layout, false);
         let inputs = StepInputs {
             measurement: &layout.read(&layout.measurement),
             present: None,

@@ -3,14 +3,14 @@
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
 use crate::montecarlo::{FilterOutcome, GroupOutcome, Outcome, Stretches, Verdict};
-use crate::output::words::{steps_in_words, stretches_text};
+use crate::output::words::stretches_in_words;
 use crate::text::rounded;
 
 /// Explains the verdict over all states, in words that follow the filter's name. A second sentence
 /// tells of overconfidence that this verdict does not show.
 pub fn judgement(experiment: &Experiment, outcome: &Outcome, filter: &FilterOutcome) -> String {
     let judged = Stretches(vec![experiment.steps / 2 + 1..=experiment.steps]);
-    let judged = steps_in_words(&stretches_text(&judged)).expect("the last step is judged");
+    let judged = stretches_in_words(&judged).expect("the last step is judged");
     let mut text = on_verdict(outcome, filter, &judged);
     let has_verdict = !matches!(
         filter.all_states().verdict,
@@ -34,7 +34,7 @@ pub fn judgement(experiment: &Experiment, outcome: &Outcome, filter: &FilterOutc
         let steps = if found.verdict == Verdict::Overconfident {
             Some(judged.clone())
         } else {
-            steps_in_words(&stretches_text(&found.overconfident_steps))
+            stretches_in_words(&found.overconfident_steps)
         };
         if let Some(steps) = steps {
             let place = match index {

@@ -7,7 +7,7 @@ use crate::montecarlo::{
     runs_for_rare_events,
 };
 use crate::output::tables::failures;
-use crate::output::words::{cause_in_words, steps_in_words, stretches_text};
+use crate::output::words::{cause_in_words, stretches_in_words};
 use crate::recording::Totals;
 use crate::study::{PointResult, SweepResult};
 use crate::text::rounded;
@@ -222,7 +222,7 @@ impl FilterTroubles<'_> {
              precision leaves only round-off of it. Those steps are left out. If the truth grows \
              without bound, take fewer steps; if it lies far from the origin, move the origin",
             self.name,
-            steps_in_words(&stretches_text(steps(&groups[index])))?
+            stretches_in_words(steps(&groups[index]))?
         ))
     }
 
@@ -233,7 +233,7 @@ impl FilterTroubles<'_> {
              The smoothed errors and their mean leave those out. The smoother works on the state \
              itself, so look for a true state or a covariance that grows without bound",
             self.name,
-            steps_in_words(&stretches_text(&loss.steps))?,
+            stretches_in_words(&loss.steps)?,
             loss.runs
         ))
     }
