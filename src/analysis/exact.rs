@@ -181,14 +181,18 @@ impl<T: Scalar> ExactError<T> {
         let deviations =
             (self.moments.covariance).map_diagonal(|variance| variance.real().abs().sqrt());
         self.moments = step.apply(&self.moments);
-        // An error that has become exact must not keep round-off as its variance, which may be
-        // negative and may grow.
+        self.clear_cancelled_variances(step, &deviations);
+    }
+
+    /// An error that has become exact must not keep round-off as its variance, which may be
+    /// negative and may grow. The `deviations` are those before the step.
+    fn clear_cancelled_variances(&mut self, step: &JointStep<T>, deviations: &DVector<f64>) {
         let covariance = &mut self.moments.covariance;
         for i in self.first_error..self.first_error + self.states {
             let terms = step.adjoint_transition.column(i);
             let terms = terms
                 .iter()
-                .zip(&deviations)
+                .zip(deviations)
                 .filter(|(factor, _)| !factor.is_zero());
             let magnitude: f64 = terms
                 .map(|(factor, deviation)| factor.modulus() * deviation)

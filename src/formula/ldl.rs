@@ -54,7 +54,7 @@ impl Ldl {
         Self::with_floors(matrix, &vec![Expr::ZERO; matrix.rows()], limit)
     }
 
-    /// Factorises a matrix, and also takes each pivot for round-off that is not above its floor.
+    /// Factorises a matrix, and also takes each pivot for round-off that is under its floor.
     pub fn with_floors(
         matrix: &Matrix,
         floors: &[Expr],

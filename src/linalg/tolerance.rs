@@ -54,14 +54,14 @@ pub const UNCLAIMED_OF_VALUE: f64 = 1e-11;
 pub const UNCLAIMED_OF_UNIT: f64 = 1e-6;
 /// So is one under this share of the state's own deviation: 100 times what [`LDL_PIVOT`] drops.
 pub const UNCLAIMED_OF_DEVIATION: f64 = 1e-4;
+/// Any larger error there makes the NEES infinite. It is written as this number, which can be summed.
+pub const UNBOUNDED_NEES: f64 = 1e12;
 /// An exact MSE keeps this share of the variances that have cancelled in it, as round-off.
 pub const EXACT_ERROR_ROUND_OFF: f64 = 1e-13;
 /// A direction is written with the states that have over this share of the largest one's say in it.
 pub const NAMED_IN_DIRECTION: f64 = 1e-2;
 /// A direction is that of the state itself if the cosine between them is above this.
 pub const ALONG_THE_STATE: f64 = 0.99;
-/// Any larger error there makes the NEES infinite. It is written as this number, which can be summed.
-pub const UNBOUNDED_NEES: f64 = 1e12;
 
 // Rank
 

@@ -198,7 +198,7 @@ impl Covariance {
         }
     }
 
-    /// Finds them, and takes each pivot for round-off that is not above its floor.
+    /// Finds them, and takes each pivot for round-off that is under its floor.
     pub fn ldl_with_floors(
         &self,
         floors: &[Expr],

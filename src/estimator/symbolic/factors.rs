@@ -164,7 +164,7 @@ impl Factors {
     }
 
     /// Finds the triangular factors by making the rows uncorrelated, one after the other. A pivot
-    /// that is not above its floor is taken for round-off.
+    /// that is under its floor is taken for round-off.
     pub(super) fn ldl_with_floors(&self, floors: &[Expr]) -> Ldl {
         let size = self.columns.rows();
         let mut uncorrelated = OrthogonalColumns::new(self.weights.clone());

@@ -63,7 +63,7 @@ impl Linearisation for SigmaPoints {
         let tangent = Linearised::tangent(context, equation, &belief.estimate);
         let rows = tangent.value.rows();
         let factors = belief.covariance.ldl(context.limit)?;
-        let sure_slopes = sure_slopes(context, equation, &tangent, angles);
+        let trusted_jacobian = trusted_jacobian(context, equation, &tangent, angles);
         let axes = factors.unit_lower();
 
         let mut points = vec![WeightedPoint {
@@ -84,7 +84,7 @@ impl Linearisation for SigmaPoints {
                 let state = belief.estimate.plus(&offset);
                 let value = context.at(&equation.function.value, &state);
                 // A point may stand more than half a turn away, so only what is not expected wraps.
-                let expected = sure_slopes.times(&offset);
+                let expected = trusted_jacobian.times(&offset);
                 let unexpected = value.minus(&tangent.value).minus(&expected);
                 let change = unexpected.wrapped(angles).plus(&expected);
                 rise = rise.plus(&times(
@@ -127,7 +127,7 @@ impl Linearisation for SigmaPoints {
 
 /// Takes the derivatives of the `angles` that can be trusted over a whole turn: those along another
 /// angle, and those that are the same at every state. The other entries are 0.
-fn sure_slopes(
+fn trusted_jacobian(
     context: &StepContext,
     equation: &Equation,
     tangent: &Linearised,

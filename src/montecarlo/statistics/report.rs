@@ -27,7 +27,7 @@ pub struct GroupRows {
     pub whitened_error: usize,
     /// This is the rank of the reported covariance, and at least 1 unless the error is round-off.
     pub rank: usize,
-    ///  This is the squared norm of those true states that have any variance, or of all if none has.
+    /// This is the squared norm of those true states that have any variance, or of all if none has.
     /// A filter that carries its error leaves it unwritten.
     pub squared_state: usize,
 }
