@@ -34,7 +34,9 @@ pub(super) fn apply(function: Unary, z: &Term) -> Term {
         Acos => acos(z),
         Atan => atan(z),
         Sinc(_) => sinc(z),
-        Asinh | Acosh | Atanh => unreachable!("formulas give these only real arguments"),
+        Asinh | Acosh | Atanh | CosOfRoot(_) | AtanOfRoot(_) => {
+            unreachable!("formulas give these only real arguments")
+        }
     }
 }
 

@@ -27,7 +27,12 @@ impl GraphLimit {
     }
 
     pub fn check(self) -> Result<(), GraphTooLarge> {
-        if Expr::nodes_built() <= self.ceiling {
+        self.check_with(0)
+    }
+
+    /// Checks the graph as it will be with so many more nodes.
+    pub(super) fn check_with(self, nodes: u64) -> Result<(), GraphTooLarge> {
+        if Expr::nodes_built() + nodes <= self.ceiling {
             Ok(())
         } else {
             Err(GraphTooLarge)

@@ -298,6 +298,22 @@ impl Matrix {
         })
     }
 
+    /// Takes the listed rows and columns.
+    pub fn picked(&self, rows: &[usize], columns: &[usize]) -> Self {
+        Self::from_fn(rows.len(), columns.len(), |i, j| {
+            self[(rows[i], columns[j])].clone()
+        })
+    }
+
+    /// Writes `block` into the listed rows and columns.
+    pub fn place(&mut self, rows: &[usize], columns: &[usize], block: &Matrix) {
+        for (j, &column) in columns.iter().enumerate() {
+            for (i, &row) in rows.iter().enumerate() {
+                self[(row, column)] = block[(i, j)].clone();
+            }
+        }
+    }
+
     /// Cuts it to so many rows, or adds rows of zeros.
     pub fn with_rows(&self, rows: usize) -> Self {
         Self::from_fn(rows, self.columns, |i, j| {

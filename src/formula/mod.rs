@@ -16,6 +16,7 @@ mod builtin;
 mod complex;
 mod definite;
 mod evaluate;
+mod exponential;
 mod expr;
 mod jumps;
 mod kernels;
@@ -23,9 +24,11 @@ mod ldl;
 mod lexer;
 mod limit;
 mod matrix;
+mod of_square;
 mod operation;
 mod precise;
 mod program;
+pub mod rotation;
 mod scalar_tape;
 mod series;
 mod singular;
@@ -38,6 +41,8 @@ pub mod vector;
 
 pub use builtin::constant;
 pub use evaluate::{Budget, Names, evaluate};
+#[allow(unused_imports)]
+pub use exponential::{Discretised, discretise};
 pub use expr::{Expr, Var, VarKind};
 pub use jumps::Switch;
 pub(crate) use kernels::lane;

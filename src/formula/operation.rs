@@ -1,5 +1,6 @@
 //! The real scalar operations that every formula reduces to, and their meaning in `f64`.
 
+use super::of_square;
 use crate::linalg::tolerance::{SAFE_SQUARES, WHOLE_MULTIPLE};
 
 /// A unary operation is a real function of one argument.
@@ -27,6 +28,10 @@ pub enum Unary {
     Atanh,
     /// `Sinc(m)` is derivative m of sin(x)/x, which as a quotient would lose all its digits near 0.
     Sinc(u16),
+    /// This is derivative m of cos(sqrt(s)), for a sum of squares s. It is smooth at 0.
+    CosOfRoot(u16),
+    /// This is derivative m of atan(sqrt(s)) / sqrt(s), for a sum of squares s of at most 1.
+    AtanOfRoot(u16),
 }
 
 /// A binary operation is a real function of two arguments. Comparisons give 1 or 0.
@@ -95,6 +100,9 @@ impl Number for f64 {
             Unary::Acosh => libm::acosh(a),
             Unary::Atanh => libm::atanh(a),
             Unary::Sinc(order) => sinc_derivative(order, &a, a.abs(), 64),
+            Unary::CosOfRoot(order) => of_square::cosine(order, &a, a, 56),
+            Unary::AtanOfRoot(0) if a > 0.0 => a.sqrt().atan() / a.sqrt(),
+            Unary::AtanOfRoot(order) => of_square::arctangent(order, &a, a, 56),
         }
     }
 

@@ -4,6 +4,7 @@ use dashu_float::FBig;
 use dashu_float::ops::Abs;
 use dashu_float::round::mode::HalfEven;
 
+use super::of_square;
 use super::operation::{Binary, Number, Unary, modulo, sinc_derivative};
 
 /// A float is a binary number of any precision, which rounds as `f64` does.
@@ -121,6 +122,12 @@ impl<const BITS: usize> Number for Precise<BITS> {
             Unary::Acosh => x.acosh(),
             Unary::Atanh => x.atanh(),
             Unary::Sinc(order) => return sinc_derivative(order, a, a.rounded().abs(), BITS),
+            Unary::CosOfRoot(order) => {
+                return of_square::cosine(order, a, a.rounded(), BITS as i32);
+            }
+            Unary::AtanOfRoot(order) => {
+                return of_square::arctangent(order, a, a.rounded(), BITS as i32);
+            }
         })
     }
 

@@ -202,6 +202,8 @@ impl Number for Series {
             }
             Atanh => a.integral_over(&a.one_plus_square(Binary::Sub), start),
             Sinc(order) => a.composed(|j| x.apply(Sinc(order + j as u16))),
+            CosOfRoot(order) => a.composed(|j| x.apply(CosOfRoot(order + j as u16))),
+            AtanOfRoot(order) => a.composed(|j| x.apply(AtanOfRoot(order + j as u16))),
         }
     }
 

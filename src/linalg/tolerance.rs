@@ -153,6 +153,10 @@ pub const RANGE_END: f64 = 1e-10;
 pub const WHOLE_MULTIPLE: f64 = 3.0 * f64::EPSILON;
 /// A sum of squares in this range has neither overflowed nor lost digits by underflow.
 pub const SAFE_SQUARES: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
+/// Up to this norm, eight terms of the series of a matrix exponential reach round-off.
+pub const SERIES_NORM: f64 = 1.0 / 32.0;
+/// Within this cosine of gimbal lock, round-off would split the turn between two Euler angles.
+pub const GIMBAL_LOCK: f64 = 1e-8;
 /// Derivatives along the real and the imaginary axis that agree to this share are holomorphic.
 pub const HOLOMORPHIC: f64 = 1e-8;
 

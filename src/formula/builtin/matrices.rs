@@ -5,7 +5,9 @@ use std::f64::consts::TAU;
 use nalgebra::Complex;
 
 use super::argument::{Argument, Call, broadcast, cost};
-use crate::diagnostic::{Diagnostic, Result};
+use super::budget::Cost;
+use crate::diagnostic::{Diagnostic, Origin, Result};
+use crate::formula::exponential::expm;
 use crate::formula::expr::Expr;
 use crate::formula::matrix::Matrix;
 use crate::formula::operation::Unary;
@@ -149,6 +151,22 @@ fn select_row(condition: &Expr, yes: &[Term], no: &[Term]) -> Vec<Term> {
         .zip(no)
         .map(|(yes, no)| Term::select(condition, yes, no))
         .collect()
+}
+
+pub fn exponential(call: &Call) -> Result<Matrix> {
+    let matrix = &call.arguments[0].value;
+    let size = matrix.rows();
+    if matrix.columns() != size {
+        let message = format!("`expm` needs a square matrix, not {}", matrix.size());
+        return Err(Diagnostic::at(call.span, message).help("for each entry, write `exp(A)`"));
+    }
+    call.budget
+        .reserve((size, size), Cost::Once(4 * size), call.span)?;
+    let origin = Origin {
+        name: "`expm` of this matrix".into(),
+        span: call.span,
+    };
+    expm(matrix).map_err(|too_large| too_large.at(&origin))
 }
 
 /// `sum` adds up a vector, or each column of any other matrix.

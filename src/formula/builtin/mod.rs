@@ -4,6 +4,7 @@
 pub mod argument;
 pub mod budget;
 mod matrices;
+mod rotations;
 mod scalars;
 
 use std::f64::consts::PI;
@@ -93,6 +94,18 @@ const FUNCTIONS: &[Function] = &[
     function("blkdiag(A, ...)", Body::Matrices(matrices::block_diagonal)),
     function("kron(A, B)", Body::Matrices(matrices::kronecker)),
     function("inv(A)", Body::Matrices(matrices::inverse)),
+    function("expm(A)", Body::Matrices(matrices::exponential)),
+    function("quatmultiply(p, q)", Body::Matrices(rotations::multiply)),
+    function("quatconj(q)", Body::Matrices(rotations::conjugate)),
+    function("quat2rotm(q)", Body::Matrices(rotations::to_matrix)),
+    function("rotm2quat(R)", Body::Matrices(rotations::from_matrix)),
+    function("quat2rotvec(q)", Body::Matrices(rotations::to_vector)),
+    function("rotvec2quat(v)", Body::Matrices(rotations::from_vector)),
+    function("quat2eul(q)", Body::Matrices(rotations::to_euler_angles)),
+    function(
+        "eul2quat(angles)",
+        Body::Matrices(rotations::from_euler_angles),
+    ),
     function("sum(A)", Body::Matrices(matrices::sum)),
     function("norm(v)", Body::Matrices(matrices::norm)),
     function("range(a, b)", Body::Matrices(matrices::range)),

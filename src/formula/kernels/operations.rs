@@ -3,7 +3,7 @@
 use fearless_simd::{Simd, f64x8, prelude::*};
 
 use super::lanes::{Lane, Vectors, each, lane};
-use super::trigonometry::{self, SINC_RANGE, SINE_RANGE};
+use super::trigonometry::{self, COS_OF_ROOT_RANGE, SINC_RANGE, SINE_RANGE};
 use crate::formula::operation::{Binary, Number, Unary, modulo};
 use crate::linalg::tolerance::SAFE_SQUARES;
 
@@ -24,6 +24,9 @@ pub fn unary<S: Simd>(simd: S, operation: Unary, a: &Lane) -> Vectors<S> {
         Unary::Tan => (trigonometry::tan(simd, a), SINE_RANGE),
         Unary::Sinc(0) => (trigonometry::sinc(simd, a), SINC_RANGE),
         Unary::Sinc(1) => (trigonometry::sinc_derivative(simd, a), SINC_RANGE),
+        Unary::CosOfRoot(order @ 0..=2) => {
+            (trigonometry::cos_of_root(simd, order, a), COS_OF_ROOT_RANGE)
+        }
         _ => (each!(_i => f64x8::splat(simd, 0.0)), EMPTY_RANGE),
     };
     if is_within(simd, a, range) {

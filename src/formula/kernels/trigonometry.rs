@@ -11,6 +11,8 @@ use super::lanes::{LANES, Lane, Vectors, each, lane};
 pub const SINE_RANGE: f64 = 1e6;
 /// `sinc` and its derivative are accurate to rounding up to this magnitude.
 pub const SINC_RANGE: f64 = FRAC_PI_2;
+/// `cos_of_root` is accurate to rounding up to this square.
+pub const COS_OF_ROOT_RANGE: f64 = 1.0;
 
 /// These add up to pi, with more digits than one `f64` has.
 const PI_PIECES: [f64; 3] = [
@@ -63,15 +65,37 @@ const ARCTANGENT: [f64; 20] = {
     coefficients
 };
 
-/// Evaluates a series in powers of x^2 by Horner's rule.
+/// These are the series of cos(sqrt(s)) and of its first two derivatives, in powers of s.
+const COS_OF_ROOT: [[f64; SINC_TERMS]; 3] = {
+    let mut series = [[0.0; SINC_TERMS]; 3];
+    let mut m = 0;
+    while m < SINC_TERMS {
+        series[0][m] = sinc_coefficient(m) * (2 * m + 1) as f64;
+        series[1][m] = -0.5 * sinc_coefficient(m);
+        series[2][m] = -0.5 * sinc_coefficient(m + 1) * (m + 1) as f64;
+        m += 1;
+    }
+    series
+};
+
+/// Evaluates a series in powers of x^2.
 #[inline(always)]
 fn even_series<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors<S> {
-    let square = each!(i => x[i] * x[i]);
+    horner(simd, coefficients, each!(i => x[i] * x[i]))
+}
+
+#[inline(always)]
+fn horner<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors<S> {
     let mut sum = each!(_i => f64x8::splat(simd, 0.0));
     for &coefficient in coefficients.iter().rev() {
-        sum = each!(i => sum[i].mul_add(square[i], coefficient));
+        sum = each!(i => sum[i].mul_add(x[i], coefficient));
     }
     sum
+}
+
+#[inline(always)]
+pub fn cos_of_root<S: Simd>(simd: S, order: u16, square: &Lane) -> Vectors<S> {
+    horner(simd, &COS_OF_ROOT[usize::from(order)], square.load(simd))
 }
 
 #[inline(always)]

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, LN_2, LN_10, PI};
 use super::*;
 
 /// Evaluates a real scalar as a constant, in `f64`, with more digits, and on both tapes.
-fn in_every_evaluator(scalar: &Matrix, x: f64, y: f64) -> [f64; 5] {
+pub fn in_every_evaluator(scalar: &Matrix, x: f64, y: f64) -> [f64; 5] {
     let value_of = |var: Var| match (var.kind, var.index) {
         (VarKind::Step, _) => 3.0,
         (_, 0) => x,

@@ -1,6 +1,8 @@
 //! Formulas against known values, and every evaluator against the others.
 
 mod edges;
+mod exponentials;
+mod rotations;
 
 use std::f64::consts::PI;
 use std::rc::Rc;
@@ -74,6 +76,26 @@ fn outputs_from(first: usize, matrix: &Matrix) -> Vec<(usize, Expr)> {
 
 fn run_tape(tape: &Tape, step: usize, memory: &mut [Lane]) {
     tape.run(Level::new(), step, &mut TapeScratch::default(), memory);
+}
+
+/// Requires two matrices to agree at this x and y, in every evaluator of the first.
+fn assert_matches(found: &Matrix, expected: &Matrix, [x, y]: [f64; 2], tolerance: f64) {
+    assert_eq!(found.shape(), expected.shape());
+    for (found, expected) in found.parts().zip(expected.parts()) {
+        let expected = real_at(&expected.clone().into(), x, y);
+        let found = edges::in_every_evaluator(&found.clone().into(), x, y);
+        let is_close = |value: &f64| (value - expected).abs() <= tolerance * (1.0 + expected.abs());
+        assert!(
+            found.iter().all(is_close),
+            "at {x}, {y}: {found:?} are not {expected}"
+        );
+    }
+}
+
+/// Requires two formulas to agree where x is 0.3 and y is -1.2.
+fn assert_same(text: &str, expected: &str, tolerance: f64) {
+    println!("{text}");
+    assert_matches(&formula(text), &formula(expected), [0.3, -1.2], tolerance);
 }
 
 #[test]
