@@ -12,11 +12,11 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::cli::EXAMPLES;
+use crate::data::{Data, ReadOptions};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::SimulationOptions;
-use crate::recording::Runner;
-use crate::recording::read::{Data, ReadOptions};
-use crate::scenario::{DeclaredNames, Overrides};
+use crate::recording::{Runner, match_columns};
+use crate::scenario::{Overrides, declared_names};
 use crate::study::{self, InputError, Scenario};
 
 /// A response is what the program may do with any input.
@@ -192,11 +192,11 @@ fn filter_data(bytes: &[u8]) -> Result<(), Diagnostic> {
         [[filter]]\nname = 'f'\ninit = 'diffuse'";
     let options = ReadOptions::default();
     let input = Box::new(Cursor::new(bytes.to_vec()));
-    let declared = DeclaredNames::of(&source(SCENARIO));
+    let declared = declared_names(&source(SCENARIO));
     let mut data = Data::read_from("y", input, None, &options, &declared)?;
     let scenario = Scenario::load_for_data(source(SCENARIO), Overrides::default(), &data).unwrap();
     let experiment = &scenario.experiment;
-    let matched = data.matched(&options, experiment)?;
+    let matched = match_columns(&data, &options, experiment)?;
     let mut runner = Runner::new(experiment, &experiment.filters[0], &matched, false)?;
     loop {
         let chunk = data.read(&matched, 2)?;

@@ -16,6 +16,7 @@
 mod analysis;
 mod cli;
 mod constraint;
+mod data;
 mod diagnostic;
 mod estimator;
 mod experiment;

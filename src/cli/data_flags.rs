@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::shell::flag;
-use crate::recording::read::{self, ReadOptions};
+use crate::data::{self, ReadOptions};
 
 /// These flags become the reader's [`ReadOptions`].
 #[derive(Args)]
@@ -109,7 +109,7 @@ fn word(choice: Option<impl ValueEnum>) -> String {
     }
 }
 
-impl From<Delimiter> for read::Delimiter {
+impl From<Delimiter> for data::Delimiter {
     fn from(flag: Delimiter) -> Self {
         match flag {
             Delimiter::Tab => Self::Tab,
@@ -123,7 +123,7 @@ impl From<Delimiter> for read::Delimiter {
     }
 }
 
-impl From<Decimal> for read::Decimal {
+impl From<Decimal> for data::Decimal {
     fn from(flag: Decimal) -> Self {
         match flag {
             Decimal::Point => Self::Point,
@@ -132,7 +132,7 @@ impl From<Decimal> for read::Decimal {
     }
 }
 
-impl From<EmptyRows> for read::EmptyRows {
+impl From<EmptyRows> for data::EmptyRows {
     fn from(flag: EmptyRows) -> Self {
         match flag {
             EmptyRows::Skip => Self::Skip,

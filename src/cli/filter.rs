@@ -10,12 +10,13 @@ use super::destination::{Destination, OutputFlags, print_location};
 use super::job::Job;
 use super::scenario_flags::ScenarioFlags;
 use super::stop::Stop;
+use crate::data::{Data, Matched, ReadOptions};
 use crate::diagnostic::Diagnostic;
 use crate::output::tables::estimates::{self, EstimateWriter};
 use crate::output::tables::{fit, whiteness};
 use crate::output::terminal::{self, troubles};
-use crate::recording::read::{Data, Matched, ReadOptions};
-use crate::scenario::DeclaredNames;
+use crate::recording::match_columns;
+use crate::scenario::declared_names;
 use crate::store::Record;
 use crate::study::{self, FilterResult, Scenario};
 
@@ -48,7 +49,7 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     let options = flags.data.options();
     let (job, mut data) = load(command, &options)?;
     let experiment = job.experiment();
-    let matched = data.matched(&options, experiment)?;
+    let matched = match_columns(&data, &options, experiment)?;
 
     let destination = open_destination(&job, &flags.output, &options.path)?;
     let mut writer = destination.write(|folder| {
@@ -93,7 +94,7 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
 /// Opens the data, and loads the scenario for their columns.
 fn load(command: &ScenarioFlags<FilterFlags>, options: &ReadOptions) -> Result<(Job, Data), Stop> {
     let file = command.read_file()?;
-    let data = Data::open(options, &DeclaredNames::of(&file))?;
+    let data = Data::open(options, &declared_names(&file))?;
     let overrides = command.overrides();
     if overrides.runs.is_some() || overrides.steps.is_some() || overrides.seed.is_some() {
         warn(

@@ -1,6 +1,6 @@
 //! The check that recorded angles are radians. Degrees would wrap to nonsense that fits well.
 
-use super::read::{Chunk, Data, Matched};
+use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::Diagnostic;
 use crate::experiment::Experiment;
 use crate::linalg::tolerance::LARGEST_RADIANS;

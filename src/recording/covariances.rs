@@ -1,6 +1,6 @@
 //! The check that a covariance which depends on the data, or on the step, is one at every row.
 
-use super::read::{Chunk, Data, Matched};
+use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, GraphLimit, Matrix, ScalarTape, VarKind};

@@ -3,9 +3,9 @@
 use nalgebra::Complex;
 
 use super::places::ResultPlaces;
-use super::read::{Chunk, Matched};
 use super::tapes::{self, BackwardTape, ForwardTapes};
 use super::totals::{StepFailure, Totals};
+use crate::data::{Chunk, Matched};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::{FailureCause, Filter, Names, working_theta};
 use crate::experiment::Experiment;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use nalgebra::Complex;
 
 use super::places::ResultPlaces;
-use super::read::Matched;
+use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Slot, Slots};

@@ -28,9 +28,9 @@ mod symbols;
 mod truth;
 mod validate;
 
-pub use declared::DeclaredNames;
+pub use declared::declared_names;
 pub use grid::{Grid, grid};
 pub use load::{Overrides, load, sources};
 pub use schema::schema;
-pub use source::{read, unicode_of};
+pub use source::read;
 pub use symbols::DataColumn;

@@ -8,12 +8,12 @@ use rayon::prelude::*;
 use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
 use crate::constraint::{ConstraintCheck, check_lane_filter};
+use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::{FailureCause, Filter};
 use crate::experiment::Experiment;
 use crate::limits;
 use crate::model::Start;
-use crate::recording::read::{Chunk, Data, Matched};
 use crate::recording::{
     AngleCheck, CovarianceCheck, EmptyInput, ResultPlaces, Runner, StepFailure, Totals,
 };

@@ -1,10 +1,10 @@
 //! The scenario that a job is given, and the error with which a job refuses it.
 
 use super::observer::{Event, Observer};
+use crate::data::Data;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::experiment::Experiment;
 use crate::montecarlo::{Simulation, SimulationOptions};
-use crate::recording::read::Data;
 use crate::scenario::{self, DataColumn, Grid, Overrides};
 
 /// The user's input is wrong, and this says why.

@@ -11,8 +11,8 @@ use nalgebra::Complex;
 use super::column::Cell;
 use super::csv_file::CsvFile;
 use super::names::STEP;
+use crate::data::Chunk;
 use crate::output::chart::Sketch;
-use crate::recording::read::Chunk;
 use crate::store::Folder;
 use crate::study::FilterRows;
 

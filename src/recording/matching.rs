@@ -3,21 +3,20 @@
 //! A flag decides first, and then the names of the columns. If no output has a column after that,
 //! the columns that have no other use are taken in order.
 
-use super::column::Content;
-use super::field::{Field, Matched};
-use super::finder::{Finder, Strictness, labels};
-use super::names::TIME_NAMES;
-use super::options::ReadOptions;
+use crate::data::{
+    Content, Data, Field, Finder, Matched, ReadOptions, Strictness, TIME_NAMES, labels,
+};
 use crate::diagnostic::{Result, counted};
 use crate::experiment::Experiment;
 use crate::text::printable;
 
 /// Decides which fields of a file the experiment reads.
 pub fn match_columns(
-    finder: &Finder,
+    data: &Data,
     options: &ReadOptions,
     experiment: &Experiment,
 ) -> Result<Matched> {
+    let finder = &data.finder();
     let matcher = Matcher {
         finder,
         options,

@@ -5,10 +5,10 @@ use std::io::{BufRead, BufReader, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use crate::data::errors::unreadable;
+use crate::data::unicode::unicode_of;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
-use crate::recording::read::errors::unreadable;
-use crate::scenario::unicode_of;
 
 const BUFFER_BYTES: usize = 1 << 18;
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";

@@ -5,7 +5,7 @@ use super::lines::Line;
 use super::number::{Notation, is_grouped, is_number};
 use super::records::records;
 use super::rows::{Row, RowPattern, is_words, split_all, usual_width};
-use crate::recording::read::options::{Decimal, Delimiter};
+use crate::data::options::{Decimal, Delimiter};
 
 /// The merit of a delimiter counts what it finds in the rows of the usual width. An earlier field
 /// outweighs all later ones.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::number::{is_number, is_text};
 use super::records::Record;
-use crate::recording::read::options::Delimiter;
+use crate::data::options::Delimiter;
 
 /// A row is the cells of one record.
 pub type Row<'a> = Vec<&'a str>;

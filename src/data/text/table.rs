@@ -13,14 +13,14 @@ use super::lines::{Line, Lines};
 use super::number::{Notation, is_text};
 use super::records::MOST_QUOTED_LINES;
 use super::skipped::{LineSet, Reason, Skipped};
+use crate::data::chunk::{Chunk, Time};
+use crate::data::column::{Column, Content};
+use crate::data::errors::{Fault, place};
+use crate::data::field::{BadCell, Matched};
+use crate::data::options::DeclaredNames;
+use crate::data::options::{Decimal, EmptyRows, ReadOptions};
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::limits;
-use crate::recording::read::chunk::{Chunk, Time};
-use crate::recording::read::column::{Column, Content};
-use crate::recording::read::errors::{Fault, place};
-use crate::recording::read::field::{BadCell, Matched};
-use crate::recording::read::options::{Decimal, EmptyRows, ReadOptions};
-use crate::scenario::DeclaredNames;
 use crate::text;
 
 /// A row that starts with one of these words sums up the others.

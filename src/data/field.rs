@@ -32,7 +32,7 @@ pub struct Matched {
     pub time: Option<usize>,
     pub time_name: Option<String>,
     /// This is true if every column of the file belongs to an output.
-    pub(super) has_only_outputs: bool,
+    pub has_only_outputs: bool,
     /// The remark tells the user which columns were taken, unless their names said so.
     pub remark: Option<String>,
 }
@@ -87,12 +87,12 @@ impl Field {
         }
     }
 
-    pub(super) fn columns(&self) -> impl Iterator<Item = usize> + use<> {
+    pub fn columns(&self) -> impl Iterator<Item = usize> + use<> {
         std::iter::once(self.column).chain(self.imaginary)
     }
 
     /// Names the field in a message.
-    pub(super) fn label(&self) -> String {
+    pub fn label(&self) -> String {
         if self.name.is_empty() {
             format!("column {}", self.column + 1)
         } else {

@@ -3,7 +3,7 @@
 use super::expected::{ExpectedNames, starts_like_number};
 use super::number::{is_number, is_text};
 use super::rows::{Row, RowPattern, has_digit};
-use crate::recording::read::names::is_time_name;
+use crate::data::names::is_time_name;
 
 /// The header and the first row of data are indices among the rows.
 pub struct Top {

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::cells::{Quotes, has_cells};
 use super::lines::Line;
-use crate::recording::read::options::Delimiter;
+use crate::data::options::Delimiter;
 
 /// A quoted cell may run over so many lines.
 pub const MOST_QUOTED_LINES: usize = 100;

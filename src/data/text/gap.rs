@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
 use super::skipped::{Reason, Skipped};
-use crate::recording::read::chunk::{Chunk, MISSING, Time};
-use crate::recording::read::field::Matched;
+use crate::data::chunk::{Chunk, MISSING, Time};
+use crate::data::field::Matched;
 
 /// A gap holds the empty rows since the last row with values.
 #[derive(Default)]

@@ -4,10 +4,10 @@ use std::io::{self, Read};
 
 use nalgebra::Complex;
 
+use crate::data::chunk::from_parts;
+use crate::data::errors::too_wide;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
-use crate::recording::read::chunk::from_parts;
-use crate::recording::read::errors::too_wide;
 
 /// Every `.npy` file starts with these bytes.
 pub const MAGIC: &[u8] = b"\x93NUMPY";

@@ -9,11 +9,11 @@ use super::records::{Record, records};
 use super::rows::{Row, filled_width, has_number, is_words, split_all, usual_width};
 use super::skipped::{Reason, Skipped};
 use super::top::{Doubt, Top, find_top};
+use crate::data::column::{Column, Content};
+use crate::data::errors::{Fault, place, too_wide};
+use crate::data::options::{Delimiter, ReadOptions};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
-use crate::recording::read::column::{Column, Content};
-use crate::recording::read::errors::{Fault, place, too_wide};
-use crate::recording::read::options::{Delimiter, ReadOptions};
 
 /// The sample ends after so many rows that hold anything, or after so many bytes.
 const SAMPLE_ROWS: usize = 300;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::recording::read::options::Delimiter;
+use crate::data::options::Delimiter;
 
 impl Delimiter {
     /// All delimiters stand here in the order in which they win a tie.

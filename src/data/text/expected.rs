@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::number::{is_number, is_text};
-use crate::recording::read::names::{PartName, Spellings, TIME_NAMES};
-use crate::recording::read::options::ReadOptions;
-use crate::scenario::DeclaredNames;
+use crate::data::names::{PartName, Spellings, TIME_NAMES};
+use crate::data::options::DeclaredNames;
+use crate::data::options::ReadOptions;
 use crate::text;
 
 /// These are common in a row of units. Their case matters, since `v` and `a` are common names.

@@ -2,9 +2,9 @@
 
 use nalgebra::Complex;
 
-use crate::recording::read::chunk::{MISSING, from_parts};
-use crate::recording::read::errors::Fault;
-use crate::recording::read::options::Decimal;
+use crate::data::chunk::{MISSING, from_parts};
+use crate::data::errors::Fault;
+use crate::data::options::Decimal;
 
 /// Each of these stands for a missing value, in any letter case.
 const MISSING_WORDS: [&str; 9] = [

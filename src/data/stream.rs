@@ -9,12 +9,9 @@ use super::column::Column;
 use super::errors::{place, unreadable};
 use super::field::{Field, Matched, fields_of};
 use super::finder::Finder;
-use super::matching::match_columns;
-use super::options::ReadOptions;
+use super::options::{DeclaredNames, ReadOptions};
 use super::{npy, text};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::experiment::Experiment;
-use crate::scenario::DeclaredNames;
 
 /// The format and the encoding are told from so many bytes at the start.
 const SNIFFED_BYTES: u64 = 1 << 16;
@@ -90,10 +87,8 @@ impl Data {
         fields_of(self.columns())
     }
 
-    /// Decides which fields are the experiment's outputs, inputs and true states, and its time.
-    pub fn matched(&self, options: &ReadOptions, experiment: &Experiment) -> Result<Matched> {
-        let finder = Finder::new(&self.name, self.columns());
-        match_columns(&finder, options, experiment)
+    pub fn finder(&self) -> Finder<'_> {
+        Finder::new(&self.name, self.columns())
     }
 
     /// Reads about `most` further rows. The chunk is empty at the end of the data.

@@ -19,6 +19,14 @@ pub struct ReadOptions {
     pub empty_rows: Option<EmptyRows>,
 }
 
+/// These names help to find the header of recorded data, which the formulas may depend on.
+#[derive(Default)]
+pub struct DeclaredNames {
+    pub outputs: Vec<String>,
+    pub states: Vec<String>,
+    pub parameters: Vec<String>,
+}
+
 /// A delimiter separates the cells of a text table.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Delimiter {

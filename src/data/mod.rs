@@ -1,0 +1,25 @@
+//! Files of numbers, as people and programs save them.
+//!
+//! [`Data::open`] tells the format and the columns from the start of a text table or a NumPy array.
+//! A [`Finder`] looks up columns, and [`Data::read`] yields their values a chunk of rows at a time.
+
+mod chunk;
+mod column;
+mod errors;
+mod field;
+mod finder;
+mod names;
+mod npy;
+mod options;
+mod stream;
+mod text;
+mod unicode;
+
+pub use chunk::Chunk;
+pub use column::Content;
+pub use field::{Field, Matched};
+pub use finder::{Finder, Strictness, labels};
+pub use names::TIME_NAMES;
+pub use options::{Decimal, DeclaredNames, Delimiter, EmptyRows, ReadOptions};
+pub use stream::Data;
+pub use unicode::unicode_of;
