@@ -182,3 +182,18 @@ fn whole_characters(text: &str, span: Span) -> Range<usize> {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// Lists names for a message. Of very many, it lists those that are most like the `wanted` one.
+pub fn listed(names: &[String], wanted: &str) -> String {
+    const MOST_LISTED: usize = 40;
+    let mut names: Vec<&String> = names.iter().collect();
+    let mut rest = String::new();
+    if names.len() > MOST_LISTED {
+        let wanted: String = wanted.chars().take(80).collect();
+        names.sort_by_cached_key(|name| strsim::levenshtein(name, &wanted));
+        rest = format!(" and {} more", names.len() - MOST_LISTED);
+        names.truncate(MOST_LISTED);
+    }
+    let quoted: Vec<String> = names.iter().map(|name| format!("`{name}`")).collect();
+    quoted.join(", ") + &rest
+}

@@ -36,6 +36,9 @@ pub const POINTS: usize = 10_000;
 /// This bounds a UFIR filter's horizon times the states.
 pub const FIR_MEMORY: usize = 2048;
 pub const SHARDS: u64 = 10_000;
+/// The files of a scenario's parameters may have so many bytes together, and one variable of a
+/// compressed file so many when it is unpacked.
+pub const PARAMETER_FILE_BYTES: u64 = 256 << 20;
 pub const DATA_COLUMNS: usize = 10_000;
 /// Smoothing recorded data may hold so many numbers, which is 8 GiB.
 pub const SMOOTHED_VALUES: u64 = 1 << 30;

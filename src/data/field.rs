@@ -124,6 +124,19 @@ impl Field {
 }
 
 impl Matched {
+    /// Makes the match that reads just these fields. An empty row between others is not skipped.
+    pub(super) fn of_fields(fields: Vec<Field>) -> Self {
+        Self {
+            fields,
+            inputs: Vec::new(),
+            truths: Vec::new(),
+            time: None,
+            time_name: None,
+            has_only_outputs: true,
+            remark: None,
+        }
+    }
+
     /// Finds where a variable of the data stands among the real and imaginary parts of the inputs.
     pub fn input_part(&self, variable: usize) -> usize {
         let input = self.inputs.partition_point(|&field| field < variable / 2);

@@ -75,7 +75,7 @@ impl<'a> Finder<'a> {
             let second = self.fields[second].column + 1;
             return Err(self.error(
                 &format!("columns {first} and {second} could both be `{name}`"),
-                "rename one, or give its number in `--columns` or `--truth`",
+                "rename one, or give its number in place of its name",
             ));
         }
         Ok(Some(&self.fields[indices[0]]))

@@ -14,7 +14,7 @@ use super::{npy, text};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// The format and the encoding are told from so many bytes at the start.
-const SNIFFED_BYTES: u64 = 1 << 16;
+pub const SNIFFED_BYTES: u64 = 1 << 16;
 
 /// The data are a stream of rows, whose columns are known from the start.
 pub struct Data {
@@ -75,10 +75,18 @@ impl Data {
         })
     }
 
-    fn columns(&self) -> &[Column] {
+    pub fn columns(&self) -> &[Column] {
         match &self.reader {
             Reader::Text(table) => table.columns(),
             Reader::Npy(array) => array.columns(),
+        }
+    }
+
+    /// Tells whether a row of names stands above the data.
+    pub fn has_header_row(&self) -> bool {
+        match &self.reader {
+            Reader::Text(table) => table.has_header_row(),
+            Reader::Npy(_) => false,
         }
     }
 

@@ -8,10 +8,10 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use crate::data::errors::unreadable;
 use crate::data::unicode::unicode_of;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::data::npz;
 use crate::limits;
 
 const BUFFER_BYTES: usize = 1 << 18;
-const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 /// These are dropped from the end of a line. The last marks the end of a file under DOS.
 const ENDINGS: &[u8] = b"\r\n\x1a";
@@ -37,7 +37,7 @@ impl Lines {
     pub fn new(name: &str, start: &[u8], mut input: Box<dyn Read + Send>) -> Result<Self> {
         let (encoding, _) = unicode_of(start);
         let (text, _) = encoding.decode_with_bom_removal(start);
-        if text.contains('\0') || start.starts_with(ZIP_MAGIC) || start.starts_with(GZIP_MAGIC) {
+        if is_binary(start) {
             let message = format!("{name} is neither a text table nor a .npy array");
             let help = "save a workbook or a .mat file as CSV, and unpack a compressed file";
             return Err(Diagnostic::new(message).help(help));
@@ -96,6 +96,13 @@ impl Lines {
         );
         Diagnostic::new(message).help("give each step its own line, and close every quote")
     }
+}
+
+/// Tells whether a file that starts so is no text.
+pub fn is_binary(start: &[u8]) -> bool {
+    let (encoding, _) = unicode_of(start);
+    let (text, _) = encoding.decode_with_bom_removal(start);
+    text.contains('\0') || start.starts_with(npz::MAGIC) || start.starts_with(GZIP_MAGIC)
 }
 
 /// Reads UTF-8, or else guesses a code page. Numbers are the same in all of them, so a wrong guess

@@ -21,5 +21,5 @@ mod skipped;
 mod table;
 mod top;
 
-pub use lines::Lines;
+pub use lines::{Lines, is_binary};
 pub use table::Table;

@@ -105,6 +105,10 @@ impl Table {
         &self.layout.columns
     }
 
+    pub fn has_header_row(&self) -> bool {
+        self.layout.has_header_row
+    }
+
     /// Adds rows to the chunk until it has `most`, or the file ends.
     pub fn read(
         &mut self,

@@ -1,0 +1,89 @@
+//! A whole text table as a matrix.
+
+use std::io::Cursor;
+use std::sync::Arc;
+
+use super::array::{Numbers, matrix_shape};
+use super::column::Content;
+use super::field::{Field, Matched};
+use super::matrix::{ColumnChoice, Selection, not_finite};
+use super::options::{DeclaredNames, ReadOptions};
+use super::stream::Data;
+use crate::diagnostic::{Diagnostic, Result};
+
+/// A table is read about so many entries at a time, so that one past the limit is refused there.
+const CHUNK_ENTRIES: usize = 1 << 16;
+
+/// The reader's own advice is about recordings and their flags, so this takes its place.
+const HELP: &str = "give each row a line with a number in each column, name the columns with words, \
+                    and start a remark with #; `columns` picks some, and `delimiter` and `decimal` \
+                    say how they are written";
+
+/// Reads the chosen columns, or else all but a first one that labels the rows.
+pub fn read_table(
+    name: &str,
+    file: &Arc<[u8]>,
+    selection: &Selection,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Numbers> {
+    let with_help = |message: Diagnostic| message.help(HELP);
+    let mut options = ReadOptions {
+        delimiter: selection.delimiter,
+        decimal: selection.decimal,
+        ..ReadOptions::default()
+    };
+    // These names help to tell the header from a title.
+    for choice in &selection.columns {
+        if let ColumnChoice::Name(name) = choice {
+            options.columns.push(name.clone());
+        }
+    }
+    let input = Box::new(Cursor::new(file.clone()));
+    let mut data = Data::read_from(name, input, None, &options, &DeclaredNames::default())
+        .map_err(with_help)?;
+    let matched = Matched::of_fields(chosen_fields(&data, &selection.columns)?);
+    let columns = matched.fields.len();
+
+    let mut values = Vec::new();
+    loop {
+        let chunk = data.read(&matched, CHUNK_ENTRIES.div_ceil(columns));
+        let chunk = chunk.map_err(with_help)?;
+        if let Some(index) = chunk.values.iter().position(|value| !value.is_finite()) {
+            let column = matched.fields[index % columns].column;
+            return Err(not_finite(&data.place(chunk.lines[index / columns], column)));
+        }
+        values.extend(chunk.values);
+        matrix_shape(&[values.len() / columns, columns]).map_err(|fault| fault.error(name))?;
+        if chunk.lines.is_empty() {
+            break;
+        }
+    }
+    let matrix = Numbers::from_row_slice(values.len() / columns, columns, &values);
+    // Without a header the only doubt is whether a first row `0, 1` is one, and a square rules that out.
+    if data.has_header_row() || !matrix.is_square() {
+        warnings.extend(data.take_warnings()?.into_iter().map(with_help));
+    }
+    Ok(matrix)
+}
+
+fn chosen_fields(data: &Data, choices: &[ColumnChoice]) -> Result<Vec<Field>> {
+    let finder = data.finder();
+    let columns = data.columns();
+    let mut fields = Vec::new();
+    for choice in choices {
+        let field = match choice {
+            ColumnChoice::Name(name) => finder.given(name)?,
+            number => &finder.fields[number.index_among(&data.name, columns.len())?],
+        };
+        fields.push(field.clone());
+    }
+    if choices.is_empty() {
+        let is_label = columns[0].is_index || columns[0].content == Content::Text;
+        let has_labels = is_label && data.has_header_row() && columns.len() > 1;
+        fields.extend_from_slice(&finder.fields[usize::from(has_labels)..columns.len()]);
+    }
+    for field in &mut fields {
+        field.is_complex = true;
+    }
+    Ok(fields)
+}
