@@ -20,6 +20,8 @@ pub enum Value {
     /// A number, a formula, or an array of them.
     Formula,
     Text,
+    /// A whole number from 1.
+    Count,
     /// Exactly this whole number.
     Exactly(u64),
     /// One of these words.

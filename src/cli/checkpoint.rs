@@ -12,6 +12,7 @@ use super::study_flags::PartFlags;
 use crate::montecarlo::SimulationState;
 use crate::store::{Build, Checkpoint, FileError, Plan, PlanDifference, ResumeError, SaveTimer};
 use crate::study::{PointResult, SavedProgress, Task};
+use crate::text::printable;
 
 /// This is the checkpoint of one command.
 pub struct CommandCheckpoint {
@@ -96,6 +97,10 @@ pub fn describe_difference(stored: &Plan, wanted: &Plan, difference: PlanDiffere
             "it is of another scenario, {}, whose text differs from line {line} on",
             stored.file().name
         ),
+        PlanDifference::File { path } => format!(
+            "it was made with other contents of the file {}",
+            printable(&path)
+        ),
         PlanDifference::Options => format!(
             "it was made by `{}`, and not by `{}`",
             command(stored),
@@ -134,7 +139,7 @@ fn cannot_resume(folder: &Path, plan: &Plan, error: ResumeError) -> Stop {
     };
     Stop::bad_input(
         format!("cannot resume: {cause}"),
-        "give the same scenario and flags, or leave out `--resume` to start again",
+        "give the same scenario, files and flags, or leave out `--resume` to start again",
     )
 }
 

@@ -38,7 +38,8 @@ impl DesignFlags {
 /// Searches for the best constraints, and writes and prints their ranking.
 pub fn design(job: &Job, flags: &DesignFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let grid = job.scenario.grid(&flags.grid.over)?;
-    let destination = job.open_destination(&flags.output, &tables::design::files())?;
+    let files = tables::design::files(&job.scenario.overrides.files);
+    let destination = job.open_destination(&flags.output, &files)?;
     let found = study::design(&job.scenario, &grid, flags.consistent, &job.observer())?;
 
     destination.write(|folder| tables::design::write(folder, &found))?;

@@ -7,7 +7,7 @@ use super::destination::{Destination, OutputFlags};
 use super::shell::{override_flags, repeated_flag};
 use super::stop::Stop;
 use crate::experiment::Experiment;
-use crate::store::{Overridden, Record};
+use crate::store::{FileStamp, Overridden, Record};
 use crate::study::{Event, Scenario};
 use crate::text::shell_word;
 
@@ -80,6 +80,7 @@ impl Job {
                 set: self.scenario.overrides.set.clone(),
                 only: self.scenario.overrides.only.clone(),
             },
+            loaded: FileStamp::of_all(&self.scenario.overrides.files),
             seed: experiment.seed,
             runs: experiment.runs,
             steps: experiment.steps,

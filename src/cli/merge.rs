@@ -1,7 +1,7 @@
 //! `lckf merge`: the results of a run or a sweep, from its shards.
 
 use std::fmt::Display;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -13,8 +13,10 @@ use super::scenario_flags::ExecutionFlags;
 use super::stop::Stop;
 use super::{run, sweep};
 use crate::output::tables;
-use crate::store::{Build, FileError, MergeError, ShardSet, StoredShard};
+use crate::scenario::{Overrides, ParameterFiles};
+use crate::store::{Build, FileError, MergeError, Plan, ShardSet, StoredShard};
 use crate::study::{self, Scenario};
+use crate::text::printable;
 
 /// A message names so many missing shards and empty folders.
 const MOST_NAMED: usize = 20;
@@ -36,7 +38,12 @@ pub fn merge(flags: &MergeFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let shards = ShardSet::gather(&flags.folders).map_err(not_one_study)?;
     warn_of_builds(shards.shards());
     let plan = shards.plan();
-    let scenario = Scenario::load(plan.file(), plan.overrides())?;
+    warn_of_changed_files(plan);
+    let overrides = Overrides {
+        files: shards.files().map_err(not_loaded)?,
+        ..plan.overrides()
+    };
+    let scenario = Scenario::load(plan.file(), overrides)?;
     let job = &Job::new(scenario, flags.execution.quiet);
     let experiment = job.experiment();
 
@@ -85,6 +92,21 @@ fn warn_of_builds(shards: &[StoredShard]) {
             build.version,
             Build::current().version
         ));
+    }
+}
+
+/// Warns of the files beside the scenario that are no longer what the shards were computed from.
+fn warn_of_changed_files(plan: &Plan) {
+    let on_disk = ParameterFiles::beside(Path::new(&plan.file().name));
+    for stamp in plan.loaded() {
+        let file = on_disk.file(&stamp.path);
+        if file.is_ok_and(|file| file.sha256 != stamp.sha256) {
+            warn(format!(
+                "{} has changed since the shards were computed; the results are those of its \
+                 earlier contents",
+                printable(&stamp.path)
+            ));
+        }
     }
 }
 

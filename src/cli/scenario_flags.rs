@@ -9,7 +9,7 @@ use super::job::Job;
 use super::stop::Stop;
 use crate::diagnostic::Source;
 use crate::limits;
-use crate::scenario::{self, Overrides};
+use crate::scenario::{self, Overrides, ParameterFiles};
 use crate::study::{self, Scenario};
 
 /// These are the shared flags, and a command's `own`.
@@ -86,6 +86,7 @@ impl<Own: Args + Sync> ScenarioFlags<Own> {
             set: flags.set.clone(),
             only: flags.only.clone(),
             data: None,
+            files: ParameterFiles::beside(&self.file),
         }
     }
 

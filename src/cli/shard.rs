@@ -42,6 +42,7 @@ pub fn shard(
         let state = study::run_shard(scenario, options, shard, &checkpoint, observer)?;
         destination.write(|folder| writer.write_state(folder, job.experiment(), &state))?;
     }
+    destination.write(|folder| writer.write_files(folder, &scenario.overrides.files))?;
     destination.write(|folder| writer.write_plan(folder))?;
 
     let own_flags = format!("{} --shard {shard}", option_flags(plan));

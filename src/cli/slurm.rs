@@ -196,11 +196,11 @@ impl Submission<'_> {
 
     /// Writes a file of the work folder. Jobs that still run from an earlier submission never see
     /// half of it.
-    pub fn write(&self, name: &str, text: &str) -> io::Result<()> {
+    pub fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         let work = self.work_folder();
         let unfinished = work.join(format!("{name}.part"));
         fs::create_dir_all(&work)?;
-        fs::write(&unfinished, text)?;
+        fs::write(&unfinished, bytes)?;
         fs::rename(unfinished, work.join(name))
     }
 

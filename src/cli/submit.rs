@@ -60,14 +60,18 @@ pub fn submit(
     threads: Option<u64>,
     out: &mut Vec<u8>,
 ) -> Result<(), Stop> {
+    // The jobs read copies of the scenario's files, so a later change to those cannot reach them.
+    let with_copies = job.scenario.with_copied_files()?;
+    let submitted = with_copies.as_ref().unwrap_or(&job.scenario);
+    let copies = submitted.overrides.files.loaded();
     let plan = if flags.sweep || flags.sweep_options.is_any_given() {
         let options = flags.sweep_options.options(&flags.simulation);
-        Plan::of_sweep(&job.scenario, &options)
+        Plan::of_sweep(submitted, &options)
     } else {
-        Plan::of_run(&job.scenario, flags.simulation.options())
+        Plan::of_run(submitted, flags.simulation.options())
     };
     let files = checked_files(job, &plan)?;
-    let scenario = job.scenario.file();
+    let scenario = submitted.file();
     let submission = Submission {
         plan: &plan,
         shards: flags.shards,
@@ -86,6 +90,9 @@ pub fn submit(
             out,
             "# In {work}, beside a copy of the scenario as {SCENARIO}:"
         )?;
+        for copy in &copies {
+            writeln!(out, "# {} is a copy of one of its files.", copy.path)?;
+        }
         print_job(
             out,
             ARRAY_SCRIPT,
@@ -100,13 +107,16 @@ pub fn submit(
     }
     // The merge will write the results. The folder is opened here to refuse it early.
     let destination = job.open_destination(&flags.output, &files)?;
-    let write = |name, text| {
-        let written = submission.write(name, text);
+    let write = |name: &str, bytes: &[u8]| {
+        let written = submission.write(name, bytes);
         written.map_err(|error| not_saved(&submission.out, error))
     };
-    write(ARRAY_SCRIPT, &array_script)?;
-    write(MERGE_SCRIPT, &merge_script)?;
-    write(SCENARIO, &scenario.text)?;
+    for copy in &copies {
+        write(&copy.path, &copy.bytes)?;
+    }
+    write(ARRAY_SCRIPT, array_script.as_bytes())?;
+    write(MERGE_SCRIPT, merge_script.as_bytes())?;
+    write(SCENARIO, scenario.text.as_bytes())?;
     drop(destination);
     queue(job, &submission, out)
 }

@@ -19,12 +19,18 @@ pub enum Unusable {
     Empty,
     /// The array has more than two axes, of these lengths.
     ManyAxes(Vec<usize>),
-    TooManyEntries { rows: usize, columns: usize },
+    TooManyEntries {
+        rows: usize,
+        columns: usize,
+    },
     TooLargeUnpacked,
     /// No variable was named, and the file has these.
     Unchosen(Vec<String>),
     /// The file, or a struct in it, has these names and not the wanted one.
-    Absent { wanted: String, present: Vec<String> },
+    Absent {
+        wanted: String,
+        present: Vec<String>,
+    },
     /// It is a struct with these fields.
     Struct(Vec<String>),
     /// A field of it was asked for.

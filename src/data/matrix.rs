@@ -76,8 +76,9 @@ fn require_table(name: &str, file: &[u8]) -> Result<()> {
     if !text::is_binary(start) && !has_octave_variables {
         return Ok(());
     }
-    let message =
-        format!("{name} is not a text table, a .npy or .npz file, or a .mat file of version 5 to 7.3");
+    let message = format!(
+        "{name} is not a text table, a .npy or .npz file, or a .mat file of version 5 to 7.3"
+    );
     let help = "save it as one of those, in MATLAB or Octave with `save -v7`, and unpack a \
                 compressed file";
     Err(Diagnostic::new(message).help(help))
@@ -109,8 +110,10 @@ impl ColumnChoice {
             Self::Number(number) => number.to_string(),
             Self::Name(name) => format!("`{}`", excerpt(name)),
         };
-        Err(Diagnostic::new(format!("{file}: there is no column {wanted}"))
-            .help(format!("give a number from 1 to {columns}")))
+        Err(
+            Diagnostic::new(format!("{file}: there is no column {wanted}"))
+                .help(format!("give a number from 1 to {columns}")),
+        )
     }
 }
 

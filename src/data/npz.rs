@@ -39,6 +39,8 @@ pub fn read(file: &[u8], variable: Option<&str>) -> Result<Numbers, Unusable> {
         CompressionMethod::DEFLATE => {
             npy::read(stored.verifying_reader(DeflateDecoder::new(stored.data())))
         }
-        _ => Err(Unusable::NoArray("compressed in a way that NumPy does not use")),
+        _ => Err(Unusable::NoArray(
+            "compressed in a way that NumPy does not use",
+        )),
     }
 }

@@ -112,6 +112,11 @@ impl Data {
         Ok(chunk)
     }
 
+    /// Drops the warnings of rows that have two readings, and keeps those of skipped lines.
+    pub fn dismiss_doubts(&mut self) {
+        self.warnings.clear();
+    }
+
     /// Returns the warnings about the file, once all its rows have been read.
     pub fn take_warnings(&mut self) -> Result<Vec<Diagnostic>> {
         let mut warnings = std::mem::take(&mut self.warnings);

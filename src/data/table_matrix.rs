@@ -50,7 +50,9 @@ pub fn read_table(
         let chunk = chunk.map_err(with_help)?;
         if let Some(index) = chunk.values.iter().position(|value| !value.is_finite()) {
             let column = matched.fields[index % columns].column;
-            return Err(not_finite(&data.place(chunk.lines[index / columns], column)));
+            return Err(not_finite(
+                &data.place(chunk.lines[index / columns], column),
+            ));
         }
         values.extend(chunk.values);
         matrix_shape(&[values.len() / columns, columns]).map_err(|fault| fault.error(name))?;
@@ -59,10 +61,11 @@ pub fn read_table(
         }
     }
     let matrix = Numbers::from_row_slice(values.len() / columns, columns, &values);
-    // Without a header the only doubt is whether a first row `0, 1` is one, and a square rules that out.
-    if data.has_header_row() || !matrix.is_square() {
-        warnings.extend(data.take_warnings()?.into_iter().map(with_help));
+    // A first row `0, 1` is surely no header if it makes the matrix square.
+    if matrix.is_square() && !data.has_header_row() {
+        data.dismiss_doubts();
     }
+    warnings.extend(data.take_warnings()?.into_iter().map(with_help));
     Ok(matrix)
 }
 

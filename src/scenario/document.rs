@@ -10,6 +10,11 @@ use crate::limits;
 
 /// Parses the scenario, which is the source of index 0.
 pub fn parse_toml(text: &str) -> Result<Spanned<DeTable<'_>>> {
+    parse_source(text, 0)
+}
+
+/// Parses the TOML that is the source of that index.
+pub fn parse_source(text: &str, source: usize) -> Result<Spanned<DeTable<'_>>> {
     DeTable::parse(text).map_err(|error| {
         let (message, help) = match error.message() {
             deep if deep.contains("recurs") => (
@@ -26,7 +31,7 @@ pub fn parse_toml(text: &str) -> Result<Spanned<DeTable<'_>>> {
                  `0.5`",
             ),
         };
-        Diagnostic::at(Span::new(0, error.span().unwrap_or(0..0)), message).help(help)
+        Diagnostic::at(Span::new(source, error.span().unwrap_or(0..0)), message).help(help)
     })
 }
 
@@ -49,8 +54,13 @@ pub struct Entry<'a> {
 
 impl<'a> Table<'a> {
     pub fn root(entries: &'a DeTable<'a>, text: &'a str) -> Self {
+        Self::of_source(entries, text, 0)
+    }
+
+    /// Makes the root table of the source of that index.
+    pub fn of_source(entries: &'a DeTable<'a>, text: &'a str, source: usize) -> Self {
         Self {
-            span: Span::default(),
+            span: Span::new(source, 0..0),
             entries,
             text,
         }
@@ -60,7 +70,7 @@ impl<'a> Table<'a> {
         let text = self.text;
         self.entries.iter().map(move |(key, value)| Entry {
             key: key.get_ref(),
-            key_span: Span::new(0, key.span()),
+            key_span: Span::new(self.span.source, key.span()),
             value,
             text,
         })
@@ -135,7 +145,7 @@ impl<'a> Table<'a> {
 
 impl<'a> Entry<'a> {
     pub fn span(self) -> Span {
-        Span::new(0, self.value.span())
+        Span::new(self.key_span.source, self.value.span())
     }
 
     pub fn origin(self) -> Origin {
@@ -246,7 +256,7 @@ impl<'a> Entry<'a> {
                     .find(formula.as_ref())
                     .map(|offset| span.start + offset.max(1));
                 return parse(formula, &|start, end| {
-                    written.map_or(span, |at| Span::new(0, at + start..at + end))
+                    written.map_or(span, |at| Span::new(span.source, at + start..at + end))
                 });
             }
             DeValue::Array(_) => {

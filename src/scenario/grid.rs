@@ -3,6 +3,7 @@
 use super::document::{Entry, Table, parse_toml};
 use super::keys::{range, top};
 use super::layers;
+use super::parameter_files::ParameterFiles;
 use super::scope::Scope;
 use super::symbols::Symbols;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
@@ -48,11 +49,11 @@ impl Grid {
 
 /// Reads the grid. The last `over` of the sources are the texts of `--over`; without any, `[sweep]`
 /// gives the axes.
-pub fn grid(sources: &[Source], over: usize) -> Result<Grid> {
+pub fn grid(sources: &[Source], over: usize, files: &ParameterFiles) -> Result<Grid> {
     let first_axis = sources.len() - over;
     let document = parse_toml(&sources[0].text)?;
     let root = Table::root(document.get_ref(), &sources[0].text);
-    let layer = layers::nominal_layer(root, &sources[..first_axis])?;
+    let layer = layers::nominal_layer(root, &sources[..first_axis], files)?;
     let symbols = Symbols::default();
     let scope = Scope::new(&symbols, &layer);
 

@@ -53,7 +53,7 @@ pub mod top {
     pub const RUN: Key = Key::new("run", run::TABLE, "The size and the seed of the study");
     pub const PARAMS: Key = Key::new(
         "params",
-        Value::Map(&Value::AnyOf(&[Value::Formula, draw::TABLE])),
+        Value::Map(&Value::AnyOf(&[Value::Formula, draw::TABLE, file::TABLE])),
         "Named values, which formulas and --set may use",
     );
     pub const NOMINAL: Key = Key::new(
@@ -129,6 +129,57 @@ pub mod draw {
     pub const TABLE: Value = Value::Table {
         keys: || ALL.to_vec(),
         required: &[],
+    };
+}
+
+/// A parameter from a file.
+pub mod file {
+    use super::*;
+    use crate::data::{Decimal, Delimiter};
+
+    pub const DELIMITERS: &[(&str, Delimiter)] = &[
+        ("tab", Delimiter::Tab),
+        ("semicolon", Delimiter::Semicolon),
+        ("bar", Delimiter::Bar),
+        ("comma", Delimiter::Comma),
+        ("space", Delimiter::Space),
+        ("spaces", Delimiter::Spaces),
+        ("none", Delimiter::None),
+    ];
+    pub const DECIMALS: &[(&str, Decimal)] =
+        &[("point", Decimal::Point), ("comma", Decimal::Comma)];
+
+    pub const FILE: Key = Key::new(
+        "file",
+        Value::Text,
+        "A text table, or a .npy, .npz or .mat file, relative to the scenario",
+    )
+    .example("\"F.npy\"");
+    pub const VARIABLE: Key = Key::new(
+        "variable",
+        Value::Text,
+        "The variable of a .mat or .npz file; sys.A is a field of a struct",
+    );
+    pub const COLUMNS: Key = Key::new(
+        "columns",
+        Value::List(&Value::AnyOf(&[Value::Text, Value::Count])),
+        "The columns to take, by name or by number from 1; by default all",
+    );
+    pub const DELIMITER: Key = Key::new(
+        "delimiter",
+        Value::Choice(|| words(DELIMITERS)),
+        "What separates the cells of a text table; by default as the file shows",
+    );
+    pub const DECIMAL: Key = Key::new(
+        "decimal",
+        Value::Choice(|| words(DECIMALS)),
+        "The decimal mark of a text table; by default as the file shows",
+    );
+
+    pub const ALL: &[Key] = &[FILE, VARIABLE, COLUMNS, DELIMITER, DECIMAL];
+    pub const TABLE: Value = Value::Table {
+        keys: || ALL.to_vec(),
+        required: &[FILE],
     };
 }
 

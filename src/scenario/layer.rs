@@ -2,10 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::document::{Entry, Table};
-use super::keys::draw;
+use super::document::{Entry, Table, parse_source};
+use super::file_value::FileValue;
+use super::keys::{draw, file};
+use super::parameter_files::ParameterFiles;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::formula::{Tree, is_name};
+use crate::formula::{Tree, is_name, parse};
 use crate::key::Key;
 
 /// A layer is `[params]` with `[nominal]`, or `[assumed]`, or a filter's `override`.
@@ -16,6 +18,7 @@ pub struct Layer<'a> {
     /// The parameters' names stand in the order of the file.
     pub names: Vec<&'a str>,
     pub parameters: HashMap<&'a str, Parameter>,
+    pub files: ParameterFiles,
 }
 
 /// A named value, with the place of its name.
@@ -30,6 +33,7 @@ pub enum Definition {
     /// It is the column of recorded data with that index.
     Column(usize),
     Drawn(Distribution),
+    File(FileValue),
 }
 
 /// The distribution of a parameter that is drawn once a run.
@@ -45,12 +49,14 @@ impl<'a> Layer<'a> {
         label: String,
         table: Option<Table<'a>>,
         parameters: Option<Table<'a>>,
+        files: &ParameterFiles,
     ) -> Result<Self> {
         let mut layer = Self {
             label,
             table,
             names: Vec::new(),
             parameters: HashMap::new(),
+            files: files.clone(),
         };
         for entry in parameters.into_iter().flat_map(Table::entries) {
             if !is_name(entry.key) || matches!(entry.key, "k" | "pi" | "nis") {
@@ -83,7 +89,11 @@ impl Definition {
         if !entry.is_table() {
             return entry.tree().map(Self::Formula);
         }
-        let entries: Vec<Entry> = entry.table()?.only(draw::ALL)?.entries().collect();
+        let table = entry.table()?.only(&[draw::ALL, file::ALL].concat())?;
+        if file::ALL.iter().any(|&key| table.get(key).is_some()) {
+            return FileValue::read(table).map(Self::File);
+        }
+        let entries: Vec<Entry> = table.entries().collect();
         if let [distribution] = entries[..]
             && let [first, second] = distribution.items()[..]
         {
@@ -100,12 +110,26 @@ impl Definition {
         .help("write `{ uniform = [low, high] }` or `{ normal = [mean, sd] }`"))
     }
 
+    /// Reads what follows `NAME=` in the text of a `--set`, which is the source of that index. It
+    /// is a formula, or a table as in `[params]`.
+    pub fn of_setting(text: &str, offset: usize, source: usize) -> Result<Self> {
+        if text[offset..].trim_start().starts_with('{') {
+            let document = parse_source(text, source)?;
+            let root = Table::of_source(document.get_ref(), text, source);
+            if let Some(entry) = root.entries().next() {
+                return Self::read(entry);
+            }
+        }
+        let place = |start, end| Span::new(source, offset + start..offset + end);
+        parse(&text[offset..], &place).map(Self::Formula)
+    }
+
     /// Lists the formulas that it is made of.
     pub fn trees(&self) -> Vec<&Tree> {
         match self {
             Self::Formula(tree) => vec![tree],
             Self::Drawn(distribution) => vec![&distribution.first, &distribution.second],
-            Self::Column(_) => Vec::new(),
+            Self::Column(_) | Self::File(_) => Vec::new(),
         }
     }
 }

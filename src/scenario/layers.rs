@@ -6,11 +6,11 @@ use super::document::{Entry, Table};
 use super::keys::{model as keys, top};
 use super::layer::{Definition, Layer, Parameter};
 use super::model::{EquationKeys, MEASUREMENT, PROCESS};
+use super::parameter_files::ParameterFiles;
 use super::scope::Scope;
 use super::shapes::Dimensions;
 use super::symbols::{DataColumn, Symbols};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::formula::parse;
 use crate::key::Key;
 use crate::limits;
 
@@ -32,15 +32,24 @@ fn require_one_form(table: Table) -> Result<()> {
 }
 
 /// Reads the lowest layer. Every source after the first is the text of one `--set`.
-pub fn nominal_layer<'a>(root: Table<'a>, sources: &'a [Source]) -> Result<Layer<'a>> {
+pub fn nominal_layer<'a>(
+    root: Table<'a>,
+    sources: &'a [Source],
+    files: &ParameterFiles,
+) -> Result<Layer<'a>> {
     let Some(table) = root.table(top::NOMINAL)? else {
         return Err(Diagnostic::new("the scenario has no [nominal] table")
             .help("describe the model there; `lckf new NAME` writes an example"));
     };
     require_one_form(table.only(keys::OF_NOMINAL)?)?;
-    let mut layer = Layer::new("nominal".into(), Some(table), root.table(top::PARAMS)?)?;
+    let mut layer = Layer::new(
+        "nominal".into(),
+        Some(table),
+        root.table(top::PARAMS)?,
+        files,
+    )?;
     for (index, Source { text, .. }) in sources.iter().enumerate().skip(1) {
-        let Some((name, formula)) = text.split_once('=') else {
+        let Some((name, _)) = text.split_once('=') else {
             return Err(Diagnostic::at(
                 Span::new(index, 0..text.len()),
                 "`--set` needs a name and a formula",
@@ -48,20 +57,14 @@ pub fn nominal_layer<'a>(root: Table<'a>, sources: &'a [Source]) -> Result<Layer
             .help("write `--set NAME=FORMULA`"));
         };
         let span = Span::new(index, 0..name.len());
-        let offset = name.len() + 1;
-        let tree = parse(formula, &|start, end| {
-            Span::new(index, offset + start..offset + end)
-        })?;
+        let definition = Definition::of_setting(text, name.len() + 1, index)?;
         let Some(parameter) = layer.parameters.get_mut(name.trim()) else {
             return Err(
                 Diagnostic::unknown("parameter", name.trim(), layer.names.iter().copied())
                     .also(span, ""),
             );
         };
-        *parameter = Parameter {
-            span,
-            definition: Definition::Formula(tree),
-        };
+        *parameter = Parameter { span, definition };
     }
     Ok(layer)
 }
@@ -106,7 +109,7 @@ pub fn overlay<'a>(
     dimensions: &Dimensions,
 ) -> Result<Layer<'a>> {
     let Some(table) = table else {
-        return Layer::new(label, None, None);
+        return Layer::new(label, None, None, under.files());
     };
     require_one_form(table.only(&keys::of_overlay())?)?;
     for (key, names) in [
@@ -123,7 +126,12 @@ pub fn overlay<'a>(
             .help(format!("name the {} in [nominal] alone", key.name)));
         }
     }
-    let layer = Layer::new(label, Some(table), table.table(keys::PARAMS)?)?;
+    let layer = Layer::new(
+        label,
+        Some(table),
+        table.table(keys::PARAMS)?,
+        under.files(),
+    )?;
 
     // A new name is a slip of the pen, unless this layer uses it.
     let of_keys: Vec<_> = table

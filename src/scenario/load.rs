@@ -10,6 +10,7 @@ use super::keys::{self, FORMAT_VERSION, run, top};
 use super::layer::Layer;
 use super::layers;
 use super::model::read_model;
+use super::parameter_files::ParameterFiles;
 use super::scope::{Scope, within_limit};
 use super::shapes::Dimensions;
 use super::symbols::{DataColumn, Symbols};
@@ -33,6 +34,8 @@ pub struct Overrides {
     pub only: Vec<String>,
     /// The filters are to run on recorded data with these columns. `[run]` then plays no part.
     pub data: Option<Vec<DataColumn>>,
+    /// Parameters come from these files, which are beside the scenario that the command names.
+    pub files: ParameterFiles,
 }
 
 impl Overrides {
@@ -69,7 +72,7 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
             "write `format = {FORMAT_VERSION}`, or use a newer lckf"
         )));
     }
-    let mut layer = layers::nominal_layer(root.only(top::ALL)?, sources)?;
+    let mut layer = layers::nominal_layer(root.only(top::ALL)?, sources, &overrides.files)?;
     let columns = overrides.data.as_deref().unwrap_or_default();
     let mut warnings = layers::take_columns(&mut layer, columns);
     let dimensions = layers::read_dimensions(&layer, columns)?;
@@ -102,6 +105,7 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
     .map_err(|error| {
         error.help("use fewer steps or groups, or run some filters at a time with `--only`")
     })?;
+    warnings.extend(overrides.files.warnings());
     warnings.extend(validate(&experiment)?);
     experiment.warnings = warnings;
     for filter in &mut experiment.filters {

@@ -4,10 +4,12 @@
 //! give formulas their parameters, one file reads each kind of table, and `load` joins them.
 
 mod constraint;
+mod copies;
 mod declared;
 mod differences;
 mod document;
 mod expansion;
+mod file_value;
 mod filter;
 mod filter_type;
 mod grid;
@@ -18,6 +20,7 @@ mod layer;
 mod layers;
 mod load;
 mod model;
+mod parameter_files;
 mod rounded;
 mod schema;
 mod scope;
@@ -28,9 +31,11 @@ mod symbols;
 mod truth;
 mod validate;
 
+pub use copies::Copies;
 pub use declared::declared_names;
 pub use grid::{Grid, grid};
 pub use load::{Overrides, load, sources};
+pub use parameter_files::{LoadedFile, ParameterFiles};
 pub use schema::schema;
 pub use source::read;
 pub use symbols::DataColumn;

@@ -22,6 +22,7 @@ fn schema_of(value: Value) -> Json {
         // Draft 7 ignores a description that stands right beside a reference.
         Value::Formula => json!({ "allOf": [{ "$ref": "#/definitions/value" }] }),
         Value::Text => json!({ "type": "string" }),
+        Value::Count => json!({ "type": "integer", "minimum": 1 }),
         Value::Exactly(number) => json!({ "enum": [number] }),
         Value::Choice(words) => json!({ "enum": words() }),
         Value::List(&item) => {

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::document::Entry;
 use super::layer::{Definition, Distribution, Layer};
+use super::parameter_files::ParameterFiles;
 use super::symbols::Symbols;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::formula::{Budget, Expr, Matrix, Names, Term, Tree, VarKind, evaluate};
@@ -79,6 +80,10 @@ impl<'a> Scope<'a> {
             .iter()
             .rev()
             .find_map(|layer| keys.iter().find_map(|&key| layer.get(key)))
+    }
+
+    pub fn files(&self) -> &ParameterFiles {
+        &self.layers[0].files
     }
 
     pub fn parameter_names(&self) -> impl Iterator<Item = &'a str> {
@@ -224,6 +229,7 @@ impl<'a> Scope<'a> {
         let mut value = match definition {
             Definition::Formula(tree) => self.evaluate(tree)?,
             Definition::Column(index) => self.symbols.input(*index),
+            Definition::File(value) => value.load(&layer.files, &self.budget)?,
             Definition::Drawn(distribution) => {
                 self.draw(&format!("{}.{name}", layer.label), distribution)?
             }

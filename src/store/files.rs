@@ -16,6 +16,7 @@ use super::build::Build;
 use super::plan::Plan;
 use super::{format_1, format_2, upgrade};
 use crate::montecarlo::{SimulationState, SumIndex};
+use crate::scenario::LoadedFile;
 use crate::study::{PointResult, Task};
 
 const MAGIC: &[u8; 4] = b"lckf";
@@ -46,6 +47,8 @@ pub enum FileKind {
         point: Option<usize>,
     },
     Point(usize),
+    /// This holds the files that parameters came from.
+    Carried,
 }
 
 /// This is what one file holds.
@@ -55,6 +58,7 @@ pub enum Content<'a> {
     Plan(&'a str),
     State(Task<'a>, &'a SimulationState),
     Point(usize, &'a PointResult),
+    Carried(&'a [LoadedFile]),
 }
 
 impl FileKind {
@@ -64,6 +68,7 @@ impl FileKind {
             Self::State { point: None } => "sums".into(),
             Self::State { point: Some(point) } => format!("unfinished_point_{}", point + 1),
             Self::Point(point) => format!("point_{}", point + 1),
+            Self::Carried => "files".into(),
         }
     }
 }
@@ -74,6 +79,7 @@ impl Content<'_> {
             Self::Plan(_) => FileKind::Plan,
             Self::State(task, _) => FileKind::State { point: task.point },
             Self::Point(point, _) => FileKind::Point(point),
+            Self::Carried(_) => FileKind::Carried,
         }
     }
 }
@@ -138,6 +144,13 @@ impl PlanFiles {
         Ok(stored.restored())
     }
 
+    pub fn load_carried(&self) -> Result<Vec<LoadedFile>, FileError> {
+        // Format 1 had no such file.
+        let stored: Vec<format_2::CarriedFile> = self.load(FileKind::Carried, |()| Vec::new())?;
+        let restored = |file: format_2::CarriedFile| LoadedFile::new(&file.path, file.bytes.into());
+        Ok(stored.into_iter().map(restored).collect())
+    }
+
     /// Writes a whole file, in the latest format.
     pub fn write(&self, out: &mut dyn Write, content: Content) -> io::Result<()> {
         let kind = content.kind();
@@ -148,6 +161,13 @@ impl PlanFiles {
                 self.write_value(out, kind, &format_2::State::new(state, &index))
             }
             Content::Point(_, result) => self.write_value(out, kind, &format_2::Point::new(result)),
+            Content::Carried(files) => {
+                let stored = |file: &LoadedFile| format_2::CarriedFile {
+                    path: file.path.clone(),
+                    bytes: file.bytes.to_vec(),
+                };
+                self.write_value(out, kind, &files.iter().map(stored).collect::<Vec<_>>())
+            }
         }
     }
 

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::stamp::FileStamp;
+
 pub const NAME: &str = "run.json";
 const FORMAT: u32 = 1;
 /// Every record that the report shows lists it as one of its files.
@@ -20,6 +22,9 @@ pub struct Record {
     pub scenario_file: String,
     pub scenario: String,
     pub overrides: Overridden,
+    /// Parameters came from these files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub loaded: Vec<FileStamp>,
     pub seed: u64,
     pub runs: u64,
     pub steps: usize,

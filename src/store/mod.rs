@@ -18,6 +18,7 @@ mod owner;
 mod plan;
 mod shards;
 mod staging;
+mod stamp;
 #[cfg(test)]
 mod tests;
 mod upgrade;
@@ -29,3 +30,4 @@ pub use folder::{Folder, abandon_and_exit, records_in};
 pub use manifest::{Overridden, REPORT, Record, joined};
 pub use plan::{Plan, PlanDifference};
 pub use shards::{MergeError, ShardSet, ShardWriter, StoredShard};
+pub use stamp::FileStamp;

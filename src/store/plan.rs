@@ -5,9 +5,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::stamp::FileStamp;
 use crate::diagnostic::Source;
 use crate::montecarlo::SimulationOptions;
-use crate::scenario::Overrides;
+use crate::scenario::{Overrides, ParameterFiles};
 use crate::study::{Scenario, SweepOptions};
 
 /// A plan holds all that decides the results. Checkpoints and shards belong together when their
@@ -20,6 +21,9 @@ pub struct Plan {
     settings: Settings,
     simulation: Simulation,
     sweep: Option<Sweep>,
+    /// Parameters came from these files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    loaded: Vec<FileStamp>,
 }
 
 /// These are the overrides of the scenario.
@@ -68,6 +72,8 @@ pub enum PlanDifference {
     Scenario { line: usize },
     /// They have other overrides or options, or only one is a sweep.
     Options,
+    /// The file of this path, as the scenario gives it, had other contents.
+    File { path: String },
 }
 
 impl Plan {
@@ -93,6 +99,7 @@ impl Plan {
                 until_precision: options.precision,
             },
             sweep: None,
+            loaded: FileStamp::of_all(&overrides.files),
         }
     }
 
@@ -118,6 +125,11 @@ impl Plan {
         }
     }
 
+    pub fn loaded(&self) -> &[FileStamp] {
+        &self.loaded
+    }
+
+    /// Returns the overrides, but not the contents of the files.
     pub fn overrides(&self) -> Overrides {
         Overrides {
             runs: self.settings.runs,
@@ -126,6 +138,7 @@ impl Plan {
             set: self.settings.set.clone(),
             only: self.settings.only.clone(),
             data: None,
+            files: ParameterFiles::default(),
         }
     }
 
@@ -178,10 +191,15 @@ impl Plan {
         let has_same_options = self.settings == other.settings
             && self.simulation == other.simulation
             && self.sweep == other.sweep;
-        if has_same_options {
-            None
-        } else {
-            Some(PlanDifference::Options)
+        if !has_same_options {
+            return Some(PlanDifference::Options);
         }
+        let changed = self
+            .loaded
+            .iter()
+            .find(|stamp| !other.loaded.contains(stamp))?;
+        Some(PlanDifference::File {
+            path: changed.path.clone(),
+        })
     }
 }

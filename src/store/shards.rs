@@ -10,6 +10,7 @@ use super::folder::Folder;
 use super::plan::{Plan, PlanDifference};
 use crate::experiment::Experiment;
 use crate::montecarlo::SimulationState;
+use crate::scenario::{LoadedFile, ParameterFiles};
 use crate::study::{PointResult, Shard, Task};
 
 /// Each of so many shards is asked how many of the others belong with it.
@@ -28,10 +29,17 @@ fn shard_of_file(name: &str) -> Option<Shard> {
     Shard::parse(number, count)
 }
 
+/// Tells whether a shard holds the files that parameters came from. The first does, so that a merge
+/// needs nothing but the shards.
+fn carries_files(plan: &Plan, shard: Shard) -> bool {
+    shard.number == 1 && !plan.loaded().is_empty()
+}
+
 /// This writes the files of one shard to an output folder.
 pub struct ShardWriter {
     files: PlanFiles,
     plan_text: String,
+    carries_files: bool,
 }
 
 impl ShardWriter {
@@ -40,11 +48,20 @@ impl ShardWriter {
         Self {
             files: PlanFiles::new(Path::new(""), &prefix(shard), &plan_text),
             plan_text,
+            carries_files: carries_files(plan, shard),
         }
     }
 
     pub fn write_plan(&self, folder: &mut Folder) -> io::Result<()> {
         self.write(folder, Content::Plan(&self.plan_text))
+    }
+
+    /// Writes the files that parameters came from, if this shard is the one to hold them.
+    pub fn write_files(&self, folder: &mut Folder, files: &ParameterFiles) -> io::Result<()> {
+        if !self.carries_files {
+            return Ok(());
+        }
+        self.write(folder, Content::Carried(&files.loaded()))
     }
 
     /// Writes what a shard of a run has found.
@@ -90,7 +107,7 @@ impl StoredShard {
     pub fn find(folder: &Path, plan: &Plan, shard: Shard) -> Option<Self> {
         let stored = Self::open(folder, shard).ok()?;
         let fits = stored.plan.difference(plan).is_none() && stored.build()?.is_this_version();
-        fits.then_some(stored)
+        (fits && stored.carried_files().is_ok()).then_some(stored)
     }
 
     fn open(folder: &Path, shard: Shard) -> Result<Self, FileError> {
@@ -113,6 +130,13 @@ impl StoredShard {
     /// Loads what a shard of a sweep has found at one of its points.
     pub fn point(&self, point: usize) -> Result<PointResult, FileError> {
         self.files.load_point(point)
+    }
+
+    fn carried_files(&self) -> Result<Vec<LoadedFile>, FileError> {
+        if !carries_files(&self.plan, self.shard) {
+            return Ok(Vec::new());
+        }
+        self.files.load_carried()
     }
 
     pub fn folder(&self) -> &Path {
@@ -194,6 +218,11 @@ impl ShardSet {
 
     pub fn plan(&self) -> &Plan {
         &self.shards[0].plan
+    }
+
+    /// Loads the files that parameters came from, as they were when the shards were computed.
+    pub fn files(&self) -> Result<ParameterFiles, FileError> {
+        self.shards[0].carried_files().map(ParameterFiles::holding)
     }
 
     /// Loads what the shards of a run have found, one at a time.

@@ -8,7 +8,7 @@ use super::observer::{Event, Observer};
 use super::score::{Infeasible, Score, score};
 use super::trial::TrialWriter;
 use crate::diagnostic::Diagnostic;
-use crate::scenario::{Grid, Overrides};
+use crate::scenario::{Copies, Grid, LoadedFile, Overrides};
 
 const MOST_CANDIDATES: usize = 200;
 /// The search ends when the neighbours of so many candidates in a row were no better than the best.
@@ -29,6 +29,8 @@ pub struct Design {
     pub has_reached_limit: bool,
     /// This is the scenario's text, with the best candidate as the filter `designed`.
     pub scenario: String,
+    /// That text reads these files from its own folder.
+    pub files: Vec<LoadedFile>,
     pub warnings: Vec<String>,
 }
 
@@ -91,11 +93,14 @@ pub fn design(
         name: space.name(&tried.orders),
         score: tried.score,
     };
+    let designed = writer.designed(&space.constraints(&tried[0].orders), &overrides, grid);
+    let copies = Copies::of(&overrides.files);
     Ok(Design {
         constraints: space.descriptions(),
         points: grid.points(),
         has_reached_limit: tried.len() >= MOST_CANDIDATES,
-        scenario: writer.designed(&space.constraints(&tried[0].orders), &overrides, grid),
+        scenario: copies.in_scenario(&designed),
+        files: copies.files,
         candidates: tried.into_iter().map(candidate).collect(),
         warnings,
     })

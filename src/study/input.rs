@@ -5,7 +5,7 @@ use crate::data::Data;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::experiment::Experiment;
 use crate::montecarlo::{Simulation, SimulationOptions};
-use crate::scenario::{self, DataColumn, Grid, Overrides};
+use crate::scenario::{self, Copies, DataColumn, Grid, Overrides, ParameterFiles};
 
 /// The user's input is wrong, and this says why.
 #[derive(Clone, Debug, PartialEq)]
@@ -76,6 +76,25 @@ impl Scenario {
         Self::read(self.file().clone(), self.overrides.with(settings))
     }
 
+    /// Makes the same scenario with each of its files under a plain name, so that it can be written
+    /// to any folder with them. There is none if it has no files.
+    pub fn with_copied_files(&self) -> Result<Option<Self>, InputError> {
+        let copies = Copies::of(&self.overrides.files);
+        if copies.files.is_empty() {
+            return Ok(None);
+        }
+        let file = Source {
+            name: self.file().name.clone(),
+            text: copies.in_scenario(&self.file().text),
+        };
+        let mut overrides = self.overrides.clone();
+        for setting in &mut overrides.set {
+            *setting = copies.in_setting(setting);
+        }
+        overrides.files = ParameterFiles::holding(copies.files);
+        Self::read(file, overrides).map(Some)
+    }
+
     pub fn file(&self) -> &Source {
         &self.sources[0]
     }
@@ -89,7 +108,8 @@ impl Scenario {
                 text: axis.clone(),
             });
         }
-        scenario::grid(&sources, axes.len()).map_err(|error| InputError::new(&error, &sources))
+        scenario::grid(&sources, axes.len(), &self.overrides.files)
+            .map_err(|error| InputError::new(&error, &sources))
     }
 
     /// Renders an error that points into the scenario.

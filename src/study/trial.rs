@@ -80,7 +80,9 @@ impl TrialWriter {
 
         for setting in &overrides.set {
             if let Some((name, formula)) = setting.split_once('=') {
-                put(&mut scenario, top::PARAMS, name.trim(), formula.into());
+                let table = formula.trim().parse().ok().filter(Value::is_table);
+                let value = table.unwrap_or_else(|| formula.into());
+                put(&mut scenario, top::PARAMS, name.trim(), value);
             }
         }
         let numbers = [

@@ -84,7 +84,9 @@ fn require_known_class(attributes: &Attributes) -> Result<(), Unusable> {
         "int8" | "int16" | "int32" | "int64" | "uint8" | "uint16" | "uint32" | "uint64" => Ok(()),
         "char" | "string" => Err(Unusable::NoArray("text")),
         "cell" => Err(Unusable::NoArray("a cell array")),
-        _ => Err(Unusable::NoArray("a MATLAB object, such as a table or a model")),
+        _ => Err(Unusable::NoArray(
+            "a MATLAB object, such as a table or a model",
+        )),
     }
 }
 

@@ -5,8 +5,8 @@ mod rows;
 
 use std::io::Read;
 
-pub use self::header::MAGIC;
 use self::header::Header;
+pub use self::header::MAGIC;
 pub use self::rows::Array;
 use super::array::{Numbers, Unusable, matrix_shape};
 

@@ -6,13 +6,13 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use nalgebra::Complex;
 
 use super::header::Header;
-use crate::data::number_type::Kind;
-use crate::limits;
 use crate::data::chunk::{Chunk, Time};
 use crate::data::column::{Column, Content};
 use crate::data::errors::{Fault, place, too_wide, unreadable};
 use crate::data::field::{BadCell, Matched};
+use crate::data::number_type::Kind;
 use crate::diagnostic::{Diagnostic, Result, counted};
+use crate::limits;
 use crate::text::number;
 
 /// So many rows show whether a column counts the steps.
@@ -209,10 +209,7 @@ impl Array {
         if error.kind() != io::ErrorKind::UnexpectedEof {
             return unreadable(&self.name, error);
         }
-        let message = format!(
-            "{}: it ends before its {} rows do",
-            self.name, self.rows
-        );
+        let message = format!("{}: it ends before its {} rows do", self.name, self.rows);
         Diagnostic::new(message).help("save or copy the file again")
     }
 }

@@ -6,9 +6,9 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::data::errors::unreadable;
+use crate::data::npz;
 use crate::data::unicode::unicode_of;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::data::npz;
 use crate::limits;
 
 const BUFFER_BYTES: usize = 1 << 18;

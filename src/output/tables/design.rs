@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use super::column::{Cell, cells, columns, names};
 use super::csv_file::CsvFile;
 use crate::output::words::INFEASIBLE;
+use crate::scenario::{Copies, ParameterFiles};
 use crate::store::Folder;
 use crate::study::{Candidate, Design, Score};
 
@@ -45,17 +46,22 @@ fn reason(candidate: &Candidate) -> Cell {
 }
 
 /// Lists the files that [`write()`] writes.
-pub fn files() -> Vec<String> {
-    vec![FILE.into(), SCENARIO_FILE.into()]
+pub fn files(loaded: &ParameterFiles) -> Vec<String> {
+    let mut names = vec![FILE.into(), SCENARIO_FILE.into()];
+    names.extend(Copies::of(loaded).files.into_iter().map(|copy| copy.path));
+    names
 }
 
-/// Writes the table, and the scenario with the best candidate.
+/// Writes the table, and the scenario with the best candidate and its files.
 pub fn write(folder: &mut Folder, design: &Design) -> io::Result<()> {
     let mut file = CsvFile::create(folder, FILE, names(COLUMNS))?;
     for candidate in &design.candidates {
         file.write_row(cells(COLUMNS, candidate))?;
     }
     file.finish()?;
+    for copy in &design.files {
+        folder.file(&copy.path)?.write_all(&copy.bytes)?;
+    }
     let mut scenario = folder.file(SCENARIO_FILE)?;
     scenario.write_all(design.scenario.as_bytes())
 }

@@ -40,3 +40,11 @@ impl Header {
         }
     }
 }
+
+/// This is a file that parameters came from. The first shard of a study has a list of them.
+#[derive(Serialize, Deserialize)]
+pub struct CarriedFile {
+    pub path: String,
+    #[serde(with = "serde_bytes")]
+    pub bytes: Vec<u8>,
+}
