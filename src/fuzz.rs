@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::cli::EXAMPLES;
-use crate::data::{Data, ReadOptions};
+use crate::data::{Data, ReadOptions, Selection, read_matrix};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::SimulationOptions;
 use crate::recording::{Runner, match_columns};
@@ -356,4 +356,70 @@ fn data() {
         mutated(random, file, &words)
     };
     fuzz(4000, make, attempt_data);
+}
+
+/// Reads each of several variables. The file is accepted if any of them is.
+fn attempt_matrices(bytes: &[u8]) -> Response {
+    let variables = ["real", "complex", "sparse", "sys.noise.Z", "chunked"];
+    let file = bytes.into();
+    let mut response = Response::Refused;
+    for variable in variables.map(Some).into_iter().chain([None]) {
+        let selection = Selection {
+            variable: variable.map(String::from),
+            ..Selection::default()
+        };
+        match read_matrix("m", &file, &selection, &mut Vec::new()) {
+            Ok(matrix) => {
+                assert!(!matrix.is_empty() && matrix.iter().all(|entry| entry.is_finite()));
+                response = Response::Accepted;
+            }
+            Err(error) => assert!(error.message.starts_with('m'), "{}", error.message),
+        }
+    }
+    response
+}
+
+#[test]
+fn matrices() {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/files");
+    let mut good = vec![
+        b",a,b\n0,1.5,-2\n1,3+1j,1e3\n".to_vec(),
+        b"% F\r\n 1 0,5\r\n 0 1\r\n".to_vec(),
+    ];
+    for name in [
+        "real.npy",
+        "stored.npz",
+        "deflated.npz",
+        "v6.mat",
+        "v7.mat",
+        "v73.mat",
+    ] {
+        good.push(std::fs::read(format!("{folder}/{name}")).unwrap());
+    }
+    let words = [
+        ",",
+        ";",
+        "\n",
+        "\"",
+        "",
+        "0",
+        "nan",
+        "99999999999",
+        "<c8",
+        "\0",
+    ];
+    let make = |random: &mut ChaCha8Rng| {
+        let mut file = pick(random, &good).clone();
+        if random.random_bool(0.3) {
+            return mutated(random, &file, &words);
+        }
+        // A binary file gets further if all its parts stay in their places.
+        for _ in 0..=file.len() / 500 {
+            let at = random.random_range(0..file.len());
+            let any = random.random();
+            file[at] = *pick(random, &[0, 1, 0x7f, 0xff, any]);
+        }
+        file
+    };
+    fuzz(1500, make, attempt_matrices);
 }

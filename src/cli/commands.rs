@@ -10,6 +10,7 @@ use super::check::check;
 use super::console::{tell, warn};
 use super::design::{DesignFlags, design};
 use super::destination::OutputFlags;
+use super::eval::{EvalFlags, eval};
 use super::examples::{self, NewFlags};
 use super::filter::{FilterFlags, filter};
 use super::merge::{MergeFlags, merge};
@@ -52,6 +53,11 @@ enum Command {
     #[command(after_help = "Example:
   lckf check configs/ula_miscalibration.toml --set N=10")]
     Check(ScenarioFlags<NoFlags>),
+    /// Print the value of a formula of a scenario's parameters and matrices, as CSV rows
+    #[command(after_help = "Examples:
+  lckf eval mine.toml F
+  lckf eval mine.toml \"H * P0 * H' + R\" --step 10 --model assumed")]
+    Eval(EvalFlags),
     /// Compute the exact error and the steady state of a linear scenario, without simulation
     #[command(after_help = "Example:
   lckf analyze configs/ula_miscalibration.toml")]
@@ -130,6 +136,7 @@ fn carry_out(command: Command, out: &mut Vec<u8>) -> Result<(), Stop> {
     match command {
         Command::Run(flags) => flags.carry_out(run, out),
         Command::Check(flags) => flags.carry_out(check, out),
+        Command::Eval(flags) => eval(&flags, out),
         Command::Analyze(flags) => flags.carry_out(analyze, out),
         Command::Sweep(flags) => flags.carry_out(sweep, out),
         Command::Design(flags) => flags.carry_out(design, out),

@@ -12,6 +12,7 @@ mod console;
 mod data_flags;
 mod design;
 mod destination;
+mod eval;
 mod examples;
 mod figure_flags;
 mod filter;

@@ -1,6 +1,6 @@
 //! The flags that every command on a scenario has.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -70,11 +70,7 @@ impl ExecutionFlags {
 
 impl<Own: Args + Sync> ScenarioFlags<Own> {
     pub fn read_file(&self) -> Result<Source, Stop> {
-        let (file, warning) = scenario::read(&self.file)?;
-        if let Some(warning) = warning {
-            tell(&warning.render_warning(std::slice::from_ref(&file)));
-        }
-        Ok(file)
+        read_scenario(&self.file)
     }
 
     pub fn overrides(&self) -> Overrides {
@@ -101,4 +97,13 @@ impl<Own: Args + Sync> ScenarioFlags<Own> {
             command(&Job::new(scenario, self.execution.quiet), &self.own, out)
         })
     }
+}
+
+/// Reads a scenario file, and warns if its encoding had to be guessed.
+pub fn read_scenario(path: &Path) -> Result<Source, Stop> {
+    let (file, warning) = scenario::read(path)?;
+    if let Some(warning) = warning {
+        tell(&warning.render_warning(std::slice::from_ref(&file)));
+    }
+    Ok(file)
 }

@@ -5,6 +5,7 @@ use nalgebra::{Complex, DMatrix};
 use super::errors::excerpt;
 use crate::diagnostic::{Diagnostic, listed};
 use crate::limits;
+use crate::text::printable;
 
 /// An array as it was stored, so it may hold NaN and infinities.
 pub type Numbers = DMatrix<Complex<f64>>;
@@ -12,6 +13,8 @@ pub type Numbers = DMatrix<Complex<f64>>;
 /// A file, or a variable in it, gives no matrix for one of these reasons.
 pub enum Unusable {
     Damaged,
+    /// The reader of HDF5 gave up with this message.
+    Hdf5(String),
     /// The entries are of a type that is not read.
     OtherEntries,
     /// It is what these words say, such as "a cell array".
@@ -49,6 +52,10 @@ impl Unusable {
             Self::Damaged => (
                 "it is damaged or cut short".into(),
                 "save or copy the file again".into(),
+            ),
+            Self::Hdf5(message) => (
+                format!("it is damaged, or in a form of HDF5 that is not read ({})", printable(&message)),
+                "save it again, in MATLAB with `save -v7`".into(),
             ),
             Self::OtherEntries => (
                 "its entries are not integers, or real or complex numbers of up to double precision"

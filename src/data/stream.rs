@@ -82,11 +82,11 @@ impl Data {
         }
     }
 
-    /// Tells whether a row of names stands above the data.
-    pub fn has_header_row(&self) -> bool {
+    /// Returns how a text table is written.
+    pub(super) fn layout(&self) -> Option<&text::Layout> {
         match &self.reader {
-            Reader::Text(table) => table.has_header_row(),
-            Reader::Npy(_) => false,
+            Reader::Text(table) => Some(&table.layout),
+            Reader::Npy(_) => None,
         }
     }
 

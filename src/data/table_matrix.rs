@@ -7,8 +7,9 @@ use super::array::{Numbers, matrix_shape};
 use super::column::Content;
 use super::field::{Field, Matched};
 use super::matrix::{ColumnChoice, Selection, not_finite};
-use super::options::{DeclaredNames, ReadOptions};
+use super::options::{Decimal, DeclaredNames, Delimiter, ReadOptions};
 use super::stream::Data;
+use super::text::Layout;
 use crate::diagnostic::{Diagnostic, Result};
 
 /// A table is read about so many entries at a time, so that one past the limit is refused there.
@@ -27,21 +28,9 @@ pub fn read_table(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Numbers> {
     let with_help = |message: Diagnostic| message.help(HELP);
-    let mut options = ReadOptions {
-        delimiter: selection.delimiter,
-        decimal: selection.decimal,
-        ..ReadOptions::default()
-    };
-    // These names help to tell the header from a title.
-    for choice in &selection.columns {
-        if let ColumnChoice::Name(name) = choice {
-            options.columns.push(name.clone());
-        }
-    }
-    let input = Box::new(Cursor::new(file.clone()));
-    let mut data = Data::read_from(name, input, None, &options, &DeclaredNames::default())
-        .map_err(with_help)?;
-    let matched = Matched::of_fields(chosen_fields(&data, &selection.columns)?);
+    let mut data = open(name, file, selection).map_err(with_help)?;
+    let has_header = data.layout().is_some_and(|layout| layout.has_header_row);
+    let matched = Matched::of_fields(chosen_fields(&data, &selection.columns, has_header)?);
     let columns = matched.fields.len();
 
     let mut values = Vec::new();
@@ -62,14 +51,47 @@ pub fn read_table(
     }
     let matrix = Numbers::from_row_slice(values.len() / columns, columns, &values);
     // A first row `0, 1` is surely no header if it makes the matrix square.
-    if matrix.is_square() && !data.has_header_row() {
+    if matrix.is_square() && !has_header {
         data.dismiss_doubts();
     }
     warnings.extend(data.take_warnings()?.into_iter().map(with_help));
     Ok(matrix)
 }
 
-fn chosen_fields(data: &Data, choices: &[ColumnChoice]) -> Result<Vec<Field>> {
+/// Opens the table. Without a header `1,5` may be one number or two. It is two, even beside a row
+/// of one, unless the selection says that the comma is the decimal mark.
+fn open(name: &str, file: &Arc<[u8]>, selection: &Selection) -> Result<Data> {
+    let mut options = ReadOptions {
+        delimiter: selection.delimiter,
+        decimal: selection.decimal,
+        ..ReadOptions::default()
+    };
+    // These names help to tell the header from a title.
+    for choice in &selection.columns {
+        if let ColumnChoice::Name(name) = choice {
+            options.columns.push(name.clone());
+        }
+    }
+    let open_with = |options: &ReadOptions| {
+        let input = Box::new(Cursor::new(file.clone()));
+        Data::read_from(name, input, None, options, &DeclaredNames::default())
+    };
+    let data = open_with(&options)?;
+    let is_in_doubt = |layout: &&Layout| !layout.has_header_row && selection.delimiter.is_none();
+    let Some(layout) = data.layout().filter(is_in_doubt) else {
+        return Ok(data);
+    };
+    options.delimiter = match (layout.delimiter, layout.notation.decimal, selection.decimal) {
+        (Delimiter::None, Decimal::Comma, None) => Some(Delimiter::Comma),
+        (Delimiter::Comma, _, Some(Decimal::Comma)) if !file.contains(&b'"') => {
+            Some(Delimiter::None)
+        }
+        _ => return Ok(data),
+    };
+    open_with(&options)
+}
+
+fn chosen_fields(data: &Data, choices: &[ColumnChoice], has_header: bool) -> Result<Vec<Field>> {
     let finder = data.finder();
     let columns = data.columns();
     let mut fields = Vec::new();
@@ -82,7 +104,7 @@ fn chosen_fields(data: &Data, choices: &[ColumnChoice]) -> Result<Vec<Field>> {
     }
     if choices.is_empty() {
         let is_label = columns[0].is_index || columns[0].content == Content::Text;
-        let has_labels = is_label && data.has_header_row() && columns.len() > 1;
+        let has_labels = is_label && has_header && columns.len() > 1;
         fields.extend_from_slice(&finder.fields[usize::from(has_labels)..columns.len()]);
     }
     for field in &mut fields {

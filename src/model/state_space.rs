@@ -78,6 +78,15 @@ impl Model {
             .chain(&self.cross_noise)
     }
 
+    /// Lists the coefficients, the initial mean and the two functions.
+    pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
+        self.coefficients().chain([
+            &self.initial_mean,
+            &self.process.function,
+            &self.measurement.function,
+        ])
+    }
+
     /// Builds the covariance of w and v together, if they are correlated.
     pub fn joint_noise(&self) -> Option<Quantity> {
         let cross = self.cross_noise.as_ref()?;

@@ -31,23 +31,34 @@ fn require_one_form(table: Table) -> Result<()> {
     Ok(())
 }
 
-/// Reads the lowest layer. Every source after the first is the text of one `--set`.
+/// Reads the lowest layer, which must have a model.
 pub fn nominal_layer<'a>(
     root: Table<'a>,
     sources: &'a [Source],
     files: &ParameterFiles,
 ) -> Result<Layer<'a>> {
-    let Some(table) = root.table(top::NOMINAL)? else {
-        return Err(Diagnostic::new("the scenario has no [nominal] table")
-            .help("describe the model there; `lckf new NAME` writes an example"));
-    };
-    require_one_form(table.only(keys::OF_NOMINAL)?)?;
-    let mut layer = Layer::new(
-        "nominal".into(),
-        Some(table),
-        root.table(top::PARAMS)?,
-        files,
-    )?;
+    if root.get(top::NOMINAL).is_none() {
+        return Err(no_nominal_table());
+    }
+    lowest_layer(root, sources, files)
+}
+
+pub fn no_nominal_table() -> Diagnostic {
+    Diagnostic::new("the scenario has no [nominal] table")
+        .help("describe the model there; `lckf new NAME` writes an example")
+}
+
+/// Reads `[params]` and any `[nominal]`. Every source after the first is the text of one `--set`.
+pub fn lowest_layer<'a>(
+    root: Table<'a>,
+    sources: &'a [Source],
+    files: &ParameterFiles,
+) -> Result<Layer<'a>> {
+    let table = root.table(top::NOMINAL)?;
+    if let Some(table) = table {
+        require_one_form(table.only(keys::OF_NOMINAL)?)?;
+    }
+    let mut layer = Layer::new("nominal".into(), table, root.table(top::PARAMS)?, files)?;
     for (index, Source { text, .. }) in sources.iter().enumerate().skip(1) {
         let Some((name, _)) = text.split_once('=') else {
             return Err(Diagnostic::at(

@@ -21,7 +21,7 @@ use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::experiment::Experiment;
 use crate::key::Key;
 use crate::limits;
-use crate::model::{Disturbance, Model, Quantity};
+use crate::model::Disturbance;
 
 /// What the command line changes in a scenario.
 #[derive(Clone, Debug, Default)]
@@ -224,22 +224,17 @@ fn assemble(
 
 /// Finds the place of a value that makes the whole scenario complex.
 fn complex_entry(experiment: &Experiment) -> Option<Span> {
-    fn of_model(model: &Model) -> impl Iterator<Item = &Quantity> {
-        model.coefficients().chain([
-            &model.initial_mean,
-            &model.process.function,
-            &model.measurement.function,
-        ])
-    }
     let specs = || experiment.filters.iter().map(|filter| &filter.spec);
-    let mut quantities = of_model(&experiment.nominal)
+    let mut quantities = experiment
+        .nominal
+        .quantities()
         .chain(
             experiment
                 .disturbances
                 .iter()
                 .flat_map(Disturbance::quantities),
         )
-        .chain(specs().flat_map(|spec| of_model(&spec.model).chain(spec.further_quantities())));
+        .chain(specs().flat_map(|spec| spec.model.quantities().chain(spec.further_quantities())));
     if let Some(quantity) = quantities.find(|quantity| !quantity.value.is_real()) {
         return Some(quantity.origin.span);
     }

@@ -8,6 +8,7 @@ mod copies;
 mod declared;
 mod differences;
 mod document;
+mod eval;
 mod expansion;
 mod file_value;
 mod filter;
@@ -33,6 +34,7 @@ mod validate;
 
 pub use copies::Copies;
 pub use declared::declared_names;
+pub use eval::{EvalOptions, eval};
 pub use grid::{Grid, grid};
 pub use load::{Overrides, load, sources};
 pub use parameter_files::{LoadedFile, ParameterFiles};

@@ -102,6 +102,11 @@ impl<'a> Scope<'a> {
         })
     }
 
+    /// Gives a value to a name that is no parameter.
+    pub fn define(&self, name: &str, value: Matrix) {
+        self.values.borrow_mut().insert(name.into(), Rc::new(value));
+    }
+
     pub fn evaluate(&self, tree: &Tree) -> Result<Matrix> {
         self.resolve_names(tree, &mut Vec::new())?;
         let value = evaluate(tree, self, &self.budget)?;

@@ -9,8 +9,10 @@
 //! | [`design()`] | A ranking of constraints |
 //! | [`trace()`] | Each step of one run |
 //! | [`filter()`] | The estimates on recorded data |
+//! | [`eval()`] | The value of a formula |
 //!
-//! Load the [`Scenario`] and call the job inside [`with_threads`]. No job opens a file or prints.
+//! Load the [`Scenario`] and call the job inside [`with_threads`]. No job prints, or opens a
+//! file other than those of its parameters.
 //! Each tells an observer of its warnings and its progress, as [`Event`]s, and those with long
 //! results hand them to a sink as they come. `run` and `sweep` can go on from [`SavedProgress`],
 //! and can be done in [`Shard`]s that are merged later.
@@ -19,6 +21,7 @@ mod analyze;
 mod candidate;
 mod check;
 mod design;
+mod eval;
 mod filter;
 mod findings;
 mod input;
@@ -37,6 +40,7 @@ pub use analyze::analyze;
 pub use candidate::UNCONSTRAINED;
 pub use check::check;
 pub use design::{Candidate, Design, design};
+pub use eval::eval;
 pub use filter::{FilterResult, FilterRows, FilteredChunk, filter};
 pub use findings::Findings;
 pub use input::{InputError, Scenario};

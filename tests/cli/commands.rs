@@ -110,6 +110,7 @@ fn fits(value: &serde_json::Value, schema: &serde_json::Value, root: &serde_json
         ),
         "allOf" | "anyOf" => list(keyword).iter().any(|schema| fits(value, schema, root)),
         "enum" => list(keyword).contains(value),
+        "type" if argument == "integer" => value.is_u64(),
         "type" => list(keyword).contains(&kind.into()),
         "items" => value
             .as_array()

@@ -25,12 +25,27 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
         .collect()
 }
 
+/// Makes a folder with each of a page's scenarios and tables that gives a file name in its first
+/// line.
+fn with_named_files(page: &str) -> Bench {
+    let bench = Bench::new("");
+    for file in [blocks(page, "toml"), blocks(page, "csv")].concat() {
+        if let Some(name) = file.lines().next().unwrap().strip_prefix("# ") {
+            fs::write(bench.path(name), file).unwrap();
+        }
+    }
+    bench
+}
+
 #[test]
 fn the_manuals_scenarios_run() {
     let mut count = 0;
     for (path, page) in pages() {
         for scenario in blocks(&page, "toml") {
-            let summary = Bench::run(scenario, "--runs 200").summary("lckf", "all");
+            let bench = with_named_files(&page);
+            fs::write(bench.path("s.toml"), scenario).unwrap();
+            bench.succeed("run s.toml --runs 200");
+            let summary = bench.summary("lckf", "all");
             assert_eq!(summary.text("verdict"), "consistent", "{path:?}");
             count += 1;
         }
@@ -54,13 +69,12 @@ fn the_manuals_commands_run() {
     assert!(count >= 9);
 }
 
-/// A page's commands share a folder. It holds `configs`, and each of the page's scenarios that
-/// gives a file name in its first line.
+/// A page's commands share a folder. It holds `configs`, and the page's named files.
 #[test]
 fn the_manual_shows_the_real_output() {
     let mut count = 0;
     for (path, page) in pages() {
-        let bench = Bench::new("");
+        let bench = with_named_files(&page);
         fs::create_dir(bench.path("configs")).unwrap();
         for config in fs::read_dir(project("configs"))
             .unwrap()
@@ -71,11 +85,6 @@ fn the_manual_shows_the_real_output() {
                 bench.path("configs").join(config.file_name()),
             )
             .unwrap();
-        }
-        for scenario in blocks(&page, "toml") {
-            if let Some(name) = scenario.lines().next().unwrap().strip_prefix("# ") {
-                fs::write(bench.path(name), scenario).unwrap();
-            }
         }
         for block in blocks(&page, "console") {
             let (command, shown) = block.split_once('\n').unwrap();

@@ -18,8 +18,8 @@ use crate::limits;
 type Attributes = HashMap<String, AttrValue>;
 
 impl From<hdf5_pure::Error> for Unusable {
-    fn from(_: hdf5_pure::Error) -> Self {
-        Self::Damaged
+    fn from(error: hdf5_pure::Error) -> Self {
+        Self::Hdf5(error.to_string())
     }
 }
 

@@ -21,5 +21,6 @@ mod skipped;
 mod table;
 mod top;
 
+pub use layout::Layout;
 pub use lines::{Lines, is_binary};
 pub use table::Table;

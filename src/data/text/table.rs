@@ -40,7 +40,7 @@ pub struct Table {
     lines: Lines,
     /// These lines have been taken from the file, and are read before the rest of it.
     unread: VecDeque<Line>,
-    layout: Layout,
+    pub layout: Layout,
     empty_rows: Option<EmptyRows>,
     gap: Gap,
     /// The rows of the gap have been found to be steps, and are added before any other line.
@@ -103,10 +103,6 @@ impl Table {
 
     pub fn columns(&self) -> &[Column] {
         &self.layout.columns
-    }
-
-    pub fn has_header_row(&self) -> bool {
-        self.layout.has_header_row
     }
 
     /// Adds rows to the chunk until it has `most`, or the file ends.

@@ -5,6 +5,7 @@ pub mod design;
 pub mod fit;
 mod heading;
 mod judgement;
+pub mod matrix;
 pub mod outcome;
 pub mod sweep;
 mod table;
