@@ -218,10 +218,16 @@ fn formulas() {
         "if(k > 1 && a ~= 0, sinc(a * x2), 1e-3) .^ [1 2]'",
         "kron(eye(2), a) * ula(2, a, deg(10))",
         "blkdiag(a, hypot(x1, 1)) * range(1, 2) / db(3)",
+        "expm([0, 1; -a, -2] * 0.1) \\ [x1; ... more\n x2]; % remark",
+        "interp1([0 1 3], [a 2 1], [x1; k], 'pchip') + sum(B(:, end), 1)",
+        "g(B(2, :)', @(w) w(end:-1:1) * norm(B, 'fro'))",
+        "quat2eul(rotvec2quat([x1; a; 0]), 'XYZ') * max(B(B > 1))",
+        "steer(B, x1, 0) .* circshift(sqrtm(B' * B) * [x2; 1], 1)",
     ];
     let words = "0 -1 1e308 1e-320 0.5 3 1j k a x1 nis pi nominal.a ( ) [ ] , ; : \
         ' .' ^ .* / \\ - == || é zeros(0) ones(2,1) diag eye mod atan2 sqrt log \
-        conj floor abs max sum inv a(1) x2(k) [] ...";
+        conj floor abs max sum inv a(1) x2(k) [] ... end % @ @(x) g B B(k,:) Inf eps 'all' 'extrap' \" \
+        .\\ pinv chol det reshape repmat toeplitz cumsum size interp1 linspace";
     let words: Vec<&str> = words.split(' ').collect();
     let filters = [
         "constraints = [{ type = 'parameter', name = 'a', order = 2 }]",
@@ -234,7 +240,8 @@ fn formulas() {
         let quoted = toml::Value::from(String::from_utf8_lossy(&formula).as_ref());
         let filter = pick(random, &filters);
         let model = format!("[nominal]\nF = 'eye(2)'\nh = {quoted}\nQ = 1\nR = 1\nP0 = 1");
-        format!("[params]\na = 0.3\n{model}\n[[filter]]\nname = 'f'\n{filter}").into_bytes()
+        let parameters = "a = 0.3\nB = [[2, 1], [0, 3]]\ng = '@(v, f) a * f(v)'";
+        format!("[params]\n{parameters}\n{model}\n[[filter]]\nname = 'f'\n{filter}").into_bytes()
     };
     fuzz(1500, make, attempt_scenario);
 }

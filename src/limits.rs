@@ -17,6 +17,9 @@ pub const TAYLOR_DIRECTIONS: usize = 1024;
 pub const NESTING: usize = 64;
 /// So many parameters may each use the next.
 pub const PARAMETER_CHAIN: usize = 256;
+/// A function is not called from within more operators, brackets and calls than this.
+pub const CALL_DEPTH: usize = 256;
+pub const BESSEL_ORDER: f64 = 1000.0;
 /// The formulas of one model may take so many scalar operations to evaluate.
 pub const FORMULA_WORK: u64 = 400_000_000;
 /// The formulas of one model may create so many matrix entries.

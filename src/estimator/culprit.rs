@@ -144,6 +144,9 @@ impl Suspects {
                  `lower` and `upper` in a `state_constraint`"
             };
         }
+        if suspect.formula.value.interpolates() {
+            help = "if that is outside a table, give `interp1` the options `'linear', 'extrap'`";
+        }
         Some(Diagnostic::at(origin.span, message).help(help))
     }
 

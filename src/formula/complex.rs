@@ -34,7 +34,7 @@ pub(super) fn apply(function: Unary, z: &Term) -> Term {
         Acos => acos(z),
         Atan => atan(z),
         Sinc(_) => sinc(z),
-        Asinh | Acosh | Atanh | CosOfRoot(_) | AtanOfRoot(_) => {
+        Asinh | Acosh | Atanh | Erf | Erfc | Bessel(_) | CosOfRoot(_) | AtanOfRoot(_) => {
             unreachable!("formulas give these only real arguments")
         }
     }

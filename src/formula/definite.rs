@@ -9,6 +9,7 @@ use super::limit::{GraphLimit, GraphTooLarge};
 use super::matrix::Matrix;
 use super::operation::{Binary, Number, Unary};
 use super::program::Program;
+use super::table::Table;
 use super::term::Term;
 use crate::linalg::tolerance::COVARIANCE_ROUNDING;
 
@@ -104,5 +105,9 @@ impl Number for Sum {
             value: condition.value.choose(&yes.value, &no.value),
             terms: condition.value.choose(&yes.terms, &no.terms),
         }
+    }
+
+    fn look_up(table: &Table, key: &Self) -> Self {
+        Self::of_one(Expr::look_up(table, &key.value))
     }
 }

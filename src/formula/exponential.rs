@@ -9,15 +9,13 @@
 //! The diagonal of F is also carried as its excess over 1, so a slow mode keeps its digits however
 //! short h is. A matrix whose norm is not known yet is therefore simply halved very often.
 
-use nalgebra::Complex;
-
+use super::algebra::{magnitude, product};
 use super::expr::{Expr, VarKind};
 use super::limit::{GraphLimit, GraphTooLarge};
 use super::matrix::Matrix;
 use super::operation::Unary;
 use super::term::Term;
 use crate::linalg::tolerance::SERIES_NORM;
-use crate::linalg::{self, Scalar};
 
 /// The series has so many terms. A chain of up to so many integrators is summed exactly.
 const TERMS: usize = 8;
@@ -273,35 +271,4 @@ fn series_converges(a: &Matrix) -> Expr {
         holds = holds * term.re.less(&unit.re);
     }
     holds
-}
-
-/// Bounds the modulus without a root, which derivatives would have to guard.
-fn magnitude(z: &Term) -> Expr {
-    z.re.apply(Unary::Abs) + z.im.apply(Unary::Abs)
-}
-
-/// Multiplies constants quickly in numbers, and anything else unless the graph would grow too large.
-fn product(a: &Matrix, b: &Matrix, limit: GraphLimit) -> Result<Matrix, GraphTooLarge> {
-    let is_real = a.is_real() && b.is_real();
-    let of_numbers = if is_real {
-        product_of_numbers::<f64>(a, b)
-    } else {
-        product_of_numbers::<Complex<f64>>(a, b)
-    };
-    if let Some(product) = of_numbers {
-        return Ok(product);
-    }
-    let mut products = 0;
-    for l in 0..a.columns() {
-        let left = a.column(l).iter().filter(|entry| !entry.is_zero());
-        let right = b.row(l).filter(|entry| !entry.is_zero());
-        products += (left.count() * right.count()) as u64;
-    }
-    limit.check_with(products * if is_real { 2 } else { 8 })?;
-    Ok(a.times(b))
-}
-
-fn product_of_numbers<T: Scalar>(a: &Matrix, b: &Matrix) -> Option<Matrix> {
-    let product = linalg::product::<T>(&a.numbers()?, &b.numbers()?);
-    Some(Matrix::from_numbers(&product))
 }

@@ -6,6 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::Arc;
 
 use super::operation::{Binary, Number, Unary};
+use super::table::Table;
 
 /// The kind of a variable says what it stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -60,19 +61,20 @@ pub struct Node {
 }
 
 /// One operation, on operands of any representation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Form<A> {
     Var(Var),
     Unary(Unary, A),
     Binary(Binary, [A; 2]),
     Select([A; 3]),
+    LookUp(Table, A),
 }
 
 impl<A> Form<A> {
     pub fn operands(&self) -> &[A] {
         match self {
             Form::Var(_) => &[],
-            Form::Unary(_, a) => std::slice::from_ref(a),
+            Form::Unary(_, a) | Form::LookUp(_, a) => std::slice::from_ref(a),
             Form::Binary(_, both) => both,
             Form::Select(all) => all,
         }
@@ -84,6 +86,7 @@ impl<A> Form<A> {
             Form::Unary(operation, a) => Form::Unary(*operation, convert(a)),
             Form::Binary(operation, both) => Form::Binary(*operation, both.each_ref().map(convert)),
             Form::Select(all) => Form::Select(all.each_ref().map(convert)),
+            Form::LookUp(table, key) => Form::LookUp(table.clone(), convert(key)),
         }
     }
 }
@@ -116,7 +119,7 @@ impl Expr {
         };
         let is_partial = match &form {
             Form::Unary(operation, _) if operation.is_partial() => true,
-            Form::Binary(Binary::Pow, _) => true,
+            Form::Binary(Binary::Pow, _) | Form::LookUp(..) => true,
             _ => form.operands().iter().any(Self::may_be_undefined),
         };
         Self::Node(Arc::new(Node {
@@ -175,7 +178,7 @@ impl Expr {
     }
 
     /// Tells whether both are one constant or one node.
-    fn is(&self, other: &Expr) -> bool {
+    pub(super) fn is(&self, other: &Expr) -> bool {
         match (self, other) {
             (Self::Constant(a), Self::Constant(b)) => a == b,
             (Self::Node(a), Self::Node(b)) => Arc::ptr_eq(a, b),
@@ -248,7 +251,7 @@ impl Expr {
         (exponent.fract() == 0.0 && exponent.abs() <= 64.0).then_some(exponent as i32)
     }
 
-    fn form(&self) -> Option<&Form<Expr>> {
+    pub(super) fn form(&self) -> Option<&Form<Expr>> {
         match self {
             Self::Node(node) => Some(&node.form),
             Self::Constant(_) => None,
@@ -319,12 +322,17 @@ impl Number for Expr {
     }
 
     fn binary(operation: Binary, a: &Self, b: &Self) -> Self {
-        use Binary::{Add, Div, Mul, Pow, Sub};
+        use Binary::{Add, Div, Less, Mul, Pow, Sub};
         match (operation, a.value(), b.value()) {
             (_, Some(a), Some(b)) => return Self::Constant(f64::binary(operation, &a, &b)),
             (Add, Some(0.0), _) | (Mul, Some(1.0), _) => return b.clone(),
             (Add | Sub, _, Some(0.0)) | (Mul | Div, _, Some(1.0)) => return a.clone(),
             (Mul | Div, Some(0.0), _) | (Mul, _, Some(0.0)) => return Self::ZERO,
+            // These keep `min(x, Inf)` and `x / Inf` linear, and finite in every evaluator.
+            (Less, Some(f64::INFINITY), _) | (Less, _, Some(f64::NEG_INFINITY)) => {
+                return Self::ZERO;
+            }
+            (Div, _, Some(divisor)) if divisor.is_infinite() => return Self::ZERO,
             (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => return -b,
             (Mul | Div, _, Some(-1.0)) => return -a,
             (Sub, ..) if a.is(b) => return Self::ZERO,
@@ -353,6 +361,13 @@ impl Number for Expr {
             Some(_) => yes.clone(),
             None if yes.is(no) => yes.clone(),
             None => Self::node(Form::Select([condition.clone(), yes.clone(), no.clone()])),
+        }
+    }
+
+    fn look_up(table: &Table, key: &Self) -> Self {
+        match key.value() {
+            Some(key) => Self::Constant(table.at(key)),
+            None => Self::node(Form::LookUp(table.clone(), key.clone())),
         }
     }
 }

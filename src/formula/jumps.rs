@@ -26,6 +26,13 @@ impl Switch {
 }
 
 impl Matrix {
+    /// Tells whether it interpolates in a table at a point that varies.
+    pub fn interpolates(&self) -> bool {
+        let is_search =
+            |form: &Form<_>| matches!(form, Form::LookUp(table, _) if table.is_of_thresholds());
+        Program::new(self.parts()).operations.iter().any(is_search)
+    }
+
     /// Lists the switches that depend on the variables of this kind.
     pub fn switches(&self, kind: VarKind) -> Vec<Switch> {
         let program = Program::new(self.parts());
@@ -35,6 +42,9 @@ impl Matrix {
         for (form, result) in program.operations.iter().zip(&results) {
             match form.map(|operand| operand.value(&results)) {
                 Form::Unary(Unary::Floor, _) | Form::Binary(Binary::Less, _) => {
+                    switches.push(Switch::of_whole_number(result.clone()));
+                }
+                Form::LookUp(table, _) if table.is_of_thresholds() => {
                     switches.push(Switch::of_whole_number(result.clone()));
                 }
                 Form::Binary(Binary::Mod, [a, b]) => {

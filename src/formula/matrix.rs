@@ -102,6 +102,15 @@ impl Matrix {
         Self::diagonal(&vec![Term::ONE; size])
     }
 
+    /// Builds K, for which `K b` is the cross product of a vector of three entries and b.
+    pub fn skew(vector: &[Term]) -> Self {
+        Self::from_fn(3, 3, |i, j| match (j + 3 - i) % 3 {
+            0 => Term::ZERO,
+            1 => -&vector[3 - i - j],
+            _ => vector[3 - i - j].clone(),
+        })
+    }
+
     /// Builds a column of the variables from `first` on. A complex entry takes two.
     pub fn variables(kind: VarKind, first: usize, size: usize, complex: bool) -> Self {
         let var = |index| Expr::var(kind, first + index);
@@ -188,6 +197,14 @@ impl Matrix {
     /// Returns the number, if this is one constant real entry.
     pub fn fixed_real(&self) -> Option<f64> {
         self.scalar().filter(|term| term.is_real())?.re.value()
+    }
+
+    /// Returns the diagonal, if the matrix is square and has no other entries.
+    pub fn as_diagonal(&self) -> Option<Vec<Term>> {
+        let is_allowed = |(at, entry): (usize, &Term)| at % (self.rows + 1) == 0 || entry.is_zero();
+        let is_diagonal =
+            self.rows == self.columns && self.entries.iter().enumerate().all(is_allowed);
+        is_diagonal.then(|| (0..self.rows).map(|i| self[(i, i)].clone()).collect())
     }
 
     pub fn is_vector(&self) -> bool {

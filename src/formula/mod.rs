@@ -12,6 +12,7 @@
 //! The graph is real and scalar, and simplifies as it is built. Complex arithmetic and
 //! structural zeros therefore cost the evaluators nothing.
 
+mod algebra;
 mod builtin;
 mod complex;
 mod definite;
@@ -26,21 +27,25 @@ mod limit;
 mod matrix;
 mod of_square;
 mod operation;
+mod pick;
 mod precise;
 mod program;
+mod remainder;
 pub mod rotation;
 mod scalar_tape;
 mod series;
 mod singular;
 mod syntax;
+mod table;
 mod tape;
 mod term;
 #[cfg(test)]
 mod tests;
+mod tree;
 pub mod vector;
 
-pub use builtin::constant;
-pub use evaluate::{Budget, Names, evaluate};
+pub use builtin::{constant, is_function};
+pub use evaluate::{Budget, DefinedFunction, Names, evaluate, evaluate_unbounded};
 #[allow(unused_imports)]
 pub use exponential::{Discretised, discretise};
 pub use expr::{Expr, Var, VarKind};
@@ -55,6 +60,7 @@ pub use operation::{Binary, Number, Unary};
 pub use precise::Precise;
 pub use program::Program;
 pub use scalar_tape::ScalarTape;
-pub use syntax::{Shape, Tree, parse};
+pub use syntax::parse;
 pub use tape::{Tape, TapeScratch};
 pub use term::Term;
+pub use tree::{Function, Shape, Tree};

@@ -1,6 +1,7 @@
 //! The real scalar operations that every formula reduces to, and their meaning in `f64`.
 
 use super::of_square;
+use super::table::Table;
 use crate::linalg::tolerance::{SAFE_SQUARES, WHOLE_MULTIPLE};
 
 /// A unary operation is a real function of one argument.
@@ -26,6 +27,10 @@ pub enum Unary {
     Asinh,
     Acosh,
     Atanh,
+    Erf,
+    Erfc,
+    /// This is the Bessel function of the first kind, of a whole order.
+    Bessel(i16),
     /// `Sinc(m)` is derivative m of sin(x)/x, which as a quotient would lose all its digits near 0.
     Sinc(u16),
     /// This is derivative m of cos(sqrt(s)), for a sum of squares s. It is smooth at 0.
@@ -67,6 +72,7 @@ pub trait Number: Clone {
     fn binary(operation: Binary, a: &Self, b: &Self) -> Self;
     /// Returns `yes` where the condition is not zero. The other branch may be NaN without harm.
     fn select(condition: &Self, yes: &Self, no: &Self) -> Self;
+    fn look_up(table: &Table, key: &Self) -> Self;
 }
 
 impl Number for f64 {
@@ -99,6 +105,9 @@ impl Number for f64 {
             Unary::Acosh if a < 1.0 => f64::NAN,
             Unary::Acosh => libm::acosh(a),
             Unary::Atanh => libm::atanh(a),
+            Unary::Erf => libm::erf(a),
+            Unary::Erfc => libm::erfc(a),
+            Unary::Bessel(order) => libm::jn(order.into(), a),
             Unary::Sinc(order) => sinc_derivative(order, &a, a.abs(), 64),
             Unary::CosOfRoot(order) => of_square::cosine(order, &a, a, 56),
             Unary::AtanOfRoot(0) if a > 0.0 => a.sqrt().atan() / a.sqrt(),
@@ -125,6 +134,10 @@ impl Number for f64 {
     #[inline]
     fn select(condition: &f64, yes: &f64, no: &f64) -> f64 {
         if *condition != 0.0 { *yes } else { *no }
+    }
+
+    fn look_up(table: &Table, key: &f64) -> f64 {
+        table.at(*key)
     }
 }
 

@@ -6,6 +6,7 @@ use dashu_float::round::mode::HalfEven;
 
 use super::of_square;
 use super::operation::{Binary, Number, Unary, modulo, sinc_derivative};
+use super::table::Table;
 
 /// A float is a binary number of any precision, which rounds as `f64` does.
 type Float = FBig<HalfEven, 2>;
@@ -121,6 +122,10 @@ impl<const BITS: usize> Number for Precise<BITS> {
             Unary::Asinh => x.asinh(),
             Unary::Acosh => x.acosh(),
             Unary::Atanh => x.atanh(),
+            // The library lacks these, so they have the digits of `f64` alone.
+            Unary::Erf | Unary::Erfc | Unary::Bessel(_) => {
+                return Self::constant(f64::unary(operation, &a.rounded()));
+            }
             Unary::Sinc(order) => return sinc_derivative(order, a, a.rounded().abs(), BITS),
             Unary::CosOfRoot(order) => {
                 return of_square::cosine(order, a, a.rounded(), BITS as i32);
@@ -162,5 +167,9 @@ impl<const BITS: usize> Number for Precise<BITS> {
         } else {
             yes.clone()
         }
+    }
+
+    fn look_up(table: &Table, key: &Self) -> Self {
+        Self::constant(table.at(key.rounded()))
     }
 }

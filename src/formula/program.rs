@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::expr::{Expr, Form, Node, Var, VarKind};
 use super::operation::{Binary, Number, Unary};
+use super::table::Table;
 
 /// An operand is what an operation of a program reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -47,12 +48,17 @@ impl Program {
     pub fn run<T: Number>(&self, mut variable: impl FnMut(Var) -> T, results: &mut Vec<T>) {
         results.clear();
         for form in &self.operations {
-            results.push(match form.map(|operand| operand.value(results)) {
-                Form::Var(var) => variable(var),
-                Form::Unary(operation, a) => T::unary(operation, &a),
-                Form::Binary(operation, [a, b]) => T::binary(operation, &a, &b),
-                Form::Select([condition, yes, no]) => T::select(&condition, &yes, &no),
-            });
+            let read = |operand: &Operand| operand.value(results);
+            let result = match form {
+                Form::Var(var) => variable(*var),
+                Form::Unary(operation, a) => T::unary(*operation, &read(a)),
+                Form::Binary(operation, [a, b]) => T::binary(*operation, &read(a), &read(b)),
+                Form::Select([condition, yes, no]) => {
+                    T::select(&read(condition), &read(yes), &read(no))
+                }
+                Form::LookUp(table, key) => T::look_up(table, &read(key)),
+            };
+            results.push(result);
         }
     }
 
@@ -134,7 +140,7 @@ impl<'a> Builder<'a> {
             factors.sort();
         }
         let next = self.operations.len();
-        let index = *self.index_of_form.entry(form).or_insert(next);
+        let index = *self.index_of_form.entry(form.clone()).or_insert(next);
         if index == next {
             self.operations.push(form);
         }
@@ -210,5 +216,9 @@ impl Number for Degree {
 
     fn select(condition: &Self, yes: &Self, no: &Self) -> Self {
         condition.through_nonlinear().max(*yes).max(*no)
+    }
+
+    fn look_up(_: &Table, key: &Self) -> Self {
+        key.through_nonlinear()
     }
 }

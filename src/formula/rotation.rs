@@ -7,6 +7,7 @@ use std::array::from_fn;
 use super::expr::Expr;
 use super::matrix::Matrix;
 use super::operation::Unary;
+use super::term::Term;
 
 pub type Quaternion = [Expr; 4];
 
@@ -97,19 +98,9 @@ pub fn from_matrix(matrix: &Matrix) -> Quaternion {
     normalise(&best.map(|part| is_negative.choose(&-&part, &part)))
 }
 
-/// Builds K, for which `K b` is the cross product of `vector` and b.
-fn skew([x, y, z]: &[Expr; 3]) -> Matrix {
-    let rows = [
-        [Expr::ZERO, -z, y.clone()],
-        [z.clone(), Expr::ZERO, -x],
-        [-y, x.clone(), Expr::ZERO],
-    ];
-    Matrix::from_fn(3, 3, |i, j| rows[i][j].clone().into())
-}
-
-/// Builds `I + first K + second K^2`, for the [`skew`] matrix K of the vector.
+/// Builds `I + first K + second K^2`, for the skew matrix K of the vector.
 fn quadratic_in_skew(vector: &[Expr; 3], first: &Expr, second: &Expr) -> Matrix {
-    let skew = skew(vector);
+    let skew = Matrix::skew(&vector.clone().map(Term::from));
     Matrix::identity(3)
         .plus(&skew.scaled(first))
         .plus(&skew.times(&skew).scaled(second))

@@ -4,7 +4,7 @@
 //! operations where repeated differentiation would cost exponentially many.
 
 use std::cell::Cell;
-use std::f64::consts::{LN_2, LN_10};
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 use std::rc::Rc;
 
 use super::expr::{Expr, Var};
@@ -12,6 +12,7 @@ use super::limit::{GraphLimit, GraphTooLarge};
 use super::operation::{Binary, Number, Unary};
 use super::program::Program;
 use super::singular::{self, GuardedSeries};
+use super::table::Table;
 
 /// A truncated Taylor series. One that is constant holds its first coefficient alone.
 #[derive(Clone)]
@@ -56,6 +57,18 @@ fn chained(argument: &Series, rate: &[Expr], m: usize) -> Expr {
         / m as f64
 }
 
+/// Builds derivative m of a Bessel function, by applying `2 J_n' = J_(n-1) - J_(n+1)` m times.
+fn bessel_derivative(order: i16, m: usize, x: &Expr) -> Expr {
+    let m = m as i16;
+    let mut weight = 0.5_f64.powi(m.into());
+    let mut sum = Expr::ZERO;
+    for i in 0..=m {
+        sum = sum + x.apply(Unary::Bessel(order - m + 2 * i)) * weight;
+        weight *= f64::from(i - m) / f64::from(i + 1);
+    }
+    sum
+}
+
 impl Series {
     /// Builds each coefficient from those before it. Past the limit it only fills in zeros.
     pub fn build(length: usize, mut next: impl FnMut(usize, &[Expr]) -> Expr) -> Self {
@@ -91,6 +104,12 @@ impl Series {
         Self::binary(sign, &Self::constant(1.0), &self.times(self))
     }
 
+    /// Builds `height exp(-self^2)`.
+    fn bell(&self, height: f64) -> Self {
+        let exponent = Self::unary(Unary::Neg, &self.times(self));
+        Self::unary(Unary::Exp, &exponent).times(&Self::constant(height))
+    }
+
     /// Builds the square root, which starts at `start`.
     fn root(&self, start: Expr) -> Self {
         Self::build(self.0.len(), |m, y| {
@@ -104,6 +123,11 @@ impl Series {
     /// Builds the series that starts at `start` and whose derivative is `self' / divisor`.
     fn integral_over(&self, divisor: &Self, start: Expr) -> Self {
         let rate = Self::binary(Binary::Div, &Self::constant(1.0), divisor);
+        self.integral(&rate, start)
+    }
+
+    /// Builds the series that starts at `start` and whose derivative is `self' rate`.
+    fn integral(&self, rate: &Self, start: Expr) -> Self {
         let rate: Vec<Expr> = (0..self.0.len()).map(|m| rate.coefficient(m)).collect();
         Self::build(self.0.len(), |m, _| {
             if m == 0 {
@@ -201,6 +225,9 @@ impl Number for Series {
                 a.integral_over(&Self::unary(Sqrt, &square), start)
             }
             Atanh => a.integral_over(&a.one_plus_square(Binary::Sub), start),
+            Erf => a.integral(&a.bell(FRAC_2_SQRT_PI), start),
+            Erfc => a.integral(&a.bell(-FRAC_2_SQRT_PI), start),
+            Bessel(order) => a.composed(|j| bessel_derivative(order, j, x)),
             Sinc(order) => a.composed(|j| x.apply(Sinc(order + j as u16))),
             CosOfRoot(order) => a.composed(|j| x.apply(CosOfRoot(order + j as u16))),
             AtanOfRoot(order) => a.composed(|j| x.apply(AtanOfRoot(order + j as u16))),
@@ -278,5 +305,9 @@ impl Number for Series {
         Self::build(length, |m, _| {
             condition.0[0].choose(&yes.coefficient(m), &no.coefficient(m))
         })
+    }
+
+    fn look_up(table: &Table, key: &Self) -> Self {
+        Self::fixed(Expr::look_up(table, &key.0[0]))
     }
 }

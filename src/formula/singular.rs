@@ -14,6 +14,7 @@ use super::expr::{Expr, Form};
 use super::operation::{Binary, Number, Unary};
 use super::program::Program;
 use super::series::Series;
+use super::table::Table;
 
 /// A guarded series knows how it behaves near the point about which it is taken.
 #[derive(Clone)]
@@ -33,7 +34,7 @@ pub(super) fn occurs_in(program: &Program) -> bool {
     program.operations.iter().any(|form| match *form {
         Form::Unary(operation, _) => is_singular_unary(operation),
         Form::Binary(operation, _) => is_singular_binary(operation),
-        Form::Var(_) | Form::Select(_) => false,
+        Form::Var(_) | Form::Select(_) | Form::LookUp(..) => false,
     })
 }
 
@@ -207,5 +208,9 @@ impl Number for GuardedSeries {
             is_rough: yes.is_rough || no.is_rough,
             is_steep: holds.choose(&yes.is_steep, &no.is_steep),
         }
+    }
+
+    fn look_up(table: &Table, key: &Self) -> Self {
+        Self::new(Series::look_up(table, &key.series))
     }
 }

@@ -1,73 +1,9 @@
 //! Tokens to a tree, with MATLAB's precedence and its rules for spaces inside brackets.
 
-use super::lexer::{Symbol, Token, tokens};
+use super::lexer::{Symbol, Token, is_name, tokens};
+use super::tree::{Function, Link, Shape, Tree};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::limits;
-
-/// A tree is a parsed formula, or a part of one, with its place in the text.
-#[derive(Clone, Debug)]
-pub struct Tree {
-    pub shape: Shape,
-    pub span: Span,
-}
-
-/// A shape says what stands at the root of a tree.
-#[derive(Clone, Debug)]
-pub enum Shape {
-    Number(f64),
-    Imaginary(f64),
-    Name(String),
-    /// `name(...)` calls a function or indexes a value.
-    Call {
-        name: String,
-        name_span: Span,
-        arguments: Vec<Tree>,
-    },
-    /// `[a, b; c, d]` is a list of rows, each a list of blocks.
-    Blocks(Vec<Vec<Tree>>),
-    /// A sign or a logical negation stands before its operand.
-    Prefix(&'static str, Box<Tree>),
-    /// Operators of one precedence follow a first operand, and apply from the left. The list is
-    /// flat, so that a long sum makes no deep tree.
-    Chain(Box<Tree>, Vec<Link>),
-}
-
-/// A link is an operator with its right operand. A transpose has none.
-pub type Link = (&'static str, Option<Tree>);
-
-impl Tree {
-    /// Calls `visit` with every name in the tree, and with its place.
-    pub fn visit_names<'a>(&'a self, visit: &mut impl FnMut(&'a str, Span)) {
-        match &self.shape {
-            Shape::Number(_) | Shape::Imaginary(_) => {}
-            Shape::Name(name) => visit(name, self.span),
-            Shape::Call {
-                name,
-                name_span,
-                arguments,
-            } => {
-                visit(name, *name_span);
-                for argument in arguments {
-                    argument.visit_names(visit);
-                }
-            }
-            Shape::Blocks(rows) => {
-                for block in rows.iter().flatten() {
-                    block.visit_names(visit);
-                }
-            }
-            Shape::Prefix(_, operand) => operand.visit_names(visit),
-            Shape::Chain(first, links) => {
-                first.visit_names(visit);
-                for (_, operand) in links {
-                    if let Some(operand) = operand {
-                        operand.visit_names(visit);
-                    }
-                }
-            }
-        }
-    }
-}
 
 /// The infix operators stand by precedence, the loosest first. Signs bind tighter than all of
 /// these, and powers tighter still.
@@ -77,7 +13,7 @@ const PRECEDENCE: [&[&str]; 6] = [
     &["<", "<=", ">", ">=", "==", "~=", "!="],
     &[":"],
     &["+", "-"],
-    &["*", "/", ".*", "./"],
+    &["*", "/", ".*", "./", "\\", ".\\"],
 ];
 const PREFIXES: &[&str] = &["-", "+", "~", "!"];
 
@@ -92,8 +28,15 @@ pub fn parse(text: &str, place: &dyn Fn(usize, usize) -> Span) -> Result<Tree> {
         in_brackets: false,
     };
     let tree = parser.expression()?;
+    let is_ended = parser.take(&[";"]).is_some();
     match parser.peek().symbol {
         Symbol::End => Ok(tree),
+        _ if is_ended => {
+            let help = "a column takes brackets, `[a; b]`, and further statements go in [params]";
+            Err(parser
+                .expected("the end of the formula after `;`")
+                .help(help))
+        }
         _ => Err(parser.expected("an operator or the end of the formula")),
     }
 }
@@ -131,18 +74,41 @@ impl Parser {
 
     /// Makes the error for an unexpected next token, with a guess at what was meant.
     fn expected(&self, what: &str) -> Diagnostic {
-        let error = Diagnostic::at(self.peek().span, format!("expected {what}"));
-        match self.peek().symbol {
+        let is_word = |symbol: &Symbol, word| matches!(symbol, Symbol::Name(name) if name == word);
+        let before = &self.tokens[self.next.saturating_sub(1)].symbol;
+        let help = match &self.peek().symbol {
+            _ if is_word(before, "lambda") => {
+                "write a product with `*`, or a function as `@(x) ...`"
+            }
+            _ if is_word(before, "not") => "write `~a` for `not a`",
+            next if is_word(next, "and") || is_word(next, "or") => {
+                "write `&&` for `and`, and `||` for `or`"
+            }
+            next if is_word(next, "if") => "write a choice as `if(condition, a, b)`",
+            next if is_word(next, "for") => {
+                "formulas have no loops; compute on a whole range, as in `(1:n).^2`"
+            }
+            Symbol::Sign("(") if *before == Symbol::Sign(")") => {
+                "write a product with `*`; to index a result, give it a name in [params]"
+            }
             Symbol::Name(_) | Symbol::Number(_) | Symbol::Imaginary(_) | Symbol::Sign("(") => {
-                error.help("write a product with `*`")
+                "write a product with `*`"
             }
-            Symbol::Sign("*") => error.help("write a power with `^`"),
+            Symbol::Sign("@") => "write a matrix product with `*`",
+            Symbol::Sign("*") => "write a power with `^`, or with `.^` for each entry",
+            Symbol::Sign("/") if *before == Symbol::Sign("/") => {
+                "write a whole quotient as `floor(a / b)`, and start a comment with `%`"
+            }
+            next if *next == Symbol::Sign(":") || *before == Symbol::Sign(":") => {
+                "a range needs both ends, as in `v(2:end)` or `v(1:3)`"
+            }
             Symbol::Sign(",") => {
-                error.help("a decimal number takes a point, and a vector takes brackets: `[a, b]`")
+                "a decimal number takes a point, and a vector takes brackets: `[a, b]`"
             }
-            Symbol::Sign("[") => error.help("index with round brackets, from 1: `v(1)`"),
-            _ => error.help("complete the formula, and check that its brackets match"),
-        }
+            Symbol::Sign("[") => "index with round brackets, from 1: `v(1)`",
+            _ => "complete the formula, and check that its brackets match",
+        };
+        Diagnostic::at(self.peek().span, format!("expected {what}")).help(help)
     }
 
     /// Runs `parse` one level deeper. The depth is limited, so that no formula overflows the stack.
@@ -235,13 +201,15 @@ impl Parser {
         }
     }
 
-    /// Parses a number, a name, a call or a pair of brackets.
+    /// Parses a number, a text, a name, a call, a function or a pair of brackets.
     fn primary(&mut self) -> Result<Tree> {
         let Token { symbol, span, .. } = self.peek().clone();
         self.next += 1;
         let shape = match symbol {
             Symbol::Number(value) => Shape::Number(value),
             Symbol::Imaginary(value) => Shape::Imaginary(value),
+            Symbol::Text(text) => Shape::Text(text),
+            Symbol::Sign("@") => self.nested(false, Self::function)?,
             Symbol::Name(name) => self.name_or_call(name, span)?,
             Symbol::Sign("(") => {
                 let inner = self.nested(false, Self::expression)?;
@@ -283,9 +251,45 @@ impl Parser {
             if !arguments.is_empty() && self.take(&[","]).is_none() {
                 return Err(self.expected("`,` or `)`"));
             }
-            arguments.push(self.expression()?);
+            arguments.push(self.argument()?);
         }
         Ok(arguments)
+    }
+
+    fn argument(&mut self) -> Result<Tree> {
+        let Token { symbol, span, .. } = self.peek().clone();
+        if symbol != Symbol::Sign(":")
+            || !matches!(self.tokens[self.next + 1].symbol, Symbol::Sign("," | ")"))
+        {
+            return self.expression();
+        }
+        self.next += 1;
+        Ok(Tree {
+            shape: Shape::All,
+            span,
+        })
+    }
+
+    /// Parses what follows `@`. An argument that is written `~` is not used.
+    fn function(&mut self) -> Result<Shape> {
+        const HELP: &str = "write a function as `@(x, y) x + y`, and a matrix product with `*`";
+        if self.take(&["("]).is_none() {
+            return Err(self.expected("`(` after `@`").help(HELP));
+        }
+        let mut arguments: Vec<String> = Vec::new();
+        while self.take(&[")"]).is_none() {
+            if !arguments.is_empty() && self.take(&[","]).is_none() {
+                return Err(self.expected("`,` or `)`").help(HELP));
+            }
+            arguments.push(match &self.peek().symbol {
+                Symbol::Name(name) if is_name(name) && !arguments.contains(name) => name.clone(),
+                Symbol::Sign("~") => "~".into(),
+                _ => return Err(self.expected("a new name for an argument").help(HELP)),
+            });
+            self.next += 1;
+        }
+        let body = self.expression()?;
+        Ok(Shape::Function(Box::new(Function { arguments, body })))
     }
 
     /// Parses the rows of a matrix, and its closing bracket.

@@ -14,6 +14,8 @@ pub struct Term {
     pub im: Expr,
     /// Such a term has complex roots and logarithms even without an imaginary part, as `-4 + 0j` has.
     counts_as_complex: bool,
+    /// Such a term is the 1 or 0 of a condition, so as an index it is part of a mask.
+    is_logical: bool,
 }
 
 impl From<Expr> for Term {
@@ -38,7 +40,19 @@ impl Term {
             re,
             im,
             counts_as_complex: false,
+            is_logical: false,
         }
+    }
+
+    pub(super) fn logical(condition: Expr) -> Self {
+        Self {
+            is_logical: true,
+            ..condition.into()
+        }
+    }
+
+    pub(super) fn is_logical(&self) -> bool {
+        self.is_logical
     }
 
     /// Makes the term that a formula writes as `2j`, or as `0j`.
@@ -46,14 +60,14 @@ impl Term {
         Self::new(Expr::ZERO, Expr::Constant(value)).complex_if(true)
     }
 
-    fn complex_if(self, counts_as_complex: bool) -> Self {
+    pub(super) fn complex_if(self, counts_as_complex: bool) -> Self {
         Self {
             counts_as_complex,
             ..self
         }
     }
 
-    fn is_complex(&self) -> bool {
+    pub(super) fn is_complex(&self) -> bool {
         self.counts_as_complex || !self.is_real()
     }
 
@@ -89,6 +103,7 @@ impl Term {
             re: convert(&self.re),
             im: convert(&self.im),
             counts_as_complex: self.counts_as_complex,
+            is_logical: false,
         }
     }
 
@@ -96,7 +111,7 @@ impl Term {
         Term {
             re: self.re.clone(),
             im: -&self.im,
-            counts_as_complex: self.counts_as_complex,
+            ..*self
         }
     }
 

@@ -155,6 +155,14 @@ pub const WHOLE_MULTIPLE: f64 = 3.0 * f64::EPSILON;
 pub const SAFE_SQUARES: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
 /// Up to this norm, eight terms of the series of a matrix exponential reach round-off.
 pub const SERIES_NORM: f64 = 1.0 / 32.0;
+/// A pivot of a linear system under this share of the terms that were taken from it is round-off.
+pub const CANCELLED_PIVOT: f64 = 4.0 * f64::EPSILON;
+/// The square of a matrix's root may miss it by this share. More shows that there is no such root.
+pub const ROOT_RESIDUAL: f64 = 1e-9;
+/// The series of a matrix's logarithm is taken within this norm of I.
+pub const LOGARITHM_NORM: f64 = 0.25;
+/// A query is in a table if it is outside by less than this share of the ends, as `k * dt` may be.
+pub const TABLE_END: f64 = 4.0 * f64::EPSILON;
 /// Within this cosine of gimbal lock, round-off would split the turn between two Euler angles.
 pub const GIMBAL_LOCK: f64 = 1e-8;
 /// Derivatives along the real and the imaginary axis that agree to this share are holomorphic.

@@ -107,8 +107,8 @@ impl<T: Scalar> VaryingMatrix<T> {
         }
         let message = format!("{} is not finite at step {}", self.origin.name, point.step);
         Err(Diagnostic::at(self.origin.span, message).help(
-            "look for a division by zero, an overflow, an index out of range, or the root or \
-             logarithm of a negative number",
+            "look for a division by zero, an overflow, an index out of range, a query outside the \
+             table of `interp1`, or the root or logarithm of a negative number",
         ))
     }
 

@@ -5,7 +5,7 @@ use super::keys::model as keys;
 use super::model::{MEASUREMENT, PROCESS};
 use super::truth::Truth;
 use crate::diagnostic::{Result, Span, counted};
-use crate::formula::Matrix;
+use crate::formula::{Matrix, Names};
 use crate::key::Key;
 use crate::model::{Disturbance, Enters, Model, NoiseDistribution, Quantity};
 
@@ -16,6 +16,10 @@ pub fn differences(context: &FilterContext, truth: &Truth) -> Result<Vec<String>
     } = context;
     let mut sentences = Vec::new();
     for name in nominal.scope.parameter_names() {
+        // A function shows in the keys that call it.
+        if nominal.scope.function(name).is_some() || assumed.scope.function(name).is_some() {
+            continue;
+        }
         let real = nominal.scope.parameter(name, Span::default())?;
         let believed = assumed.scope.parameter(name, Span::default())?;
         if !real.is_same_as(&believed) {

@@ -8,6 +8,8 @@ use crate::formula::{Shape, Tree, parse};
 use crate::key::Key;
 use crate::limits;
 
+const BACKSLASH: &str = r#"in double quotes write a backslash twice, as in "A \\ b""#;
+
 /// Parses the scenario, which is the source of index 0.
 pub fn parse_toml(text: &str) -> Result<Spanned<DeTable<'_>>> {
     parse_source(text, 0)
@@ -25,6 +27,9 @@ pub fn parse_source(text: &str, source: usize) -> Result<Spanned<DeTable<'_>>> {
                 format!("this is not valid TOML: {twice}"),
                 "give each key and table once; filters take double brackets, `[[filter]]`",
             ),
+            escape if escape.contains("escape") || escape.contains("unicode") => {
+                (format!("this is not valid TOML: {escape}"), BACKSLASH)
+            }
             other => (
                 format!("this is not valid TOML: {other}"),
                 "formulas and names go in straight double quotes, and decimals are written as in \
@@ -249,14 +254,27 @@ impl<'a> Entry<'a> {
             }
             DeValue::Integer(_) => number(self.integer().map(|integer| integer as f64))?,
             DeValue::Float(digits) => number(digits.as_str().parse().ok())?,
-            DeValue::Boolean(value) => Shape::Number(f64::from(*value)),
+            DeValue::Boolean(value) => Shape::Boolean(*value),
             DeValue::String(formula) => {
                 // With escapes in it, the formula's own offsets are not the file's.
                 let written = self.text[span.start..span.end]
                     .find(formula.as_ref())
                     .map(|offset| span.start + offset.max(1));
-                return parse(formula, &|start, end| {
+                let place = |start, end| {
                     written.map_or(span, |at| Span::new(span.source, at + start..at + end))
+                };
+                // TOML reads the divisions `A\b` and `A\rhs` as control characters.
+                let raw = self.text[span.start..span.end].replace(r"\\", "");
+                let has_lost_backslash = raw.starts_with('"')
+                    && [r"\b", r"\e", r"\f", r"\r", r"\t"]
+                        .iter()
+                        .any(|escape| raw.contains(escape));
+                return parse(formula, &place).map_err(|error| {
+                    if has_lost_backslash {
+                        error.help(BACKSLASH)
+                    } else {
+                        error
+                    }
                 });
             }
             DeValue::Array(_) => {

@@ -165,7 +165,7 @@ impl Evaluator<'_> {
             }
         });
         if parts.is_empty() && !names_state {
-            let value = scope.evaluate(&self.formula)?;
+            let value = scope.evaluate_unbounded(&self.formula)?;
             if !value.uses(VarKind::State) {
                 return self.numbers(&value, scope.symbols);
             }
@@ -179,7 +179,7 @@ impl Evaluator<'_> {
         for name in parts {
             scope.define(name, model_part(&model, name, self.formula.span)?);
         }
-        let value = scope.evaluate(&self.formula)?;
+        let value = scope.evaluate_unbounded(&self.formula)?;
         let at_start = value.with(VarKind::State, &model.initial_mean.value, complex);
         self.numbers(&at_start, scope.symbols)
     }

@@ -7,7 +7,7 @@ use super::keys::state_constraint as keys;
 use super::scope::{Scope, real_scalar};
 use super::shapes::{self, Dimensions, Size};
 use crate::diagnostic::{Diagnostic, Origin, Result, Span};
-use crate::formula::{Expr, Matrix, Term};
+use crate::formula::{Expr, Matrix, Term, VarKind};
 use crate::limits;
 use crate::model::{Bounds, Inequalities, Quantity};
 
@@ -147,7 +147,8 @@ fn read_bounds(
         if item.is_float(unbounded) {
             return Ok(None);
         }
-        real_scalar(&scope.without_states(item)?).map(Some)
+        let bound = real_scalar(&with_infinities(item, scope)?)?;
+        finite_bound(bound, unbounded, item)
     };
     if entry.is_table() {
         let names: Vec<&str> = dimensions.states.iter().map(String::as_str).collect();
@@ -157,7 +158,7 @@ fn read_bounds(
             .map(|name| table.named(name).map_or(Ok(None), bound))
             .collect();
     }
-    // A formula cannot hold an infinity, so an array with one is read item by item.
+    // TOML's own infinity is no formula, so an array with one is read item by item.
     let items = entry.items();
     if items.iter().any(|item| item.is_float(unbounded)) {
         let shape = Quantity {
@@ -167,7 +168,34 @@ fn read_bounds(
         shapes::vector(shape, dimensions.states())?;
         return (0..n).map(|i| bound(items[i % items.len()])).collect();
     }
-    let all = shapes::vector(scope.without_states(entry)?, dimensions.states())?;
-    let real = |term: &Term| real_scalar(&all.with_value(term.clone().into())).map(Some);
+    let all = shapes::vector(with_infinities(entry, scope)?, dimensions.states())?;
+    let real = |term: &Term| {
+        let bound = real_scalar(&all.with_value(term.clone().into()))?;
+        finite_bound(bound, unbounded, entry)
+    };
     all.value.entries().iter().map(real).collect()
+}
+
+fn with_infinities(entry: Entry, scope: &Scope) -> Result<Quantity> {
+    let value = scope.evaluate_unbounded(&entry.tree()?)?;
+    if value.uses(VarKind::State) || value.uses(VarKind::Nis) {
+        // This gives the error.
+        return scope.without_states(entry);
+    }
+    Ok(Quantity {
+        value,
+        origin: entry.origin(),
+    })
+}
+
+fn finite_bound(bound: Expr, unbounded: f64, entry: Entry) -> Result<Option<Expr>> {
+    match bound.value() {
+        Some(value) if value == unbounded => Ok(None),
+        Some(value) if value.is_infinite() => {
+            let message = format!("no state can meet a bound of {value}");
+            Err(Diagnostic::at(entry.span(), message)
+                .help(format!("write `{unbounded}` for no bound")))
+        }
+        _ => Ok(Some(bound)),
+    }
 }

@@ -7,7 +7,7 @@ use super::file_value::FileValue;
 use super::keys::{draw, file};
 use super::parameter_files::ParameterFiles;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::formula::{Tree, is_name, parse};
+use crate::formula::{Function, Shape, Tree, is_name, parse};
 use crate::key::Key;
 
 /// A layer is `[params]` with `[nominal]`, or `[assumed]`, or a filter's `override`.
@@ -122,6 +122,17 @@ impl Definition {
         }
         let place = |start, end| Span::new(source, offset + start..offset + end);
         parse(&text[offset..], &place).map(Self::Formula)
+    }
+
+    /// Returns the function, if it is written `@(x) ...`.
+    pub fn function(&self) -> Option<&Function> {
+        match self {
+            Self::Formula(Tree {
+                shape: Shape::Function(function),
+                ..
+            }) => Some(function),
+            _ => None,
+        }
     }
 
     /// Lists the formulas that it is made of.

@@ -99,6 +99,7 @@ pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic
             && let Some(index) = symbols.column(name)
             && let Some(parameter) = layer.parameters.get_mut(name)
             && parameter.span.source == 0
+            && parameter.definition.function().is_none()
         {
             parameter.definition = Definition::Column(index);
             let message = format!(

@@ -1,7 +1,7 @@
 //! The parameters and keys that one model sees, and the values of formulas among them.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
 use super::document::Entry;
@@ -9,7 +9,10 @@ use super::layer::{Definition, Distribution, Layer};
 use super::parameter_files::ParameterFiles;
 use super::symbols::Symbols;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::formula::{Budget, Expr, Matrix, Names, Term, Tree, VarKind, evaluate};
+use crate::formula::{
+    Budget, DefinedFunction, Expr, Matrix, Names, Term, Tree, VarKind, evaluate,
+    evaluate_unbounded, is_function,
+};
 use crate::key::{Key, Rule};
 use crate::limits;
 use crate::linalg::tolerance::WHOLE_NUMBER;
@@ -38,6 +41,8 @@ pub struct Scope<'a> {
     moved: Vec<MovedParameter<'a>>,
     /// Each parameter is evaluated once, when a formula first needs it.
     values: RefCell<HashMap<String, Rc<Matrix>>>,
+    /// The parameters that these functions use have their values.
+    resolved_functions: RefCell<HashSet<String>>,
     budget: Budget,
 }
 
@@ -50,6 +55,7 @@ impl<'a> Scope<'a> {
             nominal: None,
             moved: Vec::new(),
             values: RefCell::default(),
+            resolved_functions: RefCell::default(),
             budget: Budget::new(),
         }
     }
@@ -62,6 +68,7 @@ impl<'a> Scope<'a> {
             nominal: self.nominal,
             moved,
             values: RefCell::default(),
+            resolved_functions: RefCell::default(),
             budget: Budget::new(),
         }
     }
@@ -96,6 +103,10 @@ impl<'a> Scope<'a> {
     /// Evaluates the parameter that is named at `span`.
     pub fn parameter(&self, name: &str, span: Span) -> Result<Rc<Matrix>> {
         self.resolve(name, span, &mut Vec::new())?;
+        if self.function(name).is_some() {
+            let message = format!("`{name}` is a function, and has no value to vary");
+            return Err(Diagnostic::at(span, message).help("name a parameter that it uses"));
+        }
         let value = self.values.borrow().get(name).cloned();
         value.ok_or_else(|| {
             Diagnostic::unknown("parameter", name, self.parameter_names()).also(span, "")
@@ -109,13 +120,13 @@ impl<'a> Scope<'a> {
 
     pub fn evaluate(&self, tree: &Tree) -> Result<Matrix> {
         self.resolve_names(tree, &mut Vec::new())?;
-        let value = evaluate(tree, self, &self.budget)?;
-        if value.entries().is_empty() {
-            return Err(
-                Diagnostic::at(tree.span, "this value is empty").help("give it at least one entry")
-            );
-        }
-        Ok(value)
+        not_empty(evaluate(tree, self, &self.budget)?, tree)
+    }
+
+    /// Evaluates a parameter or a bound, which may be `Inf`.
+    pub fn evaluate_unbounded(&self, tree: &Tree) -> Result<Matrix> {
+        self.resolve_names(tree, &mut Vec::new())?;
+        not_empty(evaluate_unbounded(tree, self, &self.budget)?, tree)
     }
 
     /// Evaluates the condition of a constraint, which alone may use `nis`.
@@ -197,6 +208,14 @@ impl<'a> Scope<'a> {
     fn resolve_names(&self, tree: &Tree, chain: &mut Vec<Use>) -> Result<()> {
         let mut names = Vec::new();
         tree.visit_names(&mut |name, span| names.push((name, span)));
+        // In `trace = "trace(A)"` the second name is that of the built-in function.
+        if let Some(Use { name: own, .. }) = chain.last()
+            && is_function(own)
+            && self.function(own).is_none()
+            && !tree.has_bare(own)
+        {
+            names.retain(|(name, _)| name != own);
+        }
         for (name, span) in names {
             self.resolve(name, span, chain)?;
         }
@@ -207,8 +226,10 @@ impl<'a> Scope<'a> {
     /// that are waiting for it.
     fn resolve(&self, name: &str, span: Span, chain: &mut Vec<Use>) -> Result<()> {
         if let (Some(nominal), Some(name)) = (self.nominal, name.strip_prefix("nominal.")) {
-            nominal.parameter(name, span)?;
-            return Ok(());
+            if nominal.function(name).is_none() {
+                nominal.parameter(name, span)?;
+            }
+            return nominal.resolve(name, span, &mut Vec::new());
         }
         let Some(layer) = self
             .layers
@@ -217,7 +238,9 @@ impl<'a> Scope<'a> {
         else {
             return Ok(());
         };
-        if self.values.borrow().contains_key(name) {
+        if self.values.borrow().contains_key(name)
+            || self.resolved_functions.borrow().contains(name)
+        {
             return Ok(());
         }
         self.require_sound_chain(name, span, chain)?;
@@ -230,9 +253,15 @@ impl<'a> Scope<'a> {
             self.resolve_names(tree, chain)?;
         }
         chain.pop();
+        if definition.function().is_some() {
+            self.resolved_functions.borrow_mut().insert(name.to_owned());
+            return Ok(());
+        }
 
         let mut value = match definition {
-            Definition::Formula(tree) => self.evaluate(tree)?,
+            Definition::Formula(tree) => {
+                not_empty(evaluate_unbounded(tree, self, &self.budget)?, tree)?
+            }
             Definition::Column(index) => self.symbols.input(*index),
             Definition::File(value) => value.load(&layer.files, &self.budget)?,
             Definition::Drawn(distribution) => {
@@ -275,6 +304,9 @@ impl<'a> Scope<'a> {
             }
             return Err(error.help(match self.nominal {
                 Some(_) => format!("write `nominal.{name}` for the nominal value"),
+                None if self.function(name).is_some() => {
+                    "a function cannot call itself, directly or through others".into()
+                }
                 None => "define one of them without the others".into(),
             }));
         }
@@ -354,8 +386,26 @@ impl Names for Scope<'_> {
         parameter.or_else(|| self.symbols.variable(name).map(Rc::new))
     }
 
+    fn function(&self, name: &str) -> Option<DefinedFunction<'_>> {
+        if let Some(name) = name.strip_prefix("nominal.") {
+            return self.nominal?.function(name);
+        }
+        let parameter = self
+            .layers
+            .iter()
+            .rev()
+            .find_map(|layer| layer.parameters.get(name))?;
+        let function = parameter.definition.function()?;
+        Some(DefinedFunction {
+            function,
+            names: self,
+        })
+    }
+
     fn is_column(&self, name: &str) -> bool {
-        self.symbols.column(name).is_some() && !self.values.borrow().contains_key(name)
+        self.symbols.column(name).is_some()
+            && !self.values.borrow().contains_key(name)
+            && self.function(name).is_none()
     }
 
     fn known(&self) -> Vec<String> {
@@ -377,6 +427,15 @@ impl Names for Scope<'_> {
         }
         names
     }
+}
+
+fn not_empty(value: Matrix, tree: &Tree) -> Result<Matrix> {
+    if value.entries().is_empty() {
+        return Err(
+            Diagnostic::at(tree.span, "this value is empty").help("give it at least one entry")
+        );
+    }
+    Ok(value)
 }
 
 /// Requires a count to be from `least` to `most`.

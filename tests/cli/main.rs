@@ -12,6 +12,7 @@ mod data_lines;
 mod eval;
 mod exploring;
 mod figures;
+mod formulas;
 mod lanes;
 mod linear;
 mod long_studies;

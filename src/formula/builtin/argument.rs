@@ -14,35 +14,74 @@ pub struct Argument {
     pub span: Span,
 }
 
-/// A call holds all that a function of whole matrices needs.
-pub struct Call<'a> {
-    pub arguments: &'a [Argument],
-    pub budget: &'a Budget,
-    pub span: Span,
-}
-
 impl Argument {
     /// Returns the value, if it is a real scalar that depends on no variable.
     pub fn real_constant(&self) -> Option<f64> {
-        let term = self.value.scalar()?;
-        if term.is_real() {
-            term.re.value()
-        } else {
-            None
-        }
+        self.value.fixed_real()
     }
 
     /// Reads a constant whole number, `least` or more. The error calls it `what`.
     pub fn whole_number(&self, what: &str, least: usize) -> Result<usize> {
-        if let Some(value) = self.real_constant()
-            && (value - value.round()).abs() < WHOLE_NUMBER
-            && value.round() >= least as f64
-        {
-            return Ok(value.round() as i64 as usize);
+        match self.rounded() {
+            Some(value) if value >= least as i64 => Ok(value as usize),
+            _ => Err(self.not_fixed(format!(
+                "{what} must be a fixed whole number, {least} or more"
+            ))),
         }
-        let message = format!("{what} must be a fixed whole number, {least} or more");
-        let help = "it cannot use `k`, a state, a random parameter, or a parameter that a constraint differentiates";
-        Err(Diagnostic::at(self.span, message).help(help))
+    }
+
+    /// Reads a constant whole number of either sign. The error calls it `what`.
+    pub fn integer(&self, what: &str) -> Result<i64> {
+        self.rounded()
+            .ok_or_else(|| self.not_fixed(format!("{what} must be a fixed whole number")))
+    }
+
+    fn rounded(&self) -> Option<i64> {
+        let value = self.real_constant()?;
+        ((value - value.round()).abs() < WHOLE_NUMBER).then_some(value.round() as i64)
+    }
+
+    fn not_fixed(&self, message: String) -> Diagnostic {
+        let help = if self.value.uses_only(&[]) {
+            "give one whole number"
+        } else {
+            "it cannot use `k`, a state, a random parameter, or a parameter that a constraint differentiates"
+        };
+        Diagnostic::at(self.span, message).help(help)
+    }
+
+    pub fn dimension(&self) -> Result<usize> {
+        match self.rounded() {
+            Some(dimension @ 1..=2) => Ok(dimension as usize),
+            _ => Err(Diagnostic::at(self.span, "a dimension must be 1 or 2")
+                .help("1 runs down each column, and 2 along each row")),
+        }
+    }
+
+    /// Reads a scalar. The error calls it `what`.
+    pub fn one_number(&self, what: &str) -> Result<&Term> {
+        self.value.scalar().ok_or_else(|| {
+            let message = format!("{what} must be one number, not {}", self.value.size());
+            Diagnostic::at(self.span, message).help("give a scalar")
+        })
+    }
+
+    /// Reads a row or a column. The error says that `what` needs one.
+    pub fn vector(&self, what: &str) -> Result<&[Term]> {
+        if self.value.is_vector() {
+            return Ok(self.value.entries());
+        }
+        let message = format!("{what} needs a vector here, not {}", self.value.size());
+        Err(Diagnostic::at(self.span, message).help("pass one row or column"))
+    }
+
+    /// Splits a value of two entries.
+    pub fn pair(&self) -> Option<[Argument; 2]> {
+        let entries: &[Term; 2] = self.value.entries().try_into().ok()?;
+        Some(entries.each_ref().map(|entry| Argument {
+            value: entry.clone().into(),
+            span: self.span,
+        }))
     }
 
     /// Refuses a complex value. The error says that `what` needs a real one.
@@ -71,6 +110,18 @@ impl Argument {
         let help = "look for a division by zero, an overflow, or the root or logarithm of a negative number, which needs `+ 0j` to be complex";
         Err(Diagnostic::at(self.span, "this value is not finite").help(help))
     }
+}
+
+/// Reads the rows and the columns from two sizes, from a pair, or from one size for a square.
+pub fn sizes(arguments: &[Argument]) -> Result<(usize, usize)> {
+    if let [only] = arguments
+        && let Some(pair) = only.pair()
+    {
+        return sizes(&pair);
+    }
+    let rows = arguments[0].whole_number("a size", 0)?;
+    let columns = arguments[arguments.len() - 1].whole_number("a size", 0)?;
+    Ok((rows, columns))
 }
 
 /// Returns the cost of an entry that takes so many operations on these arguments.

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::formula::expr::Expr;
 use crate::limits;
 
 /// A budget counts the work of a set of formulas, so that an absurd one is refused before it is done.
@@ -53,13 +54,24 @@ impl Budget {
         };
         let entries = entries as u64;
         self.entries.spend(entries, span)?;
-        self.operations.spend(entries * operations, span)?;
+        self.operations
+            .spend(entries.saturating_mul(operations), span)?;
         self.step_operations.spend(entries * step_operations, span)
     }
 
     /// Pays for a result whose entries are only copied or filled in.
     pub fn reserve_entries(&self, shape: (usize, usize), span: Span) -> Result<()> {
         self.reserve(shape, Cost::Once(1), span)
+    }
+
+    /// Builds a result, and then pays for the nodes of the graph that it has not paid for itself.
+    pub fn paying_for<T>(&self, span: Span, build: impl FnOnce() -> Result<T>) -> Result<T> {
+        let (nodes_before, paid_before) = (Expr::nodes_built(), self.step_operations.spent.get());
+        let result = build()?;
+        let paid = self.step_operations.spent.get() - paid_before;
+        let unpaid = (Expr::nodes_built() - nodes_before).saturating_sub(paid);
+        self.step_operations.spend(unpaid, span)?;
+        Ok(result)
     }
 }
 
@@ -73,7 +85,7 @@ impl Allowance {
     }
 
     fn spend(&self, amount: u64, span: Span) -> Result<()> {
-        self.spent.set(self.spent.get() + amount);
+        self.spent.set(self.spent.get().saturating_add(amount));
         if self.spent.get() > self.limit {
             let message = format!(
                 "the formulas are past the limit of {} {}",

@@ -1,40 +1,74 @@
 //! The functions and constants of the formula language, with the arguments that they take and the
 //! budget that pays for their results.
 
+mod angles;
 pub mod argument;
 pub mod budget;
-mod matrices;
+pub mod call;
+mod construction;
+mod functions;
+mod hints;
+mod interpolation;
+pub mod linear;
+mod norms;
+mod reductions;
 mod rotations;
 mod scalars;
+mod shapes;
+mod slopes;
+mod steering;
 
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
-use self::argument::{Argument, Call, broadcast};
-pub use self::matrices::range;
+use self::argument::{Argument, broadcast};
+use self::call::Call;
+pub use self::construction::range;
+use self::functions::{ALWAYS_CALLED, FUNCTIONS};
+pub use self::hints::{unknown_function, unknown_name};
 use super::expr::Expr;
 use super::matrix::Matrix;
 use super::operation::Unary;
 use super::term::Term;
-use crate::diagnostic::{Diagnostic, Result, Span, counted};
+use crate::diagnostic::{Diagnostic, Result, counted};
 
 /// Returns the value of a built-in constant, if there is one of this name.
 pub fn constant(name: &str) -> Option<Term> {
     match name {
         "pi" => Some(PI.into()),
-        "true" => Some(Term::ONE),
-        "false" => Some(Term::ZERO),
+        "true" => Some(Term::logical(Expr::ONE)),
+        "false" => Some(Term::logical(Expr::ZERO)),
         "i" | "j" => Some(Term::J),
         _ => None,
     }
 }
 
-/// A function is one row of [`FUNCTIONS`].
-struct Function {
+/// Returns the value of a constant that gives way even to a column of data of its name.
+pub fn fallback_constant(name: &str) -> Option<Term> {
+    match name {
+        "Inf" | "inf" => Some(f64::INFINITY.into()),
+        "eps" => Some(f64::EPSILON.into()),
+        _ => None,
+    }
+}
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    FUNCTIONS.iter().map(Builtin::name)
+}
+
+/// Returns whether there is a built-in function of this name.
+pub fn is_function(name: &str) -> bool {
+    Builtin::named(name).is_some()
+}
+
+/// A built-in function is one row of [`FUNCTIONS`].
+pub struct Builtin {
     /// The usage gives the name and the number of arguments. `?` marks an optional argument, and
     /// `...` any number of further ones.
     usage: &'static str,
     body: Body,
+    /// A call may have one word in quotes from each of these lists.
+    words: &'static [&'static [&'static str]],
 }
 
 /// A body computes a function. All but `Matrices` act entry by entry.
@@ -50,82 +84,28 @@ enum Body {
     Matrices(fn(&Call) -> Result<Matrix>),
 }
 
-const FUNCTIONS: &[Function] = &[
-    function("abs(x)", Body::Operation(Unary::Abs)),
-    function("sqrt(x)", Body::Operation(Unary::Sqrt)),
-    function("exp(x)", Body::Operation(Unary::Exp)),
-    function("log(x)", Body::Operation(Unary::Log)),
-    function("sin(x)", Body::Operation(Unary::Sin)),
-    function("cos(x)", Body::Operation(Unary::Cos)),
-    function("tan(x)", Body::Operation(Unary::Tan)),
-    function("asin(x)", Body::Operation(Unary::Asin)),
-    function("acos(x)", Body::Operation(Unary::Acos)),
-    function("atan(x)", Body::Operation(Unary::Atan)),
-    function("sinh(x)", Body::Operation(Unary::Sinh)),
-    function("cosh(x)", Body::Operation(Unary::Cosh)),
-    function("tanh(x)", Body::Operation(Unary::Tanh)),
-    function("sinc(x)", Body::Operation(Unary::Sinc(0))),
-    function("floor(x)", Body::Operation(Unary::Floor)),
-    function("ceil(x)", Body::Complex(scalars::ceil)),
-    function("asinh(x)", Body::Real(|x| x.apply(Unary::Asinh))),
-    function("acosh(x)", Body::Real(|x| x.apply(Unary::Acosh))),
-    function("atanh(x)", Body::Real(|x| x.apply(Unary::Atanh))),
-    function("log10(x)", Body::Operation(Unary::Log10)),
-    function("log2(x)", Body::Operation(Unary::Log2)),
-    function("conj(z)", Body::Complex(Term::conj)),
-    function("real(z)", Body::Complex(|z| z.re.clone().into())),
-    function("imag(z)", Body::Complex(scalars::imaginary_part)),
-    function("angle(z)", Body::Complex(|z| z.angle().into())),
-    function("deg(x)", Body::Complex(scalars::from_degrees)),
-    function("db(x)", Body::Complex(scalars::from_decibels)),
-    function("hypot(a, b)", Body::ComplexPair(scalars::hypot)),
-    function("round(x)", Body::Real(scalars::round)),
-    function("fix(x)", Body::Real(scalars::fix)),
-    function("sign(x)", Body::Real(scalars::sign)),
-    function("atan2(y, x)", Body::RealPair(Expr::atan2)),
-    function("mod(a, b)", Body::RealPair(scalars::modulo)),
-    function("min(a, b)", Body::RealPair(scalars::min)),
-    function("max(a, b)", Body::RealPair(scalars::max)),
-    function("if(c, a, b)", Body::Matrices(matrices::choose)),
-    function("eye(n, m?)", Body::Matrices(matrices::eye)),
-    function("zeros(n, m?)", Body::Matrices(matrices::zeros)),
-    function("ones(n, m?)", Body::Matrices(matrices::ones)),
-    function("diag(A)", Body::Matrices(matrices::diagonal)),
-    function("blkdiag(A, ...)", Body::Matrices(matrices::block_diagonal)),
-    function("kron(A, B)", Body::Matrices(matrices::kronecker)),
-    function("inv(A)", Body::Matrices(matrices::inverse)),
-    function("expm(A)", Body::Matrices(matrices::exponential)),
-    function("quatmultiply(p, q)", Body::Matrices(rotations::multiply)),
-    function("quatconj(q)", Body::Matrices(rotations::conjugate)),
-    function("quat2rotm(q)", Body::Matrices(rotations::to_matrix)),
-    function("rotm2quat(R)", Body::Matrices(rotations::from_matrix)),
-    function("quat2rotvec(q)", Body::Matrices(rotations::to_vector)),
-    function("rotvec2quat(v)", Body::Matrices(rotations::from_vector)),
-    function("quat2eul(q)", Body::Matrices(rotations::to_euler_angles)),
-    function(
-        "eul2quat(angles)",
-        Body::Matrices(rotations::from_euler_angles),
-    ),
-    function("sum(A)", Body::Matrices(matrices::sum)),
-    function("norm(v)", Body::Matrices(matrices::norm)),
-    function("range(a, b)", Body::Matrices(matrices::range)),
-    function(
-        "ula(N, d, angle)",
-        Body::Matrices(matrices::steering_vectors),
-    ),
-];
-
-const fn function(usage: &'static str, body: Body) -> Function {
-    Function { usage, body }
-}
-
-impl Function {
-    fn named(name: &str) -> Option<&'static Self> {
-        FUNCTIONS.iter().find(|function| function.name() == name)
+impl Builtin {
+    const fn with_words(self, words: &'static [&'static [&'static str]]) -> Self {
+        Self { words, ..self }
     }
 
-    fn name(&self) -> &'static str {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        let has_name = |usage: &str| {
+            usage
+                .strip_prefix(name)
+                .is_some_and(|rest| rest.starts_with('('))
+        };
+        FUNCTIONS.iter().find(|function| has_name(function.usage))
+    }
+
+    pub fn name(&self) -> &'static str {
         self.usage.split('(').next().unwrap_or(self.usage)
+    }
+
+    pub fn yields_to_a_scalar(&self) -> bool {
+        !ALWAYS_CALLED
+            .split_whitespace()
+            .any(|name| name == self.name())
     }
 
     fn argument_counts(&self) -> RangeInclusive<usize> {
@@ -153,7 +133,27 @@ impl Function {
         Ok(())
     }
 
-    fn apply(&self, call: &Call) -> Result<Matrix> {
+    fn check_words(&self, call: &Call) -> Result<()> {
+        let mut unused = self.words.to_vec();
+        for word in call.words {
+            let has_word =
+                |list: &&[&str]| list.iter().any(|own| own.eq_ignore_ascii_case(word.text));
+            let Some(at) = unused.iter().position(has_word) else {
+                let message = format!("`{}` cannot take this option", self.name());
+                let help = match unused.concat().join("'`, `'") {
+                    options if options.is_empty() => "leave it out".into(),
+                    options => format!("use one of `'{options}'`"),
+                };
+                return Err(Diagnostic::at(word.span, message).help(help));
+            };
+            unused.remove(at);
+        }
+        Ok(())
+    }
+
+    pub fn apply(&self, call: &Call) -> Result<Matrix> {
+        self.check_words(call)?;
+        self.check_arguments(call)?;
         let arguments: Vec<&Argument> = call.arguments.iter().collect();
         let each = |entry: &dyn Fn(&[&Term]) -> Term| broadcast(&arguments, call.budget, entry);
         match self.body {
@@ -165,19 +165,4 @@ impl Function {
             Body::Matrices(body) => body(call),
         }
     }
-}
-
-/// Returns whether there is a built-in function of this name.
-pub fn exists(name: &str) -> bool {
-    Function::named(name).is_some()
-}
-
-/// Applies the function of this name, once its arguments have been checked.
-pub fn apply(name: &str, name_span: Span, call: &Call) -> Result<Matrix> {
-    let Some(function) = Function::named(name) else {
-        let known = FUNCTIONS.iter().map(Function::name);
-        return Err(Diagnostic::unknown("function", name, known).also(name_span, ""));
-    };
-    function.check_arguments(call)?;
-    function.apply(call)
 }

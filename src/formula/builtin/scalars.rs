@@ -2,9 +2,33 @@
 
 use std::f64::consts::PI;
 
+use super::argument::{Argument, broadcast};
+use super::call::Call;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::expr::Expr;
+use crate::formula::matrix::Matrix;
 use crate::formula::operation::{Binary, Number, Unary};
+use crate::formula::table::Table;
 use crate::formula::term::Term;
+use crate::limits;
+
+/// `if(c, a, b)` takes the entries of `a` where `c` is not zero, and those of `b` elsewhere.
+pub fn choose(call: &Call) -> Result<Matrix> {
+    let mut constants = call.arguments[0].value.parts().filter_map(Expr::value);
+    if constants.any(f64::is_nan) {
+        let error = Diagnostic::at(call.span, "the condition is not a number");
+        return Err(error.help("look for 0/0 in it"));
+    }
+    let arguments: Vec<&Argument> = call.arguments.iter().collect();
+    broadcast(&arguments, call.budget, |terms| {
+        let condition = if terms[0].is_real() {
+            terms[0].re.clone()
+        } else {
+            terms[0].truth()
+        };
+        Term::select(&condition, terms[1], terms[2])
+    })
+}
 
 pub fn ceil(x: &Term) -> Term {
     -&(-x).apply(Unary::Floor)
@@ -55,6 +79,67 @@ pub fn modulo(a: &Expr, b: &Expr) -> Expr {
     Expr::binary(Binary::Mod, a, b)
 }
 
+/// Returns the remainder with the sign of `a`.
+pub fn remainder(a: &Expr, b: &Expr) -> Expr {
+    let size = b.apply(Unary::Abs);
+    b.choose(&odd(a, |a| modulo(a, &size)), &Expr::NAN)
+}
+
+pub fn complex(call: &Call) -> Result<Matrix> {
+    let parts: Vec<&Argument> = call.arguments.iter().collect();
+    for part in &parts {
+        part.require_real("`complex`")?;
+    }
+    broadcast(&parts, call.budget, |x| {
+        let im = x.get(1).map_or(Expr::ZERO, |im| im.re.clone());
+        Term::new(x[0].re.clone(), im).complex_if(true)
+    })
+}
+
+pub fn factorial(call: &Call) -> Result<Matrix> {
+    const LARGEST_FINITE: u32 = 170;
+    let numbers = &call.arguments[0];
+    numbers.require_real("`factorial`")?;
+    let mut fixed = numbers.value.parts().filter_map(Expr::value);
+    if fixed.any(|n| n.fract() != 0.0 || !(0.0..=f64::from(LARGEST_FINITE)).contains(&n)) {
+        let message = format!("`factorial` needs whole numbers from 0 to {LARGEST_FINITE}");
+        return Err(Diagnostic::at(numbers.span, message).help("change its argument"));
+    }
+    let mut products = vec![1.0];
+    for n in 1..=LARGEST_FINITE {
+        products.push(products[products.len() - 1] * f64::from(n));
+    }
+    let table = Table::of_entries(products);
+    broadcast(&[numbers], call.budget, |n| {
+        Expr::look_up(&table, &(&n[0].re + 1.0)).into()
+    })
+}
+
+pub fn bessel(call: &Call) -> Result<Matrix> {
+    let (orders, points) = (&call.arguments[0], &call.arguments[1]);
+    points.require_real("`besselj`")?;
+    let order_of = |term: &Term| {
+        let order = term.re.value().filter(|_| term.is_real())?;
+        (order.fract() == 0.0 && order.abs() <= limits::BESSEL_ORDER).then_some(order as i16)
+    };
+    if orders
+        .value
+        .entries()
+        .iter()
+        .any(|order| order_of(order).is_none())
+    {
+        let message = format!(
+            "the order of `besselj` must be a fixed whole number, within the limit of {}",
+            limits::BESSEL_ORDER
+        );
+        return Err(Diagnostic::at(orders.span, message).help("write `besselj(order, x)`"));
+    }
+    broadcast(&[orders, points], call.budget, |x| {
+        let order = order_of(x[0]).expect("every order has been checked");
+        x[1].re.apply(Unary::Bessel(order)).into()
+    })
+}
+
 pub fn min(a: &Expr, b: &Expr) -> Expr {
     b.less(a).choose(b, a)
 }
@@ -64,6 +149,6 @@ pub fn max(a: &Expr, b: &Expr) -> Expr {
 }
 
 /// Extends a function from the positive numbers, so that f(-x) = -f(x).
-fn odd(x: &Expr, function: fn(&Expr) -> Expr) -> Expr {
+pub fn odd(x: &Expr, function: impl Fn(&Expr) -> Expr) -> Expr {
     x.less(&Expr::ZERO).choose(&-function(&-x), &function(x))
 }

@@ -1,23 +1,19 @@
-//! `v(i)` and `A(i, j)`, with indices that count from 1 and may be vectors.
+//! `v(i)` and `A(i, j)`, with indices that count from 1 and may be vectors or masks.
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::builtin::argument::{Argument, Call};
-use crate::formula::builtin::budget::Cost;
+use crate::formula::builtin::argument::Argument;
+use crate::formula::builtin::call::Call;
 use crate::formula::expr::Expr;
 use crate::formula::matrix::Matrix;
+use crate::formula::table::position;
 use crate::formula::term::Term;
 
-/// Picks the entries of `value` that the call's arguments name.
+/// Picks the entries of `value` that the call's one or two arguments name.
 pub fn select(name: &str, value: &Matrix, call: &Call) -> Result<Matrix> {
     let indexing = Indexing { name, value, call };
     match call.arguments {
-        [indices] => indexing.by_entry(indices),
         [rows, columns] => indexing.by_row_and_column(rows, columns),
-        _ => {
-            let message = format!("`{name}` is a value, not a function");
-            let help = format!("write `{name}(i)` or `{name}(i, j)`");
-            Err(Diagnostic::at(call.span, message).help(help))
-        }
+        indices => indexing.by_entry(&indices[0]),
     }
 }
 
@@ -32,72 +28,88 @@ impl Indexing<'_> {
     /// Counts the entries by columns. A row gives a row, and anything else a column.
     fn by_entry(&self, indices: &Argument) -> Result<Matrix> {
         let entries = self.value.entries();
-        let count = indices.value.entries().len();
-        let is_row = self.value.rows() == 1;
-        let shape = if is_row { (1, count) } else { (count, 1) };
-        self.call.budget.reserve_entries(shape, self.call.span)?;
-        let mut picked = Vec::with_capacity(count);
-        for n in 0..count {
-            picked.push(self.look_up(indices, n, entries.len(), |at| Ok(entries[at].clone()))?);
-        }
-        let column = Matrix::vector(picked);
-        Ok(if is_row { column.transpose() } else { column })
+        let indices = self.indices(indices, entries.len())?;
+        self.call
+            .budget
+            .reserve_entries((indices.len(), 1), self.call.span)?;
+        let picked = indices.iter().map(|index| self.call.pick(entries, index));
+        let column = Matrix::vector(picked.collect::<Result<_>>()?);
+        Ok(if self.value.rows() == 1 {
+            column.transpose()
+        } else {
+            column
+        })
     }
 
     fn by_row_and_column(&self, rows: &Argument, columns: &Argument) -> Result<Matrix> {
-        let value = self.value;
-        let height = rows.value.entries().len();
-        let width = columns.value.entries().len();
-        self.call
-            .budget
-            .reserve_entries((height, width), self.call.span)?;
-        let mut picked = Matrix::zeros(height, width);
-        for i in 0..height {
-            for j in 0..width {
-                let within_row = |row: usize| {
-                    self.look_up(columns, j, value.columns(), |column| {
-                        Ok(value[(row, column)].clone())
-                    })
+        let Self { value, call, .. } = self;
+        let rows = self.indices(rows, value.rows())?;
+        let columns = self.indices(columns, value.columns())?;
+        call.budget
+            .reserve_entries((rows.len(), columns.len()), call.span)?;
+        let mut picked = Matrix::zeros(rows.len(), columns.len());
+        for (j, column) in columns.iter().enumerate() {
+            for (i, row) in rows.iter().enumerate() {
+                picked[(i, j)] = match column.value() {
+                    Some(fixed) => call.pick(value.column(fixed as usize - 1), row)?,
+                    None => {
+                        let whole_row =
+                            (0..value.columns()).map(|j| call.pick(value.column(j), row));
+                        call.pick(&whole_row.collect::<Result<Vec<_>>>()?, column)?
+                    }
                 };
-                picked[(i, j)] = self.look_up(rows, i, value.rows(), within_row)?;
             }
         }
         Ok(picked)
     }
 
-    /// Returns the one of `length` entries that index number `n` names. `entry` counts from 0.
-    ///
-    /// An index that varies becomes a chain of conditions, whose value is NaN outside the range.
-    fn look_up(
-        &self,
-        indices: &Argument,
-        n: usize,
-        length: usize,
-        entry: impl Fn(usize) -> Result<Term>,
-    ) -> Result<Term> {
-        indices.require_real("an index")?;
-        let index = &indices.value.entries()[n].re;
-        if let Some(fixed) = index.value() {
-            if fixed.fract() == 0.0 && (1.0..=length as f64).contains(&fixed) {
-                return entry(fixed as usize - 1);
-            }
-            let message = format!(
-                "`{}` is {}, and has no index {fixed}",
-                self.name,
-                self.value.size()
-            );
-            let help =
-                format!("use a whole number from 1 to {length}, or write a product with `*`");
-            return Err(Diagnostic::at(indices.span, message).help(help));
+    /// Lists the indices of an argument. Those that are fixed must be among `length` entries.
+    fn indices(&self, argument: &Argument, length: usize) -> Result<Vec<Expr>> {
+        argument.require_real("an index")?;
+        let indices = match self.mask(argument)? {
+            Some(indices) => indices,
+            None => argument.value.components(false),
+        };
+        let mut fixed = indices.iter().filter_map(Expr::value);
+        let Some(wrong) = fixed.find(|&index| position(index, length).is_none()) else {
+            return Ok(indices);
+        };
+        let name = self.name;
+        let message = format!(
+            "`{name}` is {}, and has no index {wrong}",
+            self.value.size()
+        );
+        let help = if wrong <= 0.0 && wrong.fract() == 0.0 && length > 1 {
+            format!("indices count from 1 to {length}, and the last is `end`")
+        } else {
+            format!("use a whole number from 1 to {length}, or write a product with `*`")
+        };
+        Err(Diagnostic::at(argument.span, message).help(help))
+    }
+
+    /// Lists the places where the argument holds, if it is made of conditions.
+    fn mask(&self, argument: &Argument) -> Result<Option<Vec<Expr>>> {
+        let mask = &argument.value;
+        if !mask.entries().iter().all(Term::is_logical) {
+            return Ok(None);
         }
-        self.call
-            .budget
-            .reserve((length, 1), Cost::EachStep(2), self.call.span)?;
-        let mut found = Term::from(f64::NAN);
-        for at in 0..length {
-            let is_here = index.equal(&Expr::Constant(at as f64 + 1.0));
-            found = Term::select(&is_here, &entry(at)?, &found);
+        if mask.uses_only(&[]) {
+            let places = mask.entries().iter().zip(1..);
+            let holding = places.filter(|(condition, _)| !condition.is_zero());
+            return Ok(Some(
+                holding
+                    .map(|(_, place)| Expr::Constant(f64::from(place)))
+                    .collect(),
+            ));
         }
-        Ok(found)
+        if mask.scalar().is_some() {
+            return Ok(None);
+        }
+        let message = "this mask varies, so the size of the result would vary too";
+        let help = format!(
+            "set the other entries to 0 with `if(mask, {}, 0)`",
+            self.name
+        );
+        Err(Diagnostic::at(argument.span, message).help(help))
     }
 }

@@ -1,7 +1,8 @@
 //! The meaning of the operators, which is MATLAB's.
 
+use super::products;
 use crate::diagnostic::Result;
-use crate::formula::builtin::argument::{Argument, broadcast, cost, shape_mismatch};
+use crate::formula::builtin::argument::{Argument, broadcast};
 use crate::formula::builtin::budget::Budget;
 use crate::formula::expr::Expr;
 use crate::formula::matrix::Matrix;
@@ -11,8 +12,8 @@ use crate::formula::term::Term;
 pub fn prefix(sign: &str, operand: &Argument, budget: &Budget) -> Result<Matrix> {
     broadcast(&[operand], budget, |x| match sign {
         "-" => -x[0],
-        "+" => x[0].clone(),
-        "~" | "!" => (Expr::ONE - x[0].truth()).into(),
+        "+" => x[0].map(Expr::clone),
+        "~" | "!" => Term::logical(Expr::ONE - x[0].truth()),
         _ => unreachable!("`{sign}` is no prefix"),
     })
 }
@@ -35,12 +36,10 @@ pub fn infix(sign: &str, a: &Argument, b: &Argument, budget: &Budget) -> Result<
     let a_is_matrix = a.value.scalar().is_none();
     let b_is_matrix = b.value.scalar().is_none();
     match sign {
-        "*" if a_is_matrix && b_is_matrix => product(a, b, budget),
-        "^" if a_is_matrix || b_is_matrix => matrix_power(a, b, budget),
-        "/" if b_is_matrix => {
-            let error = shape_mismatch("`/` cannot divide by a matrix", a, b);
-            Err(error.help("write `./` for each entry, or multiply by `inv(...)`"))
-        }
+        "*" if a_is_matrix && b_is_matrix => products::product(a, b, budget),
+        "^" if a_is_matrix || b_is_matrix => products::power(a, b, budget),
+        "/" if b_is_matrix => products::quotient(sign, a, b, budget),
+        "\\" if a_is_matrix => products::quotient(sign, a, b, budget),
         _ => {
             let operation = entry_by_entry(sign);
             broadcast(&[a, b], budget, |x| operation(x[0], x[1]))
@@ -55,64 +54,20 @@ fn entry_by_entry(sign: &str) -> fn(&Term, &Term) -> Term {
         "-" => |a, b| a - b,
         "*" | ".*" => |a, b| a * b,
         "/" | "./" => |a, b| a / b,
+        "\\" | ".\\" => |a, b| b / a,
         "^" | ".^" => Term::pow,
-        "<" => |a, b| a.re.less(&b.re).into(),
-        ">" => |a, b| b.re.less(&a.re).into(),
-        "<=" => |a, b| (a.re.less(&b.re) + equal(a, b)).into(),
-        ">=" => |a, b| (b.re.less(&a.re) + equal(a, b)).into(),
-        "==" => |a, b| equal(a, b).into(),
-        "~=" | "!=" => |a, b| (Expr::ONE - equal(a, b)).into(),
-        "&&" | "&" => |a, b| a.truth().choose(&b.truth(), &Expr::ZERO).into(),
-        "||" | "|" => |a, b| a.truth().choose(&Expr::ONE, &b.truth()).into(),
+        "<" => |a, b| Term::logical(a.re.less(&b.re)),
+        ">" => |a, b| Term::logical(b.re.less(&a.re)),
+        "<=" => |a, b| Term::logical(a.re.less(&b.re) + equal(a, b)),
+        ">=" => |a, b| Term::logical(b.re.less(&a.re) + equal(a, b)),
+        "==" => |a, b| Term::logical(equal(a, b)),
+        "~=" | "!=" => |a, b| Term::logical(Expr::ONE - equal(a, b)),
+        "&&" | "&" => |a, b| Term::logical(a.truth().choose(&b.truth(), &Expr::ZERO)),
+        "||" | "|" => |a, b| Term::logical(a.truth().choose(&Expr::ONE, &b.truth())),
         _ => unreachable!("`{sign}` is no operator"),
     }
 }
 
 fn equal(a: &Term, b: &Term) -> Expr {
     a.re.equal(&b.re) * a.im.equal(&b.im)
-}
-
-fn product(a: &Argument, b: &Argument, budget: &Budget) -> Result<Matrix> {
-    if a.value.columns() != b.value.rows() {
-        let help =
-            "the left needs as many columns as the right has rows; `.*` multiplies entry by entry";
-        return Err(shape_mismatch("these matrices cannot be multiplied", a, b).help(help));
-    }
-    // Structural zeros cost nothing, so the sparser side sets the number of terms in an entry.
-    let rows = a.value.rows();
-    let columns = b.value.columns();
-    let terms_in_row = nonzero_entries(&a.value).div_ceil(rows.max(1));
-    let terms_in_column = nonzero_entries(&b.value).div_ceil(columns.max(1));
-    let terms = terms_in_row.min(terms_in_column);
-    budget.reserve((rows, columns), cost(terms, [a, b]), a.span.to(b.span))?;
-    Ok(a.value.times(&b.value))
-}
-
-fn nonzero_entries(matrix: &Matrix) -> usize {
-    matrix
-        .entries()
-        .iter()
-        .filter(|term| !term.is_zero())
-        .count()
-}
-
-/// Raises a square matrix to a whole power by repeated squaring.
-fn matrix_power(base: &Argument, exponent: &Argument, budget: &Budget) -> Result<Matrix> {
-    if base.value.rows() != base.value.columns() || exponent.value.scalar().is_none() {
-        let error = shape_mismatch("`^` needs a square matrix and a scalar", base, exponent);
-        return Err(error.help("write `.^` for each entry"));
-    }
-    let exponent = exponent.whole_number("the power of a matrix", 0)?;
-    let bits = usize::BITS - exponent.leading_zeros();
-    let mut power = Argument {
-        value: Matrix::identity(base.value.rows()),
-        span: base.span,
-    };
-    for bit in (0..bits).rev() {
-        power.value = product(&power, &power, budget)?;
-        if exponent & (1 << bit) != 0 {
-            power.value = product(&power, base, budget)?;
-        }
-    }
-    Ok(power.value)
 }

@@ -11,4 +11,4 @@ mod trigonometry;
 pub use lanes::{LANES, Lane};
 pub(crate) use lanes::{each, lane};
 pub use linear_map::LinearMap;
-pub use operations::{binary, select, unary};
+pub use operations::{binary, look_up, select, unary};

@@ -5,6 +5,7 @@ use fearless_simd::{Simd, f64x8, prelude::*};
 use super::lanes::{Lane, Vectors, each, lane};
 use super::trigonometry::{self, COS_OF_ROOT_RANGE, SINC_RANGE, SINE_RANGE};
 use crate::formula::operation::{Binary, Number, Unary, modulo};
+use crate::formula::table::Table;
 use crate::linalg::tolerance::SAFE_SQUARES;
 
 /// No magnitude is within this range, so it sends every run to the standard library.
@@ -91,4 +92,9 @@ pub fn select<S: Simd>(simd: S, condition: &Lane, yes: &Lane, no: &Lane) -> Vect
         let is_zero = condition.part(simd, i).simd_eq(0.0);
         is_zero.select(no.part(simd, i), yes.part(simd, i))
     })
+}
+
+#[inline(always)]
+pub fn look_up<S: Simd>(simd: S, table: &Table, key: &Lane) -> Vectors<S> {
+    lane!(run => table.at(key.0[run])).load(simd)
 }

@@ -117,7 +117,7 @@ impl Compiler<'_> {
     }
 
     /// Writes an operation of the program as one of the tape. Operands that it ignores are repeats.
-    fn lowered(&self, index: usize) -> (Operation, [Operand; 3]) {
+    fn lowered(&mut self, index: usize) -> (Operation, [Operand; 3]) {
         let sum_operands = |a: Operand, term: Operand| match self.fused_product(index) {
             Some(FusedProduct {
                 factors: [b, c], ..
@@ -136,6 +136,12 @@ impl Compiler<'_> {
             }
             Form::Unary(operation, a) => (Operation::Unary(operation), [a, a, a]),
             Form::Select(operands) => (Operation::Select, operands),
+            Form::LookUp(ref table, key) => {
+                let tables = &mut self.tier(self.is_slow[index]).tables;
+                let number = Operand::constant(tables.len() as f64);
+                tables.push(table.clone());
+                (Operation::LookUp, [key, number, number])
+            }
             Form::Var(_) => unreachable!("variables are registers"),
         }
     }

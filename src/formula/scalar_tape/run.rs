@@ -1,6 +1,7 @@
 //! A scalar tape's instructions, and their interpreter.
 
 use crate::formula::operation::{Binary, Number, Unary};
+use crate::formula::table::Table;
 
 /// A scalar tape holds the instructions of a step, and the registers of the one run that they serve.
 pub struct ScalarTape {
@@ -20,6 +21,7 @@ pub struct ScalarTape {
 pub(super) struct Tier {
     pub instructions: Vec<Instruction>,
     pub outputs: Vec<Output>,
+    pub tables: Vec<Table>,
 }
 
 /// An instruction applies an operation to the registers `a`, `b` and `c`.
@@ -43,6 +45,8 @@ pub(super) enum Operation {
     Divide,
     Less,
     Select,
+    /// The key is `a`, and `b` holds the index of a table of the tier.
+    LookUp,
     Unary(Unary),
     Binary(Binary),
 }
@@ -124,6 +128,7 @@ impl Tier {
                 Operation::Divide => a / b,
                 Operation::Less => f64::from(a < b),
                 Operation::Select => f64::select(&a, &b, &c),
+                Operation::LookUp => self.tables[b as usize].at(a),
                 Operation::Unary(operation) => f64::unary(operation, &a),
                 Operation::Binary(operation) => f64::binary(operation, &a, &b),
             };

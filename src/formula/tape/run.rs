@@ -110,6 +110,9 @@ impl Tape {
                 Operation::Function(Form::Select([condition, yes, no])) => {
                     kernels::select(simd, row(*condition), row(*yes), row(*no))
                 }
+                Operation::Function(Form::LookUp(table, key)) => {
+                    kernels::look_up(simd, table, row(*key))
+                }
                 Operation::Function(Form::Var(_)) => unreachable!("variables are rows"),
             };
             memory[*output as usize].store(result);

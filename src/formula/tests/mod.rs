@@ -2,6 +2,7 @@
 
 mod edges;
 mod exponentials;
+mod matlab;
 mod rotations;
 
 use std::f64::consts::PI;
@@ -28,6 +29,10 @@ impl Names for Variables {
             _ => return None,
         };
         Some(Rc::new(var.into()))
+    }
+
+    fn function(&self, _: &str) -> Option<DefinedFunction<'_>> {
+        None
     }
 
     fn known(&self) -> Vec<String> {

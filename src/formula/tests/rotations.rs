@@ -52,6 +52,13 @@ fn conversions_undo_one_another() {
             assert_same(&text, vector, 1e-14);
         }
     }
+    for sequence in ["ZYX", "XYZ", "YXZ", "ZYZ", "XZX", "XYX"] {
+        for angles in ["[x, -y, -2]", "[x, 0, 0]", "[x, pi / 2, 0]"] {
+            let text = format!("rotm2eul(eul2rotm({angles}, S), S)'")
+                .replace('S', &format!("'{sequence}'"));
+            assert_same(&text, angles, 1e-14);
+        }
+    }
     let locked = "quat2eul(eul2quat([0.7, pi / 2, 0.2]))";
     assert_same(locked, "[0.5, pi / 2, 0]", 1e-14);
 }

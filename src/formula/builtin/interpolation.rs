@@ -1,0 +1,277 @@
+//! Curves through tables, and polynomials.
+
+use super::argument::{Argument, cost, shape_mismatch};
+use super::budget::Cost;
+use super::call::Call;
+use super::slopes;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::formula::expr::Expr;
+use crate::formula::matrix::Matrix;
+use crate::formula::operation::{Number, Unary};
+use crate::formula::table::Table;
+use crate::formula::term::Term;
+use crate::linalg::tolerance::TABLE_END;
+
+pub const METHODS: &[&str] = &["linear", "pchip", "spline", "previous", "next", "nearest"];
+
+/// `polyval` takes the coefficient of the highest power first.
+pub fn polynomial(call: &Call) -> Result<Matrix> {
+    let coefficients = call.arguments[0].vector("`polyval`")?;
+    let points = &call.arguments[1].value;
+    call.budget.reserve(
+        points.shape(),
+        cost(2 * coefficients.len(), call.arguments),
+        call.span,
+    )?;
+    Ok(points.map(|x| {
+        coefficients
+            .iter()
+            .fold(Term::ZERO, |sum, next| sum * x + next)
+    }))
+}
+
+pub fn interpolate(call: &Call) -> Result<Matrix> {
+    let method = METHODS.iter().find(|method| call.has_word(method));
+    by_method(call, method.unwrap_or(&"linear"))
+}
+
+pub fn pchip(call: &Call) -> Result<Matrix> {
+    by_method(call, "pchip")
+}
+
+pub fn spline(call: &Call) -> Result<Matrix> {
+    by_method(call, "spline")
+}
+
+/// A vector of values gives a result in the shape of the queries. A matrix gives a row for each.
+fn by_method(call: &Call, method: &str) -> Result<Matrix> {
+    let [knots, values, queries] = [0, 1, 2].map(|at| &call.arguments[at]);
+    queries.require_real("a query")?;
+    let count = knots.vector("a table")?.len();
+    let is_vector = values.value.is_vector() && values.value.entries().len() == count;
+    if count < 2 || (!is_vector && values.value.rows() != count) {
+        let error = shape_mismatch(
+            "a table needs a value for each of two or more points",
+            knots,
+            values,
+        );
+        return Err(
+            error.help("give two vectors of one length, or a matrix with a row for each point")
+        );
+    }
+    let knots = Knots::read(knots, call)?;
+    let fill = call
+        .arguments
+        .get(3)
+        .map(|fill| fill.one_number("the value outside a table"))
+        .transpose()?;
+    let points = queries.value.components(false);
+
+    let columns = values.value.entries().chunks(count);
+    call.budget
+        .reserve_entries((points.len(), columns.len()), call.span)?;
+    let mut found = Vec::new();
+    for column in columns {
+        let curve = Curve::new(&knots, column, method, call)?;
+        for point in &points {
+            found.push(
+                call.budget
+                    .paying_for(call.span, || curve.at(point, fill, queries))?,
+            );
+        }
+    }
+    let (rows, columns) = if is_vector {
+        queries.value.shape()
+    } else {
+        (points.len(), values.value.columns())
+    };
+    Ok(Matrix::from_fn(rows, columns, |i, j| {
+        found[j * rows + i].clone()
+    }))
+}
+
+/// The points of a table, in rising order.
+struct Knots {
+    points: Vec<Term>,
+    /// Each point had this place in the user's table.
+    places: Vec<usize>,
+    /// This counts the points that a query has reached, if they are constant.
+    counter: Option<Table>,
+    /// This is 0 where points that vary fail to rise.
+    are_rising: Expr,
+}
+
+impl Knots {
+    fn read(argument: &Argument, call: &Call) -> Result<Self> {
+        argument.require_real("a table's point")?;
+        argument.require_finite()?;
+        let given = argument.value.entries();
+        call.budget
+            .reserve((given.len(), 1), cost(2, [argument]), call.span)?;
+        let mut places: Vec<usize> = (0..given.len()).collect();
+        if let Some(numbers) = argument.value.at_zero_offset().numbers::<f64>() {
+            places.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
+            if let Some(pair) = places
+                .windows(2)
+                .find(|pair| numbers[pair[0]] == numbers[pair[1]])
+            {
+                let message = format!("this table has the point {} twice", numbers[pair[0]]);
+                let help = "give each point once; the method `'previous'` makes steps";
+                return Err(Diagnostic::at(argument.span, message).help(help));
+            }
+        }
+        let points: Vec<Term> = places.iter().map(|&place| given[place].clone()).collect();
+        let numbers: Option<Vec<f64>> = points.iter().map(|point| point.re.value()).collect();
+        let rises = points.windows(2).map(|pair| pair[0].re.less(&pair[1].re));
+        Ok(Self {
+            are_rising: rises.fold(Expr::ONE, |all, rise| all * rise),
+            counter: numbers.map(Table::of_thresholds),
+            points,
+            places,
+        })
+    }
+
+    /// Builds the number, from 1, of the query's interval. The outer intervals have no outer ends.
+    fn interval(&self, query: &Expr) -> Expr {
+        let reached = match &self.counter {
+            Some(counter) => Expr::look_up(counter, query),
+            None => self
+                .points
+                .iter()
+                .map(|point| Expr::ONE - query.less(&point.re))
+                .sum(),
+        };
+        let last = Expr::Constant(self.points.len() as f64 - 1.0);
+        let interval = last
+            .less(&reached)
+            .choose(&last, &reached.choose(&reached, &Expr::ONE));
+        self.are_rising.choose(&interval, &Expr::NAN)
+    }
+
+    /// Builds the condition that the query is beyond the ends, by more than round-off.
+    fn exclude(&self, query: &Expr) -> Expr {
+        let (first, last) = (&self.points[0].re, &self.points[self.points.len() - 1].re);
+        let margin = (first.apply(Unary::Abs) + last.apply(Unary::Abs)) * TABLE_END;
+        query.less(&(first - &margin)) + (last + margin).less(query)
+    }
+}
+
+/// A curve joins one column of a table's values.
+struct Curve<'a> {
+    knots: &'a Knots,
+    values: Vec<Term>,
+    /// Only a cubic curve has slopes at its knots.
+    slopes: Option<Vec<Term>>,
+    method: &'a str,
+    call: &'a Call<'a>,
+}
+
+impl<'a> Curve<'a> {
+    fn new(knots: &'a Knots, column: &[Term], method: &'a str, call: &'a Call) -> Result<Self> {
+        let values: Vec<Term> = knots
+            .places
+            .iter()
+            .map(|&place| column[place].clone())
+            .collect();
+        let slopes = match method {
+            "pchip" => Some(knots_slopes(
+                knots,
+                &values,
+                slopes::shape_preserving,
+                call,
+            )?),
+            "spline" => Some(knots_slopes(knots, &values, slopes::not_a_knot, call)?),
+            _ => None,
+        };
+        Ok(Self {
+            knots,
+            values,
+            slopes,
+            method,
+            call,
+        })
+    }
+
+    /// As in MATLAB, a cubic curve goes on past the ends unasked, and the others with `'extrap'`.
+    fn at(&self, query: &Expr, fill: Option<&Term>, queries: &Argument) -> Result<Term> {
+        let interval = self.knots.interval(query);
+        let is_outside = self.knots.exclude(query);
+        if let Some(fill) = fill {
+            return Ok(Term::select(
+                &is_outside,
+                fill,
+                &self.within(&interval, query)?,
+            ));
+        }
+        if self.slopes.is_some() || self.call.has_word("extrap") {
+            return self.within(&interval, query);
+        }
+        if let (Some(query), Some(1.0)) = (query.value(), is_outside.value()) {
+            let help = "add `'linear', 'extrap'` to go on past its ends, or `'linear', 0` for a value there";
+            let error = Diagnostic::at(queries.span, format!("{query} is outside the table"));
+            return Err(error.help(help.replace("linear", self.method)));
+        }
+        self.within(&is_outside.choose(&Expr::NAN, &interval), query)
+    }
+
+    fn within(&self, interval: &Expr, query: &Expr) -> Result<Term> {
+        let next = interval + 1.0;
+        let ends = |list: &[Term]| -> Result<[Term; 2]> {
+            Ok([
+                self.call.pick(list, interval)?,
+                self.call.pick(list, &next)?,
+            ])
+        };
+        let [start, end] = ends(&self.knots.points)?.map(|point| point.re);
+        let [left, right] = ends(&self.values)?;
+        let width = &end - &start;
+        let share = (query - &start) / &width;
+        let rise = &right - &left;
+        let line = &left + rise.scale(&share);
+        let Some(slopes) = &self.slopes else {
+            return Ok(match self.method {
+                "previous" => Term::select(&query.less(&end), &left, &right),
+                "next" => Term::select(&start.less(query), &right, &left),
+                "nearest" => Term::select(&share.less(&Expr::Constant(0.5)), &left, &right),
+                _ => line,
+            });
+        };
+        // Hermite's cubic is the line, and a bulge that vanishes at both ends.
+        let [first, second] = ends(slopes)?.map(|slope| slope.scale(&width) - &rise);
+        let rest = Expr::ONE - &share;
+        Ok(line + (first.scale(&rest) - second.scale(&share)).scale(&(&share * &rest)))
+    }
+}
+
+/// Builds the slopes of the real and of the imaginary part, each by itself.
+fn knots_slopes(
+    knots: &Knots,
+    values: &[Term],
+    rule: fn(&[Expr], &[Expr]) -> Vec<Expr>,
+    call: &Call,
+) -> Result<Vec<Term>> {
+    call.budget
+        .reserve((values.len(), 1), Cost::Once(30), call.span)?;
+    call.counted(|| {
+        let widths: Vec<Expr> = knots
+            .points
+            .windows(2)
+            .map(|pair| &pair[1].re - &pair[0].re)
+            .collect();
+        let [real, imaginary] = [0, 1].map(|part| {
+            let rises = values
+                .windows(2)
+                .map(|pair| pair[1].parts()[part] - pair[0].parts()[part]);
+            let secants: Vec<Expr> = rises
+                .zip(&widths)
+                .map(|(rise, width)| rise / width)
+                .collect();
+            rule(&widths, &secants)
+        });
+        Ok(real
+            .into_iter()
+            .zip(imaginary)
+            .map(|(re, im)| Term::new(re, im))
+            .collect())
+    })
+}
