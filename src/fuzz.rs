@@ -11,12 +11,12 @@ use std::time::{Duration, Instant};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::cli::EXAMPLES;
+use crate::cli::{EXAMPLES, TABLES};
 use crate::data::{Data, ReadOptions, Selection, read_matrix};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::SimulationOptions;
 use crate::recording::{Runner, match_columns};
-use crate::scenario::{Overrides, declared_names};
+use crate::scenario::{LoadedFile, Overrides, ParameterFiles, declared_names};
 use crate::study::{self, InputError, Scenario};
 
 /// A response is what the program may do with any input.
@@ -156,7 +156,9 @@ fn attempt_scenario(bytes: &[u8]) -> Response {
 /// Runs a scenario for a few steps. Whatever is accepted must give numbers that are finite or
 /// absent.
 fn run_briefly(file: Source, options: SimulationOptions) -> Result<(), InputError> {
+    let table = |&(name, text): &(&str, &str)| LoadedFile::new(name, text.as_bytes().into());
     let overrides = Overrides {
+        files: ParameterFiles::holding(TABLES.iter().map(table).collect()),
         runs: Some(2),
         steps: Some(3),
         ..Overrides::default()

@@ -13,6 +13,8 @@ use crate::text::{shell_word, write_table};
 
 /// Each scenario of `configs/` has its name and its text here.
 pub const EXAMPLES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
+/// The tables that those scenarios read have their file names and their texts here.
+pub const TABLES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/tables.rs"));
 
 /// These are the flags of `lckf new`.
 #[derive(Args)]
@@ -40,7 +42,7 @@ fn title(scenario: &str) -> Option<String> {
     Some(table.get(top::TITLE.name)?.as_str()?.to_owned())
 }
 
-/// Writes a built-in scenario to a file that does not exist yet.
+/// Writes a built-in scenario to a file that does not exist yet, and its tables beside it.
 pub fn write_new(flags: &NewFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let wanted = flags.from.trim_end_matches(".toml");
     let Some((_, text)) = EXAMPLES.iter().find(|(name, _)| *name == wanted) else {
@@ -51,22 +53,47 @@ pub fn write_new(flags: &NewFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     if path.extension().is_none_or(|extension| extension != "toml") {
         path.as_mut_os_string().push(".toml");
     }
-    if let Err(error) = write_without_replacing(&path, text) {
+    let mut files = vec![(path.clone(), *text)];
+    for &(name, table) in TABLES {
+        let beside = path.with_file_name(name);
+        // Several scenarios in one folder share a table that nobody has edited.
+        let is_there = || fs::read(&beside).is_ok_and(|bytes| bytes == table.as_bytes());
+        if text.contains(&format!("\"{name}\"")) && !is_there() {
+            files.push((beside, table));
+        }
+    }
+    write_all_or_none(&files)?;
+    let written: Vec<_> = files.iter().map(|(path, _)| path.to_string_lossy()).collect();
+    writeln!(
+        out,
+        "Wrote {}. Run it with: lckf run {}",
+        written.join(", "),
+        shell_word(&path.to_string_lossy())
+    )?;
+    Ok(())
+}
+
+/// Writes each text to its path. The first is the scenario, whose name the user chose.
+fn write_all_or_none(files: &[(PathBuf, &str)]) -> Result<(), Diagnostic> {
+    for (index, (path, text)) in files.iter().enumerate() {
+        let Err(error) = write_without_replacing(path, text) else {
+            continue;
+        };
+        for (earlier, _) in &files[..index] {
+            let _ = fs::remove_file(earlier);
+        }
         let cause = if path.exists() {
             "it already exists".into()
         } else {
             error.to_string()
         };
-        let error = Diagnostic::new(format!("cannot write {}: {cause}", path.display()))
-            .help("choose another name, in a folder that exists");
-        return Err(error.into());
+        let help = if index == 0 {
+            "choose another name, in a folder that exists"
+        } else {
+            "the example needs its own table of that name; write it to another folder"
+        };
+        return Err(Diagnostic::new(format!("cannot write {}: {cause}", path.display())).help(help));
     }
-    writeln!(
-        out,
-        "Wrote {}. Run it with: lckf run {}",
-        path.display(),
-        shell_word(&path.to_string_lossy())
-    )?;
     Ok(())
 }
 

@@ -34,4 +34,4 @@ mod trace;
 
 pub use commands::main;
 #[cfg(test)]
-pub use examples::EXAMPLES;
+pub use examples::{EXAMPLES, TABLES};

@@ -4,19 +4,32 @@ use std::fs;
 
 use crate::support::{Bench, assert_mentions, config, project};
 
+fn config_names() -> Vec<String> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(project("configs")).unwrap() {
+        let name = entry.unwrap().file_name().into_string().unwrap();
+        names.extend(name.strip_suffix(".toml").map(String::from));
+    }
+    names
+}
+
+#[test]
+fn an_example_shares_its_tables_and_replaces_no_edited_one() {
+    let bench = Bench::new("");
+    assert_mentions(&bench.succeed("new first --from battery"), &["battery_ocv.csv"]);
+    bench.succeed("new second --from battery");
+    fs::remove_file(bench.path("battery_cycle.csv")).unwrap();
+    fs::write(bench.path("battery_ocv.csv"), "mine").unwrap();
+    assert_mentions(&bench.refuse("new third --from battery"), &["battery_ocv.csv", "exists"]);
+    assert!(!bench.path("third.toml").exists() && !bench.path("battery_cycle.csv").exists());
+    assert_eq!(fs::read(bench.path("battery_ocv.csv")).unwrap(), b"mine");
+}
+
 #[test]
 fn every_example_can_be_written_out_and_run() {
     let bench = Bench::new("");
     let listed = bench.succeed("examples");
-    for entry in fs::read_dir(project("configs")).unwrap() {
-        let name = entry
-            .unwrap()
-            .path()
-            .file_stem()
-            .unwrap()
-            .to_str()
-            .unwrap()
-            .to_owned();
+    for name in config_names() {
         assert_mentions(&listed, &[&name]);
         bench.succeed(&format!("new {name} --from {name}"));
         assert_eq!(
@@ -132,11 +145,8 @@ fn the_schema_takes_every_example_and_no_misspelt_key() {
     assert!(!printed.contains("\"description\": null"));
     let schema = serde_json::from_str(&printed).unwrap();
     let is_valid = |text: &str| fits(&toml::from_str(text).unwrap(), &schema, &schema);
-    for path in fs::read_dir(project("configs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-    {
-        assert!(is_valid(&fs::read_to_string(&path).unwrap()), "{path:?}");
+    for name in config_names() {
+        assert!(is_valid(&config(&name)), "{name}");
     }
     assert!(!is_valid(
         &config("starter").replace("constraints", "constraint")
