@@ -12,7 +12,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .collect::<std::io::Result<Vec<_>>>()?;
     paths.sort();
     let out = PathBuf::from(env::var("OUT_DIR")?);
-    fs::write(out.join("examples.rs"), list(&paths, "toml", Path::file_stem))?;
+    fs::write(
+        out.join("examples.rs"),
+        list(&paths, "toml", Path::file_stem),
+    )?;
     fs::write(out.join("tables.rs"), list(&paths, "csv", Path::file_name))?;
     Ok(())
 }

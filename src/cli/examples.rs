@@ -63,7 +63,10 @@ pub fn write_new(flags: &NewFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
         }
     }
     write_all_or_none(&files)?;
-    let written: Vec<_> = files.iter().map(|(path, _)| path.to_string_lossy()).collect();
+    let written: Vec<_> = files
+        .iter()
+        .map(|(path, _)| path.to_string_lossy())
+        .collect();
     writeln!(
         out,
         "Wrote {}. Run it with: lckf run {}",
@@ -92,7 +95,9 @@ fn write_all_or_none(files: &[(PathBuf, &str)]) -> Result<(), Diagnostic> {
         } else {
             "the example needs its own table of that name; write it to another folder"
         };
-        return Err(Diagnostic::new(format!("cannot write {}: {cause}", path.display())).help(help));
+        return Err(
+            Diagnostic::new(format!("cannot write {}: {cause}", path.display())).help(help),
+        );
     }
     Ok(())
 }

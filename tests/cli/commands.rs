@@ -16,11 +16,17 @@ fn config_names() -> Vec<String> {
 #[test]
 fn an_example_shares_its_tables_and_replaces_no_edited_one() {
     let bench = Bench::new("");
-    assert_mentions(&bench.succeed("new first --from battery"), &["battery_ocv.csv"]);
+    assert_mentions(
+        &bench.succeed("new first --from battery"),
+        &["battery_ocv.csv"],
+    );
     bench.succeed("new second --from battery");
     fs::remove_file(bench.path("battery_cycle.csv")).unwrap();
     fs::write(bench.path("battery_ocv.csv"), "mine").unwrap();
-    assert_mentions(&bench.refuse("new third --from battery"), &["battery_ocv.csv", "exists"]);
+    assert_mentions(
+        &bench.refuse("new third --from battery"),
+        &["battery_ocv.csv", "exists"],
+    );
     assert!(!bench.path("third.toml").exists() && !bench.path("battery_cycle.csv").exists());
     assert_eq!(fs::read(bench.path("battery_ocv.csv")).unwrap(), b"mine");
 }
