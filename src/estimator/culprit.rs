@@ -144,8 +144,8 @@ impl Suspects {
                  `lower` and `upper` in a `state_constraint`"
             };
         }
-        if suspect.formula.value.interpolates() {
-            help = "if that is outside a table, give `interp1` the options `'linear', 'extrap'`";
+        if suspect.formula.value.can_leave_a_table() {
+            help = "if that is outside a table, add `'extrap'` after the method of `interp1`";
         }
         Some(Diagnostic::at(origin.span, message).help(help))
     }

@@ -9,7 +9,7 @@
 //! The diagonal of F is also carried as its excess over 1, so a slow mode keeps its digits however
 //! short h is. A matrix whose norm is not known yet is therefore simply halved very often.
 
-use super::algebra::{magnitude, product};
+use super::algebra::{independent_blocks, magnitude, product};
 use super::expr::{Expr, VarKind};
 use super::limit::{GraphLimit, GraphTooLarge};
 use super::matrix::Matrix;
@@ -59,7 +59,7 @@ pub fn discretise(
         offset: Matrix::zeros(size, b.columns()),
         covariance: Matrix::zeros(size, size),
     };
-    for states in independent_blocks(a, qc) {
+    for states in independent_blocks(&[a, qc]) {
         let system = System {
             a: a.picked(&states, &states).scaled(dt),
             b: b.picked(&states, &inputs).scaled(dt),
@@ -72,30 +72,6 @@ pub fn discretise(
         whole.covariance.place(&states, &states, &part.covariance);
     }
     Ok(whole)
-}
-
-/// Groups the states that the dynamics or the noise join.
-fn independent_blocks(a: &Matrix, qc: &Matrix) -> Vec<Vec<usize>> {
-    let are_joined = |i, j| !(a[(i, j)].is_zero() && a[(j, i)].is_zero() && qc[(i, j)].is_zero());
-    let mut is_taken = vec![false; a.rows()];
-    let mut blocks = Vec::new();
-    while let Some(first) = is_taken.iter().position(|&is_taken| !is_taken) {
-        is_taken[first] = true;
-        let mut block = vec![first];
-        let mut next = 0;
-        while let Some(&state) = block.get(next) {
-            for (other, is_taken) in is_taken.iter_mut().enumerate() {
-                if !*is_taken && are_joined(state, other) {
-                    *is_taken = true;
-                    block.push(other);
-                }
-            }
-            next += 1;
-        }
-        block.sort_unstable();
-        blocks.push(block);
-    }
-    blocks
 }
 
 /// A system in which time is counted in steps.

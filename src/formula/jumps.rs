@@ -26,13 +26,6 @@ impl Switch {
 }
 
 impl Matrix {
-    /// Tells whether it interpolates in a table at a point that varies.
-    pub fn interpolates(&self) -> bool {
-        let is_search =
-            |form: &Form<_>| matches!(form, Form::LookUp(table, _) if table.is_of_thresholds());
-        Program::new(self.parts()).operations.iter().any(is_search)
-    }
-
     /// Lists the switches that depend on the variables of this kind.
     pub fn switches(&self, kind: VarKind) -> Vec<Switch> {
         let program = Program::new(self.parts());

@@ -1,7 +1,9 @@
 //! The entry of a list that an index names, when the index may vary.
 
 use super::expr::{Expr, Form};
+use super::matrix::Matrix;
 use super::operation::Number;
+use super::program::{Operand, Program};
 use super::table::{Table, position};
 use super::term::Term;
 
@@ -117,4 +119,18 @@ fn of_one_form(form: &Form<Expr>, entries: &[&Expr], index: &Expr, depth: usize)
         Form::Select(_) => picked[0].choose(&picked[1], &picked[2]),
         Form::LookUp(table, _) => Expr::look_up(table, &picked[0]),
     })
+}
+
+impl Matrix {
+    /// Tells whether it reads a table at an index that a condition may make NaN, as `interp1` does
+    /// past the ends. That is then a likely cause of a failure.
+    pub fn can_leave_a_table(&self) -> bool {
+        let operations = Program::new(self.parts()).operations;
+        operations.iter().any(|form| match form {
+            Form::LookUp(_, Operand::Result(key)) => {
+                matches!(operations[*key], Form::Select([_, yes, _]) if yes == Operand::constant(f64::NAN))
+            }
+            _ => false,
+        })
+    }
 }

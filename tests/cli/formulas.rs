@@ -113,6 +113,10 @@ fn a_query_outside_its_table_is_reported() {
     let equations = "F = 'eye(2)'\nH = '[1, interp1([0, 4], [1, 2], k)]'";
     let printed = Bench::new(scenario("", equations, "")).refuse("check s.toml");
     assert_mentions(&printed, &["at step 5", "`interp1`"]);
+
+    let equations = "F = 'eye(2)'\nh = 'interp1([0, 1], [1, 2], x1)'";
+    let printed = Bench::new(scenario("", equations, "")).succeed("run s.toml");
+    assert_mentions(&printed, &["may have left a table", "'extrap'"]);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::jacobi::{Numbers, orthogonalise_columns};
-use super::{Outcome, required};
+use super::{Outcome, required, unit_of};
 use crate::formula::expr::Expr;
 use crate::formula::limit::GraphLimit;
 use crate::formula::matrix::Matrix;
@@ -50,8 +50,9 @@ pub fn pseudo_inverse(a: &Matrix) -> Outcome<Matrix> {
     if a.rows() < a.columns() {
         return Ok(pseudo_inverse(&a.adjoint())?.adjoint());
     }
-    match a.numbers() {
-        Some(numbers) => Ok(Matrix::from_numbers(&by_singular_values(&numbers))),
+    let scale = Expr::Constant(1.0 / unit_of(a));
+    match a.scaled(&scale).numbers() {
+        Some(numbers) => Ok(Matrix::from_numbers(&by_singular_values(&numbers)).scaled(&scale)),
         None => left_inverse(a),
     }
 }

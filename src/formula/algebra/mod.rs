@@ -46,6 +46,48 @@ fn required(condition: &Expr) -> Outcome<Expr> {
     Ok(condition.choose(&Expr::ONE, &Expr::NAN))
 }
 
+/// Groups the indices that an entry of any of these square matrices joins.
+pub fn independent_blocks(matrices: &[&Matrix]) -> Vec<Vec<usize>> {
+    let are_joined = |i, j| {
+        matrices
+            .iter()
+            .any(|matrix| !matrix[(i, j)].is_zero() || !matrix[(j, i)].is_zero())
+    };
+    let mut is_taken = vec![false; matrices[0].rows()];
+    let mut blocks = Vec::new();
+    while let Some(first) = is_taken.iter().position(|&is_taken| !is_taken) {
+        is_taken[first] = true;
+        let mut block = vec![first];
+        let mut next = 0;
+        while let Some(&index) = block.get(next) {
+            for (other, is_taken) in is_taken.iter_mut().enumerate() {
+                if !*is_taken && are_joined(index, other) {
+                    *is_taken = true;
+                    block.push(other);
+                }
+            }
+            next += 1;
+        }
+        block.sort_unstable();
+        blocks.push(block);
+    }
+    blocks
+}
+
+/// Returns a size of the constant entries, in units of which their squares are in range.
+pub fn unit_of(matrix: &Matrix) -> f64 {
+    let largest = matrix
+        .parts()
+        .filter_map(Expr::value)
+        .map(f64::abs)
+        .fold(0.0, f64::max);
+    if matrix.uses_only(&[]) && largest.is_normal() {
+        largest.log2().floor().exp2()
+    } else {
+        1.0
+    }
+}
+
 /// Bounds the modulus without a root, which derivatives would have to guard.
 pub fn magnitude(z: &Term) -> Expr {
     z.re.apply(Unary::Abs) + z.im.apply(Unary::Abs)
@@ -53,6 +95,9 @@ pub fn magnitude(z: &Term) -> Expr {
 
 /// Multiplies constants quickly in numbers, and anything else unless the graph would grow too large.
 pub fn product(a: &Matrix, b: &Matrix, limit: GraphLimit) -> Result<Matrix, GraphTooLarge> {
+    if a.is_zero() || b.is_zero() {
+        return Ok(Matrix::zeros(a.rows(), b.columns()));
+    }
     let is_real = a.is_real() && b.is_real();
     let of_numbers = if is_real {
         product_of_numbers::<f64>(a, b)

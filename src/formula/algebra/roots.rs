@@ -1,7 +1,7 @@
 //! Cholesky's factor, the principal square root, and the logarithm that follows from it.
 
 use super::jacobi::{Numbers, orthogonalise_columns};
-use super::{Failure, Outcome, inverse, product, required};
+use super::{Failure, Outcome, independent_blocks, inverse, product, required};
 use crate::formula::expr::Expr;
 use crate::formula::limit::GraphLimit;
 use crate::formula::matrix::Matrix;
@@ -38,19 +38,23 @@ pub fn cholesky(a: &Matrix) -> Outcome<Matrix> {
     Ok(lower)
 }
 
-/// Builds the principal root. Only a constant covariance or a diagonal matrix may be singular.
+/// Builds the principal root, block by block. Only a constant covariance or a single entry may be
+/// singular.
 pub fn square_root(a: &Matrix) -> Outcome<Matrix> {
-    if let Some(diagonal) = a.as_diagonal() {
-        let roots: Vec<Term> = diagonal
-            .iter()
-            .map(|entry| entry.apply(Unary::Sqrt))
-            .collect();
-        return Ok(Matrix::diagonal(&roots));
+    let limit = GraphLimit::new();
+    let mut whole = Matrix::zeros(a.rows(), a.rows());
+    for indices in independent_blocks(&[a]) {
+        let block = a.picked(&indices, &indices);
+        let root = if let Some(entry) = block.scalar() {
+            entry.apply(Unary::Sqrt).into()
+        } else if let Some(root) = block.numbers().as_ref().and_then(root_of_covariance) {
+            Matrix::from_numbers(&root)
+        } else {
+            denman_beavers(&block, limit)?
+        };
+        whole.place(&indices, &indices, &root);
     }
-    match a.numbers().and_then(|numbers| root_of_covariance(&numbers)) {
-        Some(root) => Ok(Matrix::from_numbers(&root)),
-        None => denman_beavers(a),
-    }
+    Ok(whole)
 }
 
 /// With any factor U S V^H of the covariance, its root is U S U^H.
@@ -65,8 +69,7 @@ fn root_of_covariance(covariance: &Numbers) -> Option<Numbers> {
 }
 
 /// Newton's method, in the stable form that finds the root and its inverse together.
-fn denman_beavers(a: &Matrix) -> Outcome<Matrix> {
-    let limit = GraphLimit::new();
+fn denman_beavers(a: &Matrix, limit: GraphLimit) -> Outcome<Matrix> {
     let size = |matrix: &Matrix| squared_norm(matrix.entries()).apply(Unary::Sqrt);
     let mut root = a.clone();
     let mut reciprocal = Matrix::identity(a.rows());
@@ -76,8 +79,17 @@ fn denman_beavers(a: &Matrix) -> Outcome<Matrix> {
         let ratio = size(&of_root) / size(&reciprocal) * size(&of_reciprocal) / size(&root);
         let scale = ratio.apply(Unary::Sqrt).apply(Unary::Sqrt);
         let (own, other) = (&scale * 0.5, Expr::Constant(0.5) / &scale);
+        let mut pairs = root.entries().iter().zip(of_reciprocal.entries());
+        let has_settled = a.uses_only(&[])
+            && pairs.all(|(entry, twin)| {
+                (entry - twin).abs().value() <= (entry.abs() * ROOT_RESIDUAL).value()
+            });
         root = root.scaled(&own).plus(&of_reciprocal.scaled(&other));
         reciprocal = reciprocal.scaled(&own).plus(&of_root.scaled(&other));
+        // The error is squared at each step, and constants have no derivatives to wait for.
+        if has_settled {
+            break;
+        }
     }
     let residual = product(&root, &root, limit)?.minus(a);
     let has_converged = size(&residual).less(&(size(a) * ROOT_RESIDUAL));

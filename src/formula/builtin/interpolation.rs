@@ -3,6 +3,7 @@
 use super::argument::{Argument, cost, shape_mismatch};
 use super::budget::Cost;
 use super::call::Call;
+use super::scalars::{max, min};
 use super::slopes;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::expr::Expr;
@@ -97,8 +98,6 @@ struct Knots {
     places: Vec<usize>,
     /// This counts the points that a query has reached, if they are constant.
     counter: Option<Table>,
-    /// This is 0 where points that vary fail to rise.
-    are_rising: Expr,
 }
 
 impl Knots {
@@ -109,7 +108,9 @@ impl Knots {
         call.budget
             .reserve((given.len(), 1), cost(2, [argument]), call.span)?;
         let mut places: Vec<usize> = (0..given.len()).collect();
-        if let Some(numbers) = argument.value.at_zero_offset().numbers::<f64>() {
+        // A parameter that is moved for its derivatives stays at its value.
+        let fixed = argument.value.at_zero_offset().numbers::<f64>();
+        if let Some(numbers) = &fixed {
             places.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
             if let Some(pair) = places
                 .windows(2)
@@ -121,11 +122,11 @@ impl Knots {
             }
         }
         let points: Vec<Term> = places.iter().map(|&place| given[place].clone()).collect();
-        let numbers: Option<Vec<f64>> = points.iter().map(|point| point.re.value()).collect();
-        let rises = points.windows(2).map(|pair| pair[0].re.less(&pair[1].re));
+        let counter = fixed.map(|numbers| {
+            Table::of_thresholds(places.iter().map(|&place| numbers[place]).collect())
+        });
         Ok(Self {
-            are_rising: rises.fold(Expr::ONE, |all, rise| all * rise),
-            counter: numbers.map(Table::of_thresholds),
+            counter,
             points,
             places,
         })
@@ -135,17 +136,22 @@ impl Knots {
     fn interval(&self, query: &Expr) -> Expr {
         let reached = match &self.counter {
             Some(counter) => Expr::look_up(counter, query),
-            None => self
-                .points
-                .iter()
-                .map(|point| Expr::ONE - query.less(&point.re))
-                .sum(),
+            None => {
+                let rises = self
+                    .points
+                    .windows(2)
+                    .map(|pair| pair[0].re.less(&pair[1].re));
+                let all_rise = rises.fold(Expr::ONE, |all, rise| all * rise);
+                let reached = self
+                    .points
+                    .iter()
+                    .map(|point| Expr::ONE - query.less(&point.re));
+                all_rise.choose(&reached.sum(), &Expr::NAN)
+            }
         };
         let last = Expr::Constant(self.points.len() as f64 - 1.0);
-        let interval = last
-            .less(&reached)
-            .choose(&last, &reached.choose(&reached, &Expr::ONE));
-        self.are_rising.choose(&interval, &Expr::NAN)
+        last.less(&reached)
+            .choose(&last, &reached.choose(&reached, &Expr::ONE))
     }
 
     /// Builds the condition that the query is beyond the ends, by more than round-off.
@@ -160,10 +166,18 @@ impl Knots {
 struct Curve<'a> {
     knots: &'a Knots,
     values: Vec<Term>,
-    /// Only a cubic curve has slopes at its knots.
-    slopes: Option<Vec<Term>>,
+    slopes: Slopes,
     method: &'a str,
     call: &'a Call<'a>,
+}
+
+/// Only a cubic curve has slopes at its knots.
+enum Slopes {
+    None,
+    AtEveryKnot(Vec<Term>),
+    /// Each slope of `pchip` follows from its neighbours alone. In a table that varies, finding
+    /// them near the query spares a formula for each knot.
+    NearTheQuery,
 }
 
 impl<'a> Curve<'a> {
@@ -173,15 +187,15 @@ impl<'a> Curve<'a> {
             .iter()
             .map(|&place| column[place].clone())
             .collect();
+        let is_fixed = |term: &Term| term.parts().iter().all(|part| part.value().is_some());
+        let by_rule = |rule| slopes_by(rule, &knots.points, &values, call).map(Slopes::AtEveryKnot);
         let slopes = match method {
-            "pchip" => Some(knots_slopes(
-                knots,
-                &values,
-                slopes::shape_preserving,
-                call,
-            )?),
-            "spline" => Some(knots_slopes(knots, &values, slopes::not_a_knot, call)?),
-            _ => None,
+            "pchip" if values.iter().chain(&knots.points).all(is_fixed) => {
+                by_rule(slopes::shape_preserving)?
+            }
+            "pchip" => Slopes::NearTheQuery,
+            "spline" => by_rule(slopes::not_a_knot)?,
+            _ => Slopes::None,
         };
         Ok(Self {
             knots,
@@ -203,7 +217,7 @@ impl<'a> Curve<'a> {
                 &self.within(&interval, query)?,
             ));
         }
-        if self.slopes.is_some() || self.call.has_word("extrap") {
+        if !matches!(self.slopes, Slopes::None) || self.call.has_word("extrap") {
             return self.within(&interval, query);
         }
         if let (Some(query), Some(1.0)) = (query.value(), is_outside.value()) {
@@ -228,33 +242,57 @@ impl<'a> Curve<'a> {
         let share = (query - &start) / &width;
         let rise = &right - &left;
         let line = &left + rise.scale(&share);
-        let Some(slopes) = &self.slopes else {
-            return Ok(match self.method {
-                "previous" => Term::select(&query.less(&end), &left, &right),
-                "next" => Term::select(&start.less(query), &right, &left),
-                "nearest" => Term::select(&share.less(&Expr::Constant(0.5)), &left, &right),
-                _ => line,
-            });
+        let slopes = match (&self.slopes, self.method) {
+            (Slopes::AtEveryKnot(slopes), _) => ends(slopes)?,
+            (Slopes::NearTheQuery, _) => self.slopes_near(interval)?,
+            (_, "previous") => return Ok(Term::select(&query.less(&end), &left, &right)),
+            (_, "next") => return Ok(Term::select(&start.less(query), &right, &left)),
+            (_, "nearest") => {
+                return Ok(Term::select(
+                    &share.less(&Expr::Constant(0.5)),
+                    &left,
+                    &right,
+                ));
+            }
+            _ => return Ok(line),
         };
         // Hermite's cubic is the line, and a bulge that vanishes at both ends.
-        let [first, second] = ends(slopes)?.map(|slope| slope.scale(&width) - &rise);
+        let [first, second] = slopes.map(|slope| slope.scale(&width) - &rise);
         let rest = Expr::ONE - &share;
         Ok(line + (first.scale(&rest) - second.scale(&share)).scale(&(&share * &rest)))
+    }
+
+    /// Builds the slopes at the ends of an interval from the four knots around it.
+    fn slopes_near(&self, interval: &Expr) -> Result<[Term; 2]> {
+        let count = self.values.len().min(4);
+        let most_skipped = Expr::Constant((self.values.len() - count) as f64);
+        let skipped = min(&max(&(interval - 2.0), &Expr::ZERO), &most_skipped);
+        let near = |list: &[Term]| -> Result<Vec<Term>> {
+            (1..=count)
+                .map(|at| self.call.pick(list, &(&skipped + at as f64)))
+                .collect()
+        };
+        let (points, values) = (near(&self.knots.points)?, near(&self.values)?);
+        let slopes = slopes_by(slopes::shape_preserving, &points, &values, self.call)?;
+        let first = interval - &skipped;
+        Ok([
+            self.call.pick(&slopes, &first)?,
+            self.call.pick(&slopes, &(first + 1.0))?,
+        ])
     }
 }
 
 /// Builds the slopes of the real and of the imaginary part, each by itself.
-fn knots_slopes(
-    knots: &Knots,
-    values: &[Term],
+fn slopes_by(
     rule: fn(&[Expr], &[Expr]) -> Vec<Expr>,
+    points: &[Term],
+    values: &[Term],
     call: &Call,
 ) -> Result<Vec<Term>> {
     call.budget
         .reserve((values.len(), 1), Cost::Once(30), call.span)?;
     call.counted(|| {
-        let widths: Vec<Expr> = knots
-            .points
+        let widths: Vec<Expr> = points
             .windows(2)
             .map(|pair| &pair[1].re - &pair[0].re)
             .collect();

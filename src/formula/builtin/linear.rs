@@ -74,7 +74,7 @@ pub fn logarithm_of(matrix: &Matrix, call: &Call) -> Result<Matrix> {
     }
     call.reserve_work(matrix.entries().len(), 16 * matrix.rows())?;
     let if_undefined = [
-        "this matrix has no principal logarithm, and so only fixed whole powers",
+        "this matrix has no principal logarithm, and so only whole powers",
         "it must have no eigenvalue that is 0 or negative",
     ];
     call.build(if_undefined, || algebra::logarithm(matrix))

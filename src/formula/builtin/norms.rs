@@ -4,7 +4,7 @@ use super::call::Call;
 use super::reductions::along;
 use super::scalars::{max, min};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::algebra::{Outcome, product};
+use crate::formula::algebra::{Outcome, product, unit_of};
 use crate::formula::expr::Expr;
 use crate::formula::limit::GraphLimit;
 use crate::formula::matrix::Matrix;
@@ -107,12 +107,14 @@ fn largest_singular_value(matrix: &Matrix) -> Outcome<Expr> {
             .map(|i| square[(i, i)].re.clone())
             .sum::<Expr>()
     };
-    let gram = product(&matrix.adjoint(), matrix, limit)?;
+    let unit = unit_of(matrix);
+    let scaled = matrix.scaled(&Expr::Constant(1.0 / unit));
+    let gram = product(&scaled.adjoint(), &scaled, limit)?;
     let mut power = gram.scaled(&(Expr::ONE / trace(&gram)));
     for _ in 0..SQUARINGS {
         let square = product(&power, &power, limit)?;
         power = square.scaled(&(Expr::ONE / trace(&square)));
     }
-    let largest = trace(&product(&gram, &power, limit)?).apply(Unary::Sqrt);
+    let largest = trace(&product(&gram, &power, limit)?).apply(Unary::Sqrt) * unit;
     Ok(trace(&gram).choose(&largest, &Expr::ZERO))
 }

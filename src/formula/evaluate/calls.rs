@@ -83,6 +83,11 @@ impl<'a> Evaluator<'a> {
             }
             (Some(Binding::Value(value)), _) => self.index(name, &value, trees, span),
             (None, Some(builtin)) => self.call_builtin(builtin, None, trees, span),
+            (None, None) if is_column => {
+                let message =
+                    format!("`{name}` is a column of data, and holds the value of this step");
+                Err(Diagnostic::at(span, message).help(format!("write `{name}` without brackets")))
+            }
             (None, None) => {
                 Err(builtin::unknown_function(name, &self.names.known()).also(name_span, ""))
             }

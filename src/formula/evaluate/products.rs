@@ -6,9 +6,11 @@ use crate::formula::builtin::argument::{Argument, cost, shape_mismatch};
 use crate::formula::builtin::budget::Budget;
 use crate::formula::builtin::call::Call;
 use crate::formula::builtin::linear;
+use crate::formula::expr::{Expr, VarKind};
 use crate::formula::matrix::Matrix;
 use crate::formula::operation::Unary;
 use crate::formula::term::Term;
+use crate::limits;
 use crate::linalg::tolerance::WHOLE_NUMBER;
 
 pub fn product(a: &Argument, b: &Argument, budget: &Budget) -> Result<Matrix> {
@@ -151,6 +153,37 @@ fn any_power(base: &Argument, exponent: &Term, call: &Call) -> Result<Matrix> {
             call,
         );
     }
-    let logarithm = linear::logarithm_of(matrix, call)?;
+    let logarithm = match linear::logarithm_of(matrix, call) {
+        Err(_) if exponent.is_real() && exponent.re.uses(VarKind::Step) => {
+            return varying_whole_power(base, &exponent.re, call);
+        }
+        logarithm => logarithm?,
+    };
     linear::exponential_of(&logarithm.map(|entry| entry * exponent), call)
+}
+
+/// Multiplies the squares that the bits of the exponent choose. The result is NaN unless the
+/// exponent is a whole number that could count the steps.
+fn varying_whole_power(base: &Argument, exponent: &Expr, call: &Call) -> Result<Matrix> {
+    let of_value = |value| Argument {
+        value,
+        span: base.span,
+    };
+    let mut power = of_value(Matrix::identity(base.value.rows()));
+    let mut square = of_value(base.value.clone());
+    let mut rest = exponent.clone();
+    for _ in 0..=limits::STEPS.ilog2() {
+        let half = (&rest * 0.5).apply(Unary::Floor);
+        let with_square = product(&power, &square, call.budget)?;
+        power.value = Matrix::select(&(rest - &half * 2.0), &with_square, &power.value);
+        square.value = product(&square, &square, call.budget)?;
+        rest = half;
+        if square.require_finite().is_err() {
+            break;
+        }
+    }
+    let is_covered = exponent.equal(&exponent.apply(Unary::Floor)) * rest.equal(&Expr::ZERO);
+    Ok(power
+        .value
+        .scaled(&is_covered.choose(&Expr::ONE, &Expr::NAN)))
 }

@@ -57,6 +57,18 @@ fn syntax_and_everyday_functions_follow_their_definitions() {
         ),
         ("[1, 1; 0, 1]^-2", "[1, -2; 0, 1]"),
         ("[1, 100; 0, 1]^k", "[1, 300; 0, 1]"),
+        (
+            "[0, 1; 1, 0]^k + [1, x; 0, 1]^(k + 1)",
+            "[1, 1 + 4 * x; 1, 1]",
+        ),
+        (
+            "sqrtm(blkdiag(0, k^2 * [5, 4; 4, 5]))",
+            "blkdiag(0, [6, 3; 3, 6])",
+        ),
+        (
+            "pinv(1e-170 * [1, 2; 3, 4]) * norm([0, 1e-170; 0, 0])",
+            "[-2, 1; 1.5, -0.5]",
+        ),
         ("sqrtm([3; 4] * [3, 4])", "[3; 4] * [3, 4] / 5"),
         ("chol([4, 2; 2, 2], 'lower')", "[2, 0; 1, 1]"),
         (
@@ -308,6 +320,12 @@ fn a_long_table_takes_few_operations() {
         );
         assert_matches(&found, &formula(expected), [0.3, -1.2], 1e-14);
     }
+    let cubic = formula("pchip(0:5000, y * sqrt(0:5000), x)");
+    assert!(Program::new(cubic.parts()).operations.len() < 500);
+    for x in [-0.5, 0.5, 1.5, 77.2, 4998.5, 4999.5, 5001.0] {
+        let expected = formula("y * pchip(0:5000, sqrt(0:5000), x)");
+        assert_matches(&cubic, &expected, [x, -1.2], 1e-13);
+    }
 }
 
 #[test]
@@ -317,6 +335,8 @@ fn what_has_no_value_at_run_time_is_not_a_number() {
         "interp1([0, y, 1], v, x)",
         "[1, 1; 0.3, x] \\ [1; 2]",
         "[1, 1; 1, 1; 0.3, x] \\ v",
+        "[0, 1; 1, 0]^(k / 2)",
+        "[0, 1; 1, 0]^-k",
         "sqrtm([y, 1; 0, 1])",
         "chol([1, y; y, 1])",
     ] {

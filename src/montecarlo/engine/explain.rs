@@ -24,6 +24,16 @@ pub fn explain_failures(compiled: &CompiledExperiment, outcome: &Outcome) -> Vec
             warnings.extend(explain_failure(compiled, filter, *failure));
         }
     }
+    let mut failures = outcome.filters.iter().flat_map(|found| &found.failures);
+    if failures.any(|failure| failure.cause == FailureCause::TruthNotFinite) {
+        let mut formulas = compiled.experiment.nominal.quantities();
+        if let Some(suspect) = formulas.find(|formula| formula.value.can_leave_a_table()) {
+            let message = "the simulated state may have left a table that this formula reads";
+            let help =
+                "add `'extrap'` after the method of `interp1`, or a value for outside the table";
+            warnings.push(Diagnostic::at(suspect.origin.span, message).help(help));
+        }
+    }
     warnings
 }
 
