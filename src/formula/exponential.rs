@@ -91,7 +91,8 @@ struct Part {
 impl System {
     fn discretised(self) -> Result<Discretised, GraphTooLarge> {
         if self.is_short_chain() {
-            // The series of the covariance ends after twice as many terms as that of the transition.
+            // The series of the covariance ends after twice as many terms as that of the
+            // transition.
             return Ok(self.series(2 * TERMS)?.step);
         }
         if self.a.uses_only(&[]) && !self.b.uses_only(&[]) {

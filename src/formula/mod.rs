@@ -10,7 +10,8 @@
 //! ```
 //!
 //! The graph is real and scalar, and simplifies as it is built. Complex arithmetic and
-//! structural zeros therefore cost the evaluators nothing.
+//! structural zeros therefore cost the evaluators nothing. `builtin` holds the functions that
+//! formulas call, and `algebra` the methods for whole matrices behind them.
 
 mod algebra;
 mod builtin;

@@ -55,7 +55,8 @@ fn power_series<T: Number>(
 ) -> T {
     let mut sum = first.clone();
     let mut term = first;
-    // The term's share of the first is held as a fraction and a power of two, so it never underflows.
+    // The term's share of the first is held as a fraction and a power of two, so it never
+    // underflows.
     let mut share = 1.0;
     let mut bits_left = bits;
     // An argument that is not finite must end the loop too.

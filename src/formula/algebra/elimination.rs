@@ -32,7 +32,8 @@ pub fn solve(a: &Matrix, b: &Matrix) -> Outcome<Matrix> {
 }
 
 pub fn determinant(a: &Matrix) -> Outcome<Term> {
-    // Cofactors need no division, so whole numbers stay whole and a singular matrix has derivatives.
+    // Cofactors need no division, so whole numbers stay whole and a singular matrix has
+    // derivatives.
     let most_for_cofactors = if a.uses_only(&[]) { 3 } else { 5 };
     if a.rows() <= most_for_cofactors {
         return Ok(by_cofactors(a));

@@ -36,7 +36,8 @@ pub fn orthogonalise_columns(matrix: &mut Numbers, rows: usize) {
     }
 }
 
-/// Makes two columns orthogonal, given `a^H b` and the `gap` from the first squared length to the second.
+/// Makes two columns orthogonal, given `a^H b` and the `gap` from the first squared length to the
+/// second.
 fn turn(a: &mut [Complex<f64>], b: &mut [Complex<f64>], overlap: Complex<f64>, gap: f64) {
     let ratio = gap / (2.0 * overlap.norm());
     let tangent = ratio.signum() / (ratio.abs() + ratio.hypot(1.0));

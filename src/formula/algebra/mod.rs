@@ -93,7 +93,8 @@ pub fn magnitude(z: &Term) -> Expr {
     z.re.apply(Unary::Abs) + z.im.apply(Unary::Abs)
 }
 
-/// Multiplies constants quickly in numbers, and anything else unless the graph would grow too large.
+/// Multiplies constants quickly in numbers, and anything else unless the graph would grow too
+/// large.
 pub fn product(a: &Matrix, b: &Matrix, limit: GraphLimit) -> Result<Matrix, GraphTooLarge> {
     if a.is_zero() || b.is_zero() {
         return Ok(Matrix::zeros(a.rows(), b.columns()));

@@ -77,7 +77,8 @@ impl<'a> Call<'a> {
         self.build(["this value is not defined", "check its arguments"], build)
     }
 
-    /// Builds a result and pays for it. The two texts are the cause and the fix where it is undefined.
+    /// Builds a result and pays for it. The two texts are the cause and the fix where it is
+    /// undefined.
     pub fn build<T>(
         &self,
         [cause, fix]: [&str; 2],

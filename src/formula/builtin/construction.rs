@@ -77,7 +77,8 @@ pub fn range(call: &Call) -> Result<Matrix> {
         [Some(first), Some(last)] => even_steps(call, first, 1.0, last),
         [Some(first), Some(step), Some(last)] if step != 0.0 => even_steps(call, first, step, last),
         _ => {
-            let help = "write `range(a, b)`, `a:b` or `a:step:b`, without `k`, states or random parameters; `k + (0:2)` moves a range";
+            let help = "write `range(a, b)`, `a:b` or `a:step:b`, without `k`, states or random \
+                        parameters; `k + (0:2)` moves a range";
             Err(Diagnostic::at(call.span, "a range needs fixed real bounds").help(help))
         }
     }

@@ -158,7 +158,7 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     function("kron(A, B)", Matrices(linear::kronecker)),
     function("cross(a, b)", Matrices(linear::cross)),
     function("skew(v)", Matrices(linear::skew)),
-    function("polyval(p, x)", Matrices(interpolation::polynomial)),
+    function("polyval(p, x)", Matrices(scalars::polynomial)),
     function(
         "interp1(x, y, query, outside?)",
         Matrices(interpolation::interpolate),

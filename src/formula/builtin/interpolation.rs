@@ -1,35 +1,17 @@
-//! Curves through tables, and polynomials.
+//! Curves through tables.
 
-use super::argument::{Argument, cost, shape_mismatch};
+use super::argument::{Argument, shape_mismatch};
 use super::budget::Cost;
 use super::call::Call;
+use super::knots::Knots;
 use super::scalars::{max, min};
 use super::slopes;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::expr::Expr;
 use crate::formula::matrix::Matrix;
-use crate::formula::operation::{Number, Unary};
-use crate::formula::table::Table;
 use crate::formula::term::Term;
-use crate::linalg::tolerance::TABLE_END;
 
 pub const METHODS: &[&str] = &["linear", "pchip", "spline", "previous", "next", "nearest"];
-
-/// `polyval` takes the coefficient of the highest power first.
-pub fn polynomial(call: &Call) -> Result<Matrix> {
-    let coefficients = call.arguments[0].vector("`polyval`")?;
-    let points = &call.arguments[1].value;
-    call.budget.reserve(
-        points.shape(),
-        cost(2 * coefficients.len(), call.arguments),
-        call.span,
-    )?;
-    Ok(points.map(|x| {
-        coefficients
-            .iter()
-            .fold(Term::ZERO, |sum, next| sum * x + next)
-    }))
-}
 
 pub fn interpolate(call: &Call) -> Result<Matrix> {
     let method = METHODS.iter().find(|method| call.has_word(method));
@@ -89,77 +71,6 @@ fn by_method(call: &Call, method: &str) -> Result<Matrix> {
     Ok(Matrix::from_fn(rows, columns, |i, j| {
         found[j * rows + i].clone()
     }))
-}
-
-/// The points of a table, in rising order.
-struct Knots {
-    points: Vec<Term>,
-    /// Each point had this place in the user's table.
-    places: Vec<usize>,
-    /// This counts the points that a query has reached, if they are constant.
-    counter: Option<Table>,
-}
-
-impl Knots {
-    fn read(argument: &Argument, call: &Call) -> Result<Self> {
-        argument.require_real("a table's point")?;
-        argument.require_finite()?;
-        let given = argument.value.entries();
-        call.budget
-            .reserve((given.len(), 1), cost(2, [argument]), call.span)?;
-        let mut places: Vec<usize> = (0..given.len()).collect();
-        // A parameter that is moved for its derivatives stays at its value.
-        let fixed = argument.value.at_zero_offset().numbers::<f64>();
-        if let Some(numbers) = &fixed {
-            places.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
-            if let Some(pair) = places
-                .windows(2)
-                .find(|pair| numbers[pair[0]] == numbers[pair[1]])
-            {
-                let message = format!("this table has the point {} twice", numbers[pair[0]]);
-                let help = "give each point once; the method `'previous'` makes steps";
-                return Err(Diagnostic::at(argument.span, message).help(help));
-            }
-        }
-        let points: Vec<Term> = places.iter().map(|&place| given[place].clone()).collect();
-        let counter = fixed.map(|numbers| {
-            Table::of_thresholds(places.iter().map(|&place| numbers[place]).collect())
-        });
-        Ok(Self {
-            counter,
-            points,
-            places,
-        })
-    }
-
-    /// Builds the number, from 1, of the query's interval. The outer intervals have no outer ends.
-    fn interval(&self, query: &Expr) -> Expr {
-        let reached = match &self.counter {
-            Some(counter) => Expr::look_up(counter, query),
-            None => {
-                let rises = self
-                    .points
-                    .windows(2)
-                    .map(|pair| pair[0].re.less(&pair[1].re));
-                let all_rise = rises.fold(Expr::ONE, |all, rise| all * rise);
-                let reached = self
-                    .points
-                    .iter()
-                    .map(|point| Expr::ONE - query.less(&point.re));
-                all_rise.choose(&reached.sum(), &Expr::NAN)
-            }
-        };
-        let last = Expr::Constant(self.points.len() as f64 - 1.0);
-        last.less(&reached)
-            .choose(&last, &reached.choose(&reached, &Expr::ONE))
-    }
-
-    /// Builds the condition that the query is beyond the ends, by more than round-off.
-    fn exclude(&self, query: &Expr) -> Expr {
-        let (first, last) = (&self.points[0].re, &self.points[self.points.len() - 1].re);
-        let margin = (first.apply(Unary::Abs) + last.apply(Unary::Abs)) * TABLE_END;
-        query.less(&(first - &margin)) + (last + margin).less(query)
-    }
 }
 
 /// A curve joins one column of a table's values.

@@ -9,6 +9,8 @@ use crate::formula::limit::GraphLimit;
 use crate::formula::matrix::Matrix;
 use crate::formula::term::Term;
 
+const SQUARE: &str = "give it as many rows as columns";
+
 pub fn inverse(call: &Call) -> Result<Matrix> {
     let matrix = square(
         call,
@@ -163,8 +165,6 @@ pub fn cross(call: &Call) -> Result<Matrix> {
         product.transpose()
     })
 }
-
-const SQUARE: &str = "give it as many rows as columns";
 
 fn square<'a>(call: &'a Call, name: &str, help: &str) -> Result<&'a Matrix> {
     let matrix = &call.arguments[0].value;

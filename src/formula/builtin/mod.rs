@@ -9,6 +9,7 @@ mod construction;
 mod functions;
 mod hints;
 mod interpolation;
+mod knots;
 pub mod linear;
 mod norms;
 mod reductions;

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::argument::{Argument, broadcast};
+use super::argument::{Argument, broadcast, cost};
 use super::call::Call;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::expr::Expr;
@@ -94,6 +94,22 @@ pub fn complex(call: &Call) -> Result<Matrix> {
         let im = x.get(1).map_or(Expr::ZERO, |im| im.re.clone());
         Term::new(x[0].re.clone(), im).complex_if(true)
     })
+}
+
+/// `polyval` takes the coefficient of the highest power first.
+pub fn polynomial(call: &Call) -> Result<Matrix> {
+    let coefficients = call.arguments[0].vector("`polyval`")?;
+    let points = &call.arguments[1].value;
+    call.budget.reserve(
+        points.shape(),
+        cost(2 * coefficients.len(), call.arguments),
+        call.span,
+    )?;
+    Ok(points.map(|x| {
+        coefficients
+            .iter()
+            .fold(Term::ZERO, |sum, next| sum * x + next)
+    }))
 }
 
 pub fn factorial(call: &Call) -> Result<Matrix> {

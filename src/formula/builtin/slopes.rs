@@ -30,7 +30,8 @@ pub fn shape_preserving(widths: &[Expr], secants: &[Expr]) -> Vec<Expr> {
     slopes
 }
 
-/// Builds the slopes of the spline whose third derivative does not jump at the outermost inner knots.
+/// Builds the slopes of the spline whose third derivative does not jump at the outermost inner
+/// knots.
 pub fn not_a_knot(widths: &[Expr], secants: &[Expr]) -> Vec<Expr> {
     let (h, d) = (widths, secants);
     let last = h.len() - 1;
@@ -69,7 +70,8 @@ pub fn not_a_knot(widths: &[Expr], secants: &[Expr]) -> Vec<Expr> {
     slopes
 }
 
-/// Builds the slope at an end of the parabola through the last three points. The outer interval is first.
+/// Builds the slope at an end of the parabola through the last three points. The outer interval is
+/// first.
 fn end_of_parabola([outer, inner]: [&Expr; 2], [near, far]: [&Expr; 2]) -> Expr {
     ((outer * 2.0 + inner) * near - outer * far) / (outer + inner)
 }

@@ -69,6 +69,7 @@ fn syntax_and_everyday_functions_follow_their_definitions() {
             "pinv(1e-170 * [1, 2; 3, 4]) * norm([0, 1e-170; 0, 0])",
             "[-2, 1; 1.5, -0.5]",
         ),
+        ("sign([0, 2; 2, 0]^k)", "[0, 1; 1, 0]"),
         ("sqrtm([3; 4] * [3, 4])", "[3; 4] * [3, 4] / 5"),
         ("chol([4, 2; 2, 2], 'lower')", "[2, 0; 1, 1]"),
         (
