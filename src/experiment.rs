@@ -4,7 +4,11 @@ use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::{Engine, Filter};
-use crate::model::{Disturbance, Draw, Enters, Model, NoiseDistributions, Quantity};
+use crate::formula::{Matrix, VarKind};
+use crate::model::{
+    Disturbance, Draw, DrawnNoise, Enters, Equation, MeasuredInput, Model, NoiseDistributions,
+    Quantity, Space,
+};
 
 /// The true system, the filters to compare on it, and the size of the study.
 #[derive(Clone)]
@@ -15,11 +19,15 @@ pub struct Experiment {
     pub seed: u64,
     pub record_every: usize,
     pub complex: bool,
-    pub states: Vec<String>,
-    pub outputs: Vec<String>,
+    /// A step takes so many seconds, if the scenario gives one fixed `dt`.
+    pub dt: Option<f64>,
     /// The group `all` comes first.
     pub groups: Vec<Group>,
+    /// The truth follows this model. Its equations may hold the `drawn_noises`.
     pub nominal: Arc<Model>,
+    pub drawn_noises: Vec<DrawnNoise>,
+    /// The variables of `VarKind::Input` stand for these. Recorded data have columns instead.
+    pub measured_inputs: Vec<MeasuredInput>,
     pub disturbances: Vec<Disturbance>,
     pub noise: NoiseDistributions,
     /// Formulas use the columns of recorded data that have these indices.
@@ -32,14 +40,65 @@ pub struct Experiment {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// A set of states whose error is reported together.
+/// A set of states, or a quantity that is derived from them, whose error is reported together.
 #[derive(Clone)]
 pub struct Group {
     pub name: String,
-    pub states: Vec<usize>,
+    pub unit: Option<String>,
+    /// These are its places among the errors: the truth's axes, and then each derived quantity.
+    pub errors: Vec<usize>,
+    pub derived: Option<DerivedQuantity>,
+}
+
+/// A function of the truth's states. Its error is its value at an estimate minus that at the truth.
+#[derive(Clone)]
+pub struct DerivedQuantity {
+    pub equation: Equation,
+    /// A complex function that is not holomorphic has this derivative in `conj(x)`.
+    pub conjugate_jacobian: Option<Matrix>,
+    /// It depends on these axes of the state.
+    pub axes: Vec<usize>,
 }
 
 impl Experiment {
+    pub fn states(&self) -> &Space {
+        &self.nominal.state_space
+    }
+
+    pub fn outputs(&self) -> &Space {
+        &self.nominal.output_space
+    }
+
+    /// Counts the errors that the groups are made of.
+    pub fn errors(&self) -> usize {
+        let derived = self.groups.iter().filter(|group| group.derived.is_some());
+        self.states().axes() + derived.map(|group| group.errors.len()).sum::<usize>()
+    }
+
+    /// Lists the errors that a filter has in the group of that index. It has those of `all` that it
+    /// shares with the truth, and any other group only as a whole.
+    pub fn covered_errors(&self, filter: &Filter, index: usize) -> Option<Vec<usize>> {
+        let of_truth = &filter.spec.of_truth;
+        if index == 0 {
+            return Some(of_truth.shared_axes());
+        }
+        let group = &self.groups[index];
+        let needed = match &group.derived {
+            Some(derived) => &derived.axes,
+            None => &group.errors,
+        };
+        let has_all = needed.iter().all(|&axis| of_truth.axes[axis].is_some());
+        has_all.then(|| group.errors.clone())
+    }
+
+    /// Tells whether all filters have the same errors in the group of that index, so that they can
+    /// be ranked by them.
+    pub fn is_comparable(&self, group: usize) -> bool {
+        let covered = |filter| self.covered_errors(filter, group);
+        let first = covered(&self.filters[0]);
+        first.is_some() && self.filters.iter().all(|filter| covered(filter) == first)
+    }
+
     pub fn has_process_disturbance(&self) -> bool {
         self.disturbances
             .iter()
@@ -54,7 +113,17 @@ impl Experiment {
             .coefficients()
             .chain([&model.initial_mean])
             .chain(of_disturbances);
-        model.is_linear() && !model.has_angles() && quantities.all(Quantity::is_shared)
+        let is_linear_input = |input: &MeasuredInput| {
+            let mut quantities = (input.value.coefficients()).chain([&input.argument.covariance]);
+            // The error's equation has the nominal previous state, and not the disturbed one.
+            let sees_shift =
+                input.value.function.value.uses(VarKind::State) && self.has_process_disturbance();
+            input.value.is_linear() && quantities.all(Quantity::is_shared) && !sees_shift
+        };
+        model.is_linear()
+            && !model.has_angles()
+            && quantities.all(Quantity::is_shared)
+            && self.measured_inputs.iter().all(is_linear_input)
     }
 
     /// Requires a linear truth and shared gains, which give every filter an exact error.
@@ -62,7 +131,8 @@ impl Experiment {
         let help = "simulate it with `lckf run`, or with `lckf sweep` without `--exact`";
         if !self.has_linear_truth() {
             let reason = if self.nominal.is_linear() {
-                "has angles, or values that are drawn or depend on the state"
+                "has angles, noise that does not simply add, or values that are drawn or depend on \
+                 the state"
             } else {
                 "is nonlinear"
             };

@@ -196,7 +196,8 @@ fn filter_data(bytes: &[u8]) -> Result<(), Diagnostic> {
     let input = Box::new(Cursor::new(bytes.to_vec()));
     let declared = declared_names(&source(SCENARIO));
     let mut data = Data::read_from("y", input, None, &options, &declared)?;
-    let scenario = Scenario::load_for_data(source(SCENARIO), Overrides::default(), &data).unwrap();
+    let scenario =
+        Scenario::load_for_data(source(SCENARIO), Overrides::default(), &data, &[]).unwrap();
     let experiment = &scenario.experiment;
     let matched = match_columns(&data, &options, experiment)?;
     let mut runner = Runner::new(experiment, &experiment.filters[0], &matched, false)?;

@@ -30,6 +30,7 @@ pub const STEP_OPERATIONS: u64 = 8_000_000;
 pub const STATISTICS: u64 = 100_000_000;
 /// A study may keep so many sums over the runs. Each recorded step adds some.
 pub const SUMS: u64 = 500_000_000;
+pub const SUBSTEPS: u64 = 1000;
 /// A nonlinear state constraint may be linearised so many times at each step.
 pub const ITERATIONS: u64 = 50;
 /// Inequalities may hold with equality in so many combinations.

@@ -16,6 +16,10 @@ pub enum Signal {
     ProcessNoise,
     /// The further unit noises behind v.
     MeasurementNoise,
+    /// All the measured inputs.
+    Inputs,
+    /// The unit noises behind their errors.
+    InputNoise,
     /// The amplitude of the disturbance with that index.
     Amplitude(usize),
 }

@@ -25,7 +25,12 @@ pub fn form(experiment: &Experiment) -> Option<Form> {
         .flat_map(Disturbance::quantities)
         .chain([&model.measurement_noise])
         .any(|quantity| quantity.value.uses(VarKind::State));
-    if !experiment.noise.are_gaussian()
+    // The recursion is for vectors, and for noise that is added to known equations.
+    let is_plain = !model.has_rotations()
+        && experiment.drawn_noises.is_empty()
+        && experiment.measured_inputs.is_empty();
+    if !is_plain
+        || !experiment.noise.are_gaussian()
         || noise_tells_of_state
         || !model.process_noise.is_shared()
         || !model.initial_covariance.is_shared()

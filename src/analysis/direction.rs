@@ -98,7 +98,8 @@ impl Direction {
         );
         let advice = if estimate.is_some_and(|estimate| self.is_along(estimate)) {
             "These states keep a fixed length, and the filter cannot follow that curve. If they \
-             stand for an angle or a rotation, make its angles the states and list them in `angles`."
+             stand for an angle, make that the state and list it in `angles`; if they are a \
+             quaternion, give it the size \"rotation\" in `states`."
         } else {
             "If that direction matters, give it some variance in the filter's `Q` or `P0`, or give \
              its state constraint a `variance`."

@@ -7,6 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::affine::{Affine, Signal};
+use super::maps::Selection;
 use super::truth::TruthStep;
 use crate::diagnostic::Result;
 use crate::estimator::Filter;
@@ -66,8 +67,9 @@ pub(super) struct ErrorMoments<T> {
 pub(super) struct ExactError<T> {
     moments: Moments<T>,
     states: usize,
-    /// The errors start at this entry of s, and the reported ones come first.
+    /// The errors start at this entry of s, and the filter's `own_states` come first.
     first_error: usize,
+    own_states: usize,
 }
 
 impl<T: Scalar> ExactError<T> {
@@ -76,29 +78,33 @@ impl<T: Scalar> ExactError<T> {
         let initial = |quantity| VaryingMatrix::<T>::once(quantity, &Point::default());
         let mean = initial(&experiment.nominal.initial_mean)?;
         let covariance = initial(&experiment.nominal.initial_covariance)?;
-        let estimate = initial(&filter.spec.model.initial_mean)?;
+        let working = &filter.working_spec().model;
+        let estimate = initial(&working.initial_mean)?;
+        let selection = Selection::<T>::of(filter);
         let n = mean.nrows();
         let shift = if experiment.has_process_disturbance() {
             n
         } else {
             0
         };
-        let further = filter.estimates() * filter.working_spec().model.states() - n;
+        let further = (filter.estimates() - 1) * working.states();
         let as_joint = |state: &DMatrix<T>, error: &DMatrix<T>| {
             let zeros = |columns| DMatrix::zeros(state.nrows(), columns);
             beside(&[state, &zeros(shift), error, &zeros(further)])
         };
         // The initial state's deviation from its mean enters the error with the opposite sign.
         let identity = DMatrix::<T>::identity(n, n);
-        let deviation = as_joint(&identity, &-&identity);
+        let deviation = as_joint(&identity, &-selection.matrix.transpose());
+        let mean_error = &*estimate - selection.rows(&mean);
         let moments = Moments {
-            mean: as_joint(&mean.transpose(), &(&*estimate - &*mean).transpose()),
+            mean: as_joint(&mean.transpose(), &mean_error.transpose()),
             covariance: product(&product(&deviation.adjoint(), &covariance), &deviation),
         };
         Ok(Self {
             moments,
             states: n,
             first_error: n + shift,
+            own_states: filter.spec.model.states(),
         })
     }
 
@@ -109,7 +115,8 @@ impl<T: Scalar> ExactError<T> {
         let constant = size;
         let process_noise = constant + 1;
         let measurement_noise = process_noise + truth.process_root.ncols();
-        let mut next_noise = measurement_noise + truth.measurement_root.ncols();
+        let input_noise = measurement_noise + truth.measurement_root.ncols();
+        let mut next_noise = input_noise + truth.input_root.ncols();
         let amplitude_noises: usize = truth
             .disturbances
             .iter()
@@ -152,10 +159,11 @@ impl<T: Scalar> ExactError<T> {
                     Signal::PreviousState => add_block(&mut error, 0, factor),
                     Signal::ProcessNoise => add_block(&mut error, process_noise, factor),
                     Signal::MeasurementNoise => add_block(&mut error, measurement_noise, factor),
+                    Signal::InputNoise => add_block(&mut error, input_noise, factor),
                     Signal::State => error += product(factor, &state),
                     Signal::Shift => error += product(factor, &shift),
                     Signal::Amplitude(index) => error += product(factor, &amplitudes[index]),
-                    Signal::Measurement => {
+                    Signal::Measurement | Signal::Inputs => {
                         unreachable!("an error is written in the truth's signals")
                     }
                 }
@@ -188,7 +196,7 @@ impl<T: Scalar> ExactError<T> {
     /// negative and may grow. The `deviations` are those before the step.
     fn clear_cancelled_variances(&mut self, step: &JointStep<T>, deviations: &DVector<f64>) {
         let covariance = &mut self.moments.covariance;
-        for i in self.first_error..self.first_error + self.states {
+        for i in self.first_error..self.first_error + self.own_states {
             let terms = step.adjoint_transition.column(i);
             let terms = terms
                 .iter()
@@ -236,7 +244,7 @@ impl<T: Scalar> ExactError<T> {
             } else {
                 0
             };
-            adjoint_map.rows_mut(first, n).copy_from(&factor.adjoint());
+            (adjoint_map.rows_mut(first, factor.ncols())).copy_from(&factor.adjoint());
         }
         let mean = product(&moments.mean, &adjoint_map.conjugate()).transpose() + offset;
         let covariance = product(
@@ -263,7 +271,7 @@ impl<T: Scalar> ExactError<T> {
             let second_moment = self.error_moments_of(moments, reported).second_moment;
             second_moment.map_diagonal(T::real)
         };
-        let errors = self.first_error..self.first_error + self.states;
+        let errors = self.first_error..self.first_error + self.own_states;
         let start = step.apply(&self.moments);
         let mut doubled = step.clone();
         let mut earlier = DVector::repeat(self.states, f64::NAN);

@@ -12,6 +12,9 @@ pub(super) struct FilterStep<T> {
     pub matrices: StepMatrices<T>,
     pub process_input: SharedMatrix<T>,
     pub measurement_input: SharedMatrix<T>,
+    /// The measured inputs add to those two through these matrices.
+    pub process_input_gain: SharedMatrix<T>,
+    pub measurement_input_gain: SharedMatrix<T>,
     pub imposed: ImposedConstraints<T>,
 }
 
@@ -25,8 +28,11 @@ struct VaryingLeft<T> {
 
 /// Evaluates a linear filter's model and constraints.
 pub(super) struct FilterModel<'a, T> {
-    process: LinearEquation<T>,
-    measurement: LinearEquation<T>,
+    transition: VaryingMatrix<T>,
+    observation: VaryingMatrix<T>,
+    /// These are the offsets of the two equations, as functions of the measured inputs.
+    process_input: LinearEquation<T>,
+    measurement_input: LinearEquation<T>,
     process_noise: VaryingMatrix<T>,
     measurement_noise: VaryingMatrix<T>,
     cross_noise: Option<VaryingMatrix<T>>,
@@ -44,9 +50,15 @@ impl<'a, T: Scalar> FilterModel<'a, T> {
             delta: VaryingMatrix::new(&constraint.delta),
             target: VaryingMatrix::new(&constraint.target),
         };
+        let input = |equation| {
+            let in_inputs = model.offset_in_inputs(equation);
+            LinearEquation::new(&in_inputs.expect("only linear models are analysed"))
+        };
         Self {
-            process: LinearEquation::new(&model.process),
-            measurement: LinearEquation::new(&model.measurement),
+            transition: VaryingMatrix::new(&model.process.jacobian),
+            observation: VaryingMatrix::new(&model.measurement.jacobian),
+            process_input: input(&model.process),
+            measurement_input: input(&model.measurement),
             process_noise: VaryingMatrix::new(&model.process_noise),
             measurement_noise: VaryingMatrix::new(&model.measurement_noise),
             cross_noise: model.cross_noise.as_ref().map(VaryingMatrix::new),
@@ -57,8 +69,10 @@ impl<'a, T: Scalar> FilterModel<'a, T> {
     }
 
     pub fn at(&mut self, point: &Point) -> Result<FilterStep<T>> {
-        let process = self.process.at(point)?;
-        let measurement = self.measurement.at(point)?;
+        let transition = self.transition.at(point)?;
+        let process = self.process_input.at(point)?;
+        let observation = self.observation.at(point)?;
+        let measurement = self.measurement_input.at(point)?;
         let process_noise = self.process_noise.at(point)?;
         let measurement_noise = self.measurement_noise.at(point)?;
         let imposed = self.constraints.at(point)?;
@@ -73,9 +87,9 @@ impl<'a, T: Scalar> FilterModel<'a, T> {
             }
         }
         let matrices = StepMatrices {
-            transition: process.matrix,
+            transition,
             process_noise,
-            observation: measurement.matrix,
+            observation,
             measurement_noise,
             cross_noise: self
                 .cross_noise
@@ -95,6 +109,8 @@ impl<'a, T: Scalar> FilterModel<'a, T> {
             matrices,
             process_input: process.input,
             measurement_input: measurement.input,
+            process_input_gain: process.matrix,
+            measurement_input_gain: measurement.matrix,
             imposed,
         })
     }

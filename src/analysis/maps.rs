@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use super::affine::{Affine, Signal};
 use super::filter_model::FilterStep;
 use super::truth::TruthStep;
+use crate::estimator::Filter;
 use crate::estimator::numeric::GainStep;
 use crate::linalg::{Scalar, product};
 use crate::model::Enters;
@@ -16,8 +17,49 @@ use crate::model::Enters;
 pub struct StepMaps<T> {
     /// There is one for each estimate that the filter carries, and none reads an earlier one.
     pub carried: Vec<Affine<T>>,
-    /// This takes what the filter now carries to what it reports, where those differ.
+    /// This takes what the filter now carries to what it reports on the truth's states, where those
+    /// differ. The filter then has no error in a state that it lacks.
     pub reported: Option<Affine<T>>,
+}
+
+/// The matrix S that takes the truth's state to a filter's. A filter's error is its estimate minus
+/// `S x`, so a state that the truth lacks is taken against 0.
+pub(super) struct Selection<T> {
+    pub matrix: DMatrix<T>,
+    /// The truth's states are the filter's first ones, in their order.
+    pub is_leading: bool,
+}
+
+impl<T: Scalar> Selection<T> {
+    pub fn of(filter: &Filter) -> Self {
+        let of_truth = &filter.spec.of_truth;
+        let own = filter.working_spec().model.states();
+        Self {
+            matrix: of_truth.selection(own).transpose(),
+            is_leading: of_truth.is_identity,
+        }
+    }
+
+    /// Computes `S matrix`.
+    pub fn rows(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
+        if self.is_leading {
+            return (matrix.clone()).resize_vertically(self.matrix.nrows(), T::zero());
+        }
+        product(&matrix.transpose(), &self.matrix.transpose()).transpose()
+    }
+
+    /// Computes `matrix S`.
+    pub fn columns(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
+        if self.is_leading {
+            return matrix.columns(0, self.matrix.ncols()).into_owned();
+        }
+        product(matrix, &self.matrix)
+    }
+
+    /// Computes `S^T matrix`, which has the truth's rows.
+    pub fn truth_rows(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
+        self.columns(&matrix.transpose()).transpose()
+    }
 }
 
 /// Where the estimates of a step come from.
@@ -36,6 +78,7 @@ pub(super) fn step_maps<T: Scalar>(
     model: &FilterStep<T>,
     gains: &GainStep<T>,
     truth: Option<&TruthStep<T>>,
+    selection: &Selection<T>,
     succession: Succession,
 ) -> StepMaps<T> {
     let size = model.matrices.transition.nrows();
@@ -71,7 +114,7 @@ pub(super) fn step_maps<T: Scalar>(
             first_entry: predecessor.unwrap_or(0) * size,
         };
         carried.push(match truth {
-            Some(truth) => update.error_map(model, truth),
+            Some(truth) => update.error_map(model, truth, selection),
             None => update.estimate_map(model),
         });
     }
@@ -95,9 +138,27 @@ pub(super) fn step_maps<T: Scalar>(
             })
         };
         if truth.is_some() {
-            map.terms.push((Signal::State, -gain_times_a));
+            map.terms
+                .push((Signal::State, -selection.columns(&gain_times_a)));
         }
         map.offset += product(equality_gain, &equality.value);
+    }
+    if !selection.is_leading {
+        let mut reported = maps.reported.take().unwrap_or_else(|| Affine {
+            terms: vec![(Signal::Carried(0), DMatrix::identity(size, size))],
+            offset: DMatrix::zeros(size, 1),
+        });
+        let factors = reported.terms.iter_mut().map(|(_, factor)| factor);
+        for matrix in factors.chain([&mut reported.offset]) {
+            *matrix = selection.truth_rows(matrix);
+        }
+        if truth.is_none() {
+            // The runs subtract the true state from this estimate.
+            let n = selection.matrix.ncols();
+            let lacking = DMatrix::identity(n, n) - selection.truth_rows(&selection.matrix);
+            reported.terms.push((Signal::State, lacking));
+        }
+        maps.reported = Some(reported);
     }
     maps
 }
@@ -118,30 +179,53 @@ impl<T: Scalar> Update<'_, T> {
         )
     }
 
+    /// Computes the factor of the measured inputs.
+    fn input_gain(&self, model: &FilterStep<T>) -> DMatrix<T> {
+        product(&self.i_minus_lh, &model.process_input_gain)
+            - product(self.gain, &model.measurement_input_gain)
+    }
+
     fn estimate_map(&self, model: &FilterStep<T>) -> Affine<T> {
         Affine {
             terms: vec![
                 self.carried_term(model),
                 (Signal::Measurement, self.gain.clone()),
+                (Signal::Inputs, self.input_gain(model)),
             ],
             offset: product(&self.i_minus_lh, &model.process_input)
                 - product(self.gain, &model.measurement_input),
         }
     }
 
-    /// Builds the map of the error, Vila-Valls (18). States past the truth's own are errors of
-    /// parameters, and are taken against 0.
-    fn error_map(&self, model: &FilterStep<T>, truth: &TruthStep<T>) -> Affine<T> {
+    /// Builds the map of the error, Vila-Valls (18).
+    fn error_map(
+        &self,
+        model: &FilterStep<T>,
+        truth: &TruthStep<T>,
+        selection: &Selection<T>,
+    ) -> Affine<T> {
         let Self {
             i_minus_lh, gain, ..
         } = self;
         let (f, h) = (&model.matrices.transition, &model.matrices.observation);
-        let n = truth.process.matrix.nrows();
-        let padded = |matrix: &DMatrix<T>| matrix.clone().resize_vertically(f.nrows(), T::zero());
-        let f_mismatch = f.columns(0, n) - padded(&truth.process.matrix);
-        let h_mismatch = &*truth.measurement.matrix - h.columns(0, n);
-        let of_process_noise =
-            product(gain, &truth.cross_root) - product(i_minus_lh, &padded(&truth.process_root));
+        let mut f_mismatch = selection.columns(f) - selection.rows(&truth.process.matrix);
+        let h_mismatch = &*truth.measurement.matrix - selection.columns(h);
+        let mut u_mismatch = &*model.process_input - selection.rows(&truth.process.input);
+        let mut c_mismatch = &*truth.measurement.input - &*model.measurement_input;
+        let mut of_inputs = Vec::new();
+        if truth.input_root.nrows() > 0 {
+            // The truth's matrices hold the inputs' values already, and these terms cancel them.
+            let (b, d) = (&model.process_input_gain, &model.measurement_input_gain);
+            f_mismatch += product(b, &truth.inputs.matrix);
+            u_mismatch += product(b, &truth.inputs.input);
+            c_mismatch -= product(d, &truth.inputs.input);
+            let through_d = product(gain, &product(d, &truth.inputs.matrix));
+            of_inputs.push((Signal::PreviousState, -through_d));
+            let of_noise = product(&self.input_gain(model), &truth.input_root);
+            of_inputs.push((Signal::InputNoise, of_noise));
+        }
+        let of_process_noise = product(gain, &truth.cross_root)
+            - product(i_minus_lh, &selection.rows(&truth.process_root));
         let mut terms = vec![
             self.carried_term(model),
             (Signal::PreviousState, product(i_minus_lh, &f_mismatch)),
@@ -152,6 +236,7 @@ impl<T: Scalar> Update<'_, T> {
                 product(gain, &truth.measurement_root),
             ),
         ];
+        terms.extend(of_inputs);
         if truth
             .disturbances
             .iter()
@@ -164,8 +249,7 @@ impl<T: Scalar> Update<'_, T> {
                 terms.push((Signal::Amplitude(index), product(gain, &disturbance.basis)));
             }
         }
-        let u_mismatch = &*model.process_input - padded(&truth.process.input);
-        let c_mismatch = &*truth.measurement.input - &*model.measurement_input;
+
         Affine {
             terms,
             offset: product(i_minus_lh, &u_mismatch) + product(gain, &c_mismatch),

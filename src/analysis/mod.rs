@@ -6,6 +6,7 @@ pub mod bound;
 mod direction;
 mod exact;
 mod filter_model;
+mod group;
 mod maps;
 mod nees;
 mod schedule;
@@ -14,5 +15,6 @@ mod truth;
 
 pub use affine::{Affine, Signal};
 pub use direction::{Direction, last_moments};
-pub use schedule::{ExactStep, GainSchedule, ScheduledStep};
+pub use group::ExactStep;
+pub use schedule::{GainSchedule, ScheduledStep};
 pub use steady::{NoSteadyState, SteadyState, SteadyStateResult, steady_states};

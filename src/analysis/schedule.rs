@@ -6,8 +6,8 @@ use nalgebra::DMatrix;
 
 use super::exact::{ErrorMoments, ExactError};
 use super::filter_model::{FilterModel, FilterStep};
-use super::maps::{StepMaps, Succession, step_maps};
-use super::nees::{Claim, StateSize};
+use super::group::{GroupStep, ScheduledGroup};
+use super::maps::{Selection, StepMaps, Succession, step_maps};
 use super::truth::Truth;
 use crate::constraint::ConstraintCheck;
 use crate::diagnostic::{Diagnostic, Result};
@@ -21,26 +21,12 @@ use crate::model::{NominalMean, Point, SharedMatrix, Start, VaryingMatrix};
 pub struct ScheduledStep<T> {
     pub maps: StepMaps<T>,
     pub is_determined: bool,
+    /// This is on the truth's states, and 0 in those that the filter lacks.
     pub reported_covariance: DMatrix<T>,
     /// This is the real E[e e^H], where the exact error is found.
     pub second_moment: Option<DMatrix<T>>,
-    pub groups: Vec<GroupStep<T>>,
-}
-
-/// What is known of one group of states at one step.
-pub struct GroupStep<T> {
-    pub reported_mse: f64,
-    pub claim: Claim<T>,
-    pub exact: Option<ExactStep>,
-}
-
-/// The real error of one group at one step.
-#[derive(Clone, Copy)]
-pub struct ExactStep {
-    pub mse: f64,
-    pub bias: f64,
-    /// This NEES has not been divided by the rank.
-    pub nees: f64,
+    /// Nothing is known of a group that the filter does not cover, or that is a nonlinear function.
+    pub groups: Vec<Option<GroupStep<T>>>,
 }
 
 /// The reason why a schedule cannot take its next step.
@@ -65,8 +51,8 @@ pub struct GainSchedule<'a, T> {
     gains: Box<dyn SharedGains<T>>,
     truth: Option<Truth<T>>,
     exact: Option<ExactError<T>>,
-    /// Each group has one for each of its states.
-    sizes: Vec<Vec<StateSize>>,
+    selection: Selection<T>,
+    groups: Vec<Option<ScheduledGroup<T>>>,
     pub check: ConstraintCheck,
     /// The check saw these matrices last, and need not see them again.
     checked: Vec<SharedMatrix<T>>,
@@ -77,18 +63,12 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
     pub fn new(experiment: &'a Experiment, filter: &'a Filter, wants_exact: bool) -> Result<Self> {
         let working = filter.working_spec();
         let prior = VaryingMatrix::<T>::once(&working.model.initial_covariance, &Point::default())?;
-        let nominal = &experiment.nominal;
         let is_error_carried = experiment.has_linear_truth();
-        let start = VaryingMatrix::<T>::new(&nominal.initial_mean).unchecked(&Point::default());
-        let size = |&i: &usize| StateSize {
-            initial_value: start[i].modulus(),
-            unit: nominal.units.states[i],
-            is_error_carried,
-        };
-        let groups = experiment.groups.iter();
+        let groups = 0..experiment.groups.len();
         let mut schedule = Self {
-            sizes: groups
-                .map(|group| group.states.iter().map(size).collect())
+            selection: Selection::of(filter),
+            groups: groups
+                .map(|group| ScheduledGroup::new(experiment, filter, group))
                 .collect(),
             experiment,
             filter,
@@ -153,19 +133,33 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             .as_mut()
             .map(|truth| truth.at(&point))
             .transpose()?;
-        let maps = step_maps(&model, &gains, truth.as_ref(), succession);
+        let maps = step_maps(&model, &gains, truth.as_ref(), &self.selection, succession);
         let mut real = None;
         if let (Some(exact), Some(truth)) = (&mut self.exact, &truth) {
             exact.advance(&exact.joint_step(truth, &maps.carried));
             real = Some(exact.error_moments(maps.reported.as_ref()));
         }
-        let groups = (0..self.sizes.len())
-            .map(|group| self.group_step(group, &gains.reported_covariance, real.as_ref()))
-            .collect();
+        let mut reported = gains.reported_covariance;
+        if !self.selection.is_leading {
+            reported = (self.selection).truth_rows(&self.selection.columns(&reported));
+        }
+        let cancelled = || match (&real, &self.exact) {
+            (Some(real), Some(exact)) => {
+                cancelled_variances(self.experiment, self.filter, real, exact)
+            }
+            _ => Vec::new(),
+        };
+        let mut groups = Vec::new();
+        for group in &mut self.groups {
+            groups.push(match group {
+                Some(group) => Some(group.step(&point, &reported, real.as_ref(), &cancelled)?),
+                None => None,
+            });
+        }
         Ok(ScheduledStep {
             maps,
             is_determined: gains.is_determined,
-            reported_covariance: gains.reported_covariance,
+            reported_covariance: reported,
             second_moment: real.map(|real| real.second_moment),
             groups,
         })
@@ -236,64 +230,26 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
         Diagnostic::at(span, message)
             .help(format!("theta = {working:?} works at all {steps} steps"))
     }
+}
 
-    /// Bounds the variances that may have cancelled in the exact MSE of each of these states: the
-    /// other states' errors and, under a state constraint, the true state itself.
-    fn cancelled_variances(
-        &self,
-        states: &[usize],
-        real: &ErrorMoments<T>,
-        exact: &ExactError<T>,
-    ) -> Vec<f64> {
-        let units = &self.experiment.nominal.units.states;
-        let mse_in_units =
-            |(i, unit): (usize, &f64)| real.second_moment[(i, i)].real() / unit.powi(2);
-        let all_errors: f64 = units.iter().enumerate().map(mse_in_units).sum();
-        let mut variances = Vec::new();
-        for &i in states {
-            let of_errors = all_errors * units[i].powi(2);
-            variances.push(match self.filter.spec.state_constraint {
-                Some(_) => of_errors + exact.state_variance(i),
-                None => of_errors,
-            });
-        }
-        variances
+/// Bounds the variances that may have cancelled in the exact MSE of each state: the other states'
+/// errors and, under a state constraint, the true state itself.
+fn cancelled_variances<T: Scalar>(
+    experiment: &Experiment,
+    filter: &Filter,
+    real: &ErrorMoments<T>,
+    exact: &ExactError<T>,
+) -> Vec<f64> {
+    let units = &experiment.nominal.units.states;
+    let mse_in_units = |(i, unit): (usize, &f64)| real.second_moment[(i, i)].real() / unit.powi(2);
+    let all_errors: f64 = units.iter().enumerate().map(mse_in_units).sum();
+    let mut variances = Vec::new();
+    for (i, unit) in units.iter().enumerate() {
+        let of_errors = all_errors * unit.powi(2);
+        variances.push(match filter.spec.state_constraint {
+            Some(_) => of_errors + exact.state_variance(i),
+            None => of_errors,
+        });
     }
-
-    /// Finds what is known of the group of that index.
-    fn group_step(
-        &self,
-        group: usize,
-        reported: &DMatrix<T>,
-        real: Option<&ErrorMoments<T>>,
-    ) -> GroupStep<T> {
-        let states = &self.experiment.groups[group].states;
-        let of_group = |matrix: &DMatrix<T>| {
-            DMatrix::from_fn(states.len(), states.len(), |i, j| {
-                matrix[(states[i], states[j])]
-            })
-        };
-        let reported = of_group(reported);
-        let reported_mse = reported.trace().real();
-        let claim = Claim::new(reported, &self.sizes[group]);
-        let mut exact = None;
-        if let (Some(real), Some(moments)) = (real, &self.exact) {
-            let cancelled = || self.cancelled_variances(states, real, moments);
-            let second_moment = of_group(&real.second_moment);
-            let mse = second_moment.trace().real();
-            let nees = claim.mean_whitened_error(&second_moment, cancelled);
-            if (mse + nees).is_finite() {
-                exact = Some(ExactStep {
-                    mse: mse.max(0.0),
-                    bias: real.mean.select_rows(states).norm(),
-                    nees: nees.max(0.0),
-                });
-            }
-        }
-        GroupStep {
-            reported_mse,
-            claim,
-            exact,
-        }
-    }
+    variances
 }

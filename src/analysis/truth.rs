@@ -4,9 +4,10 @@ use nalgebra::DMatrix;
 
 use crate::diagnostic::Result;
 use crate::experiment::Experiment;
+use crate::formula::Matrix;
 use crate::linalg::{Scalar, beside};
 use crate::model::{
-    Disturbance, Enters, Equation, NoiseDistributions, NoiseRoots, Point, SharedMatrix,
+    Disturbance, Enters, Equation, NoiseDistributions, NoiseRoots, Point, Quantity, SharedMatrix,
     VaryingMatrix,
 };
 
@@ -49,6 +50,9 @@ pub(super) struct TruthStep<T> {
     pub process_root: SharedMatrix<T>,
     pub cross_root: SharedMatrix<T>,
     pub measurement_root: SharedMatrix<T>,
+    /// The measured inputs are this function of the previous state, plus the root times unit noise.
+    pub inputs: LinearStep<T>,
+    pub input_root: SharedMatrix<T>,
     pub disturbances: Vec<DisturbanceStep<T>>,
     pub noise: NoiseDistributions,
 }
@@ -111,15 +115,35 @@ pub(super) struct Truth<T> {
     process_root: VaryingMatrix<T>,
     cross_root: VaryingMatrix<T>,
     measurement_root: VaryingMatrix<T>,
+    inputs: LinearEquation<T>,
+    input_root: VaryingMatrix<T>,
     disturbances: Vec<VaryingDisturbance<T>>,
     noise: NoiseDistributions,
+}
+
+/// Sets the true values of all the inputs, which are linear in the state, under each other.
+fn all_inputs(experiment: &Experiment) -> Equation {
+    let values = || experiment.measured_inputs.iter().map(|input| &input.value);
+    let matrices = values().map(|value| &value.jacobian.value);
+    let offsets = values().flat_map(|value| &value.offset);
+    Equation::linear(
+        Quantity::unnamed(Matrix::stacked(experiment.nominal.states(), matrices)),
+        Quantity::unnamed(Matrix::stacked(1, offsets.map(|offset| &offset.value))),
+        experiment.complex,
+    )
 }
 
 impl<T: Scalar> Truth<T> {
     pub fn new(experiment: &Experiment) -> Result<Self> {
         let model = &experiment.nominal;
         let roots = NoiseRoots::of(model)?;
+        let mut input_root = Matrix::zeros(0, 0);
+        for input in &experiment.measured_inputs {
+            input_root = input_root.block_diagonal(&input.argument.covariance.root()?);
+        }
         Ok(Self {
+            inputs: LinearEquation::new(&all_inputs(experiment)),
+            input_root: VaryingMatrix::new(&Quantity::unnamed(input_root)),
             process: LinearEquation::new(&model.process),
             measurement: LinearEquation::new(&model.measurement),
             process_root: VaryingMatrix::new(&model.process_noise.with_value(roots.process)),
@@ -143,6 +167,8 @@ impl<T: Scalar> Truth<T> {
             process_root: self.process_root.at(point)?,
             cross_root: self.cross_root.at(point)?,
             measurement_root: self.measurement_root.at(point)?,
+            inputs: self.inputs.at(point)?,
+            input_root: self.input_root.at(point)?,
             disturbances: self
                 .disturbances
                 .iter_mut()

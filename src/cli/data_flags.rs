@@ -13,8 +13,8 @@ pub struct DataFlags {
     /// The measurements: a text table or a .npy array; - for standard input
     #[arg(long, value_name = "FILE")]
     data: PathBuf,
-    /// The outputs' columns in order, by name or by number from 1; or OUTPUT=COLUMN for
-    /// some [default: by name, else by position]
+    /// The outputs' columns in order, by name or by number from 1; or NAME=COLUMN for some
+    /// outputs and inputs, and NAME=A,B,C for a vector [default: by name, else by position]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     columns: Vec<String>,
     #[arg(long, value_name = "A,B", value_delimiter = ',')]

@@ -46,8 +46,8 @@ impl FilterFlags {
 /// Runs the filters on the data, writes their estimates, and prints how well they fit.
 pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result<(), Stop> {
     let flags = &command.own;
-    let options = flags.data.options();
-    let (job, mut data) = load(command, &options)?;
+    let mut options = flags.data.options();
+    let (job, mut data) = load(command, &mut options)?;
     let experiment = job.experiment();
     let matched = match_columns(&data, &options, experiment)?;
 
@@ -91,10 +91,16 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     Ok(())
 }
 
-/// Opens the data, and loads the scenario for their columns.
-fn load(command: &ScenarioFlags<FilterFlags>, options: &ReadOptions) -> Result<(Job, Data), Stop> {
+/// Opens the data, and loads the scenario for their columns. That uses up what the options say of
+/// the inputs.
+fn load(
+    command: &ScenarioFlags<FilterFlags>,
+    options: &mut ReadOptions,
+) -> Result<(Job, Data), Stop> {
     let file = command.read_file()?;
-    let data = Data::open(options, &declared_names(&file))?;
+    let declared = declared_names(&file);
+    let data = Data::open(options, &declared)?;
+    let aliases = crate::recording::take_inputs(options, &declared.inputs, &data)?;
     let overrides = command.overrides();
     if overrides.runs.is_some() || overrides.steps.is_some() || overrides.seed.is_some() {
         warn(
@@ -102,7 +108,7 @@ fn load(command: &ScenarioFlags<FilterFlags>, options: &ReadOptions) -> Result<(
              `--seed` have no effect",
         );
     }
-    let scenario = Scenario::load_for_data(file, overrides, &data)?;
+    let scenario = Scenario::load_for_data(file, overrides, &data, &aliases)?;
     Ok((Job::new(scenario, command.execution.quiet), data))
 }
 

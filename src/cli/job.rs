@@ -87,9 +87,10 @@ impl Job {
             repeat: self.command_line(command, flags),
             filters: filters.map(|filter| filter.name().into()).collect(),
             groups: groups.map(|group| group.name.clone()).collect(),
-            states: experiment.states.clone(),
-            outputs: experiment.outputs.clone(),
+            states: experiment.states().entry_names.clone(),
+            outputs: experiment.outputs().axis_names.clone(),
             time: None,
+            dt: experiment.dt,
             notes,
             files: Vec::new(),
         }

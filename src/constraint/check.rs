@@ -153,6 +153,7 @@ pub fn check_lane_filter(
                 mean: &state,
                 previous_mean: &state,
                 nis,
+                ..Point::default()
             };
             // The typical state may lie outside the model's domain, which the runs never do.
             let (Ok(transition), Ok(observation)) = (transition.at(&point), observation.at(&point))

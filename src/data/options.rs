@@ -25,6 +25,8 @@ pub struct DeclaredNames {
     pub outputs: Vec<String>,
     pub states: Vec<String>,
     pub parameters: Vec<String>,
+    /// These are the vectors of the measured inputs. Their entries are among the parameters.
+    pub inputs: Vec<String>,
 }
 
 /// A delimiter separates the cells of a text table.

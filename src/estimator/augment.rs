@@ -10,7 +10,7 @@ use crate::diagnostic::Result;
 use crate::formula::{Expr, Matrix, Term, Var, VarKind};
 use crate::key::{Key, Value};
 use crate::linalg::{Units, real_parts};
-use crate::model::{Block, Constraint, Equation, FilterSpec, Model, Quantity, Start};
+use crate::model::{Block, Constraint, Equation, FilterSpec, Model, Quantity, Space, Start};
 
 pub(super) const PARAMETERS: Key = Key::new(
     "parameters",
@@ -30,6 +30,7 @@ pub struct UncertainParameters {
 }
 
 impl UncertainParameters {
+    /// Counts the real components of the state, which come before the errors.
     fn own_states(&self) -> usize {
         self.process.value.rows() * real_parts(self.complex)
     }
@@ -54,9 +55,11 @@ impl UncertainParameters {
         };
         let expanded = |function: &Quantity| {
             let real_form = function.with_value(function.value.real_form(self.complex));
+            let from = Space::numbered('x', size);
+            let to = Space::numbered('y', real_form.value.rows());
             let Equation {
                 function, jacobian, ..
-            } = Equation::from_function(real_form, size, false)?;
+            } = Equation::from_function(real_form, &from, &to, false)?;
             let derivative =
                 without_errors(&jacobian.value.block(0..jacobian.value.rows(), own..size));
             let value = without_errors(&function.value).plus(&derivative.times(&self.errors()));
@@ -75,7 +78,7 @@ impl UncertainParameters {
 #[derive(Clone)]
 pub struct Augmentation {
     pub filter: Arc<FilterSpec>,
-    /// So many of its states are the scenario's. The errors come after them.
+    /// So many of its axes are the filter's own. The errors come after them.
     pub own_states: usize,
     /// The scenario is complex, so each of its states and outputs is two here.
     pub splits_complex: bool,
@@ -99,7 +102,7 @@ impl Augmentation {
         }
         Ok(Self {
             filter: Arc::new(augmented),
-            own_states: parameters.own_states(),
+            own_states: filter.model.states() * real_parts(parameters.complex),
             splits_complex: parameters.complex,
         })
     }
@@ -129,7 +132,17 @@ fn augmented_model(base: &Model, parameters: &UncertainParameters) -> Result<Arc
     } = parameters;
     let parts = real_parts(*complex);
     let count = variances.len();
-    let size = parameters.own_states() + count;
+    let real_space = |space: &Space| {
+        if *complex {
+            Space::numbered('x', parts * space.axes())
+        } else {
+            space.clone()
+        }
+    };
+    let mut state_space = real_space(&base.state_space);
+    state_space.push_vector("parameter", count);
+    let output_space = real_space(&base.output_space);
+    let size = state_space.axes();
     // Each part of a proper complex noise has half of its variance.
     let covariance = |quantity: &Quantity| {
         real_matrix(&quantity.value, *complex).scaled(&Expr::Constant(1.0 / parts as f64))
@@ -149,25 +162,34 @@ fn augmented_model(base: &Model, parameters: &UncertainParameters) -> Result<Arc
         initial_covariance: p0,
         ..
     } = base;
+    let differentiated =
+        |function, to: &Space| Equation::from_function(function, &state_space, to, false);
     let model = Model {
-        process: Equation::from_function(process.with_value(next_state), size, false)?,
-        measurement: Equation::from_function(measurement.with_value(outputs), size, false)?,
+        complex: false,
+        inputs: parts * base.inputs,
+        process: differentiated(process.with_value(next_state), &state_space)?,
+        measurement: differentiated(measurement.with_value(outputs), &output_space)?,
+        noise_sources: base.noise_sources.clone(),
         process_noise: q.with_value(covariance(q).block_diagonal(&Matrix::zeros(count, count))),
         measurement_noise: r.with_value(covariance(r)),
         cross_noise: base
             .cross_noise
             .as_ref()
             .map(|m| m.with_value(covariance(m).with_rows(size))),
-        initial_mean: x0.with_value(x0.value.real_form(*complex).with_rows(size)),
+        initial_mean: x0.with_value(
+            x0.value
+                .real_form(*complex)
+                .with_rows(state_space.entries()),
+        ),
         initial_covariance: p0
             .with_value(covariance(p0).block_diagonal(&Matrix::diagonal(variances))),
-        angle_states: base.angle_states.clone(),
-        angle_outputs: base.angle_outputs.clone(),
+        state_space,
+        output_space,
         observed: observed.with_value(observed.value.map(|_| Term::ONE)),
         units: Units::default(),
     };
     // The base has its absent outputs masked, and only its own units remember them.
-    let mut model = model.with_units(false);
+    let mut model = model.with_units();
     for (i, unit) in model.units.outputs.iter_mut().enumerate() {
         *unit = base.units.outputs[i / parts];
     }

@@ -7,7 +7,7 @@ use crate::diagnostic::Diagnostic;
 use crate::formula::{Expr, Matrix, Program, Var, VarKind};
 use crate::linalg::real_parts;
 use crate::linalg::tolerance::RUNAWAY;
-use crate::model::{Equation, Model, Quantity};
+use crate::model::{Equation, Model, Quantity, Space};
 use crate::text::rounded;
 
 /// A message gives the values of so many states.
@@ -30,8 +30,9 @@ pub struct Suspects {
 pub struct Names<'a> {
     /// This says which filter failed, and where.
     pub failure: String,
-    pub states: &'a [String],
-    pub outputs: &'a [String],
+    /// These are the filter's own.
+    pub states: &'a Space,
+    pub outputs: &'a Space,
     /// The scenario is complex, though the working model may split its states into real ones.
     pub complex: bool,
 }
@@ -86,17 +87,13 @@ impl Suspects {
     }
 
     fn runaway(&self, names: &Names, values: Values) -> Option<Diagnostic> {
-        let own = names.states.len() * self.split(names);
+        let own = names.states.axes() * self.split(names);
+        let estimate = self.model.state_space.on_axes(&self.before.estimate);
         let size = |term: &Expr| Program::new([term]).evaluate(values)[0];
         let mut largest = Runaway::default();
         for (i, &unit) in self.model.units.states[..own].iter().enumerate() {
-            let state = &names.states[i / self.split(names)];
-            largest.consider(
-                "estimate",
-                state,
-                size(&self.before.estimate[(i, 0)].abs()),
-                unit,
-            );
+            let state = &names.states.axis_names[i / self.split(names)];
+            largest.consider("estimate", state, size(&estimate[(i, 0)].abs()), unit);
             largest.consider(
                 "deviation",
                 state,
@@ -124,7 +121,7 @@ impl Suspects {
             what = format!("{what} for `{name}`");
         }
         if suspect.is_jacobian {
-            let by = names.states.get(column / self.split(names));
+            let by = names.states.axis_names.get(column / self.split(names));
             let by = by.map_or("a parameter".into(), |name| format!("`{name}`"));
             what = format!("the derivative of {what} by {by}");
         }
@@ -162,7 +159,7 @@ impl Suspects {
             .find(is_not_finite)?
             .origin;
         let state = evaluate(&self.evaluated.measurement.centre, self.complex, values);
-        let named: Vec<String> = (0..names.states.len().min(MOST_NAMED_STATES))
+        let named: Vec<String> = (0..names.states.entries().min(MOST_NAMED_STATES))
             .map(|index| state_in_words(index, &state, names))
             .collect();
         let message = format!(
@@ -182,14 +179,14 @@ impl Suspects {
 fn suspects_of<'a>(
     equation: &'a Equation,
     noise: &'a Quantity,
-    rows: &'a [String],
+    space: &'a Space,
     visits: &'a Visits,
     place: &'static str,
 ) -> Vec<Suspect<'a>> {
     let at_centre = |formula| Suspect {
         formula,
         is_jacobian: false,
-        rows,
+        rows: &space.entry_names,
         state: &visits.centre,
         place,
     };
@@ -203,9 +200,13 @@ fn suspects_of<'a>(
             ..at_centre(&equation.function)
         });
     }
-    suspects.push(at_centre(noise));
+    suspects.push(Suspect {
+        rows: &space.axis_names,
+        ..at_centre(noise)
+    });
     suspects.push(Suspect {
         is_jacobian: true,
+        rows: &space.axis_names,
         ..at_centre(&equation.jacobian)
     });
     suspects
@@ -217,7 +218,7 @@ fn used_states(formula: &Matrix, state: &[f64], names: &Names) -> Vec<String> {
     let mut used: Vec<usize> = variables
         .map(|index| index / real_parts(names.complex))
         .collect();
-    used.retain(|&index| index < names.states.len());
+    used.retain(|&index| index < names.states.entries());
     used.dedup();
     used.truncate(MOST_NAMED_STATES);
     used.iter()
@@ -231,7 +232,7 @@ fn state_in_words(index: usize, components: &[f64], names: &Names) -> String {
     if names.complex {
         value += &format!(" + {}j", rounded(Some(components[parts * index + 1])));
     }
-    format!("`{}` = {value}", names.states[index])
+    format!("`{}` = {value}", names.states.entry_names[index])
 }
 
 /// Looks for the state that has grown furthest beyond its unit.

@@ -43,7 +43,7 @@ impl Filter {
         }
     }
 
-    /// Counts the states of the working model that stand for the scenario's.
+    /// Counts the axes of the working model that stand for the filter's own.
     pub(super) fn own_states(&self) -> usize {
         match self.carries() {
             Carries::Belief | Carries::Bank { .. } => self.spec.model.states(),
@@ -108,14 +108,28 @@ impl Filter {
         let state_constraint = spec.state_constraint.as_ref();
         let mean_is_drawn = nominal.process.function.value.uses(VarKind::Draw)
             || nominal.initial_mean.value.uses(VarKind::Draw);
-        let reason = if !spec.model.is_linear() {
+        let gains_use_inputs = || {
+            let equations = [&working.process, &working.measurement];
+            let covariances = [&working.process_noise, &working.measurement_noise];
+            let in_gains = equations.map(|equation| &equation.jacobian).into_iter();
+            (in_gains.chain(covariances).chain(&working.cross_noise))
+                .any(|quantity| quantity.value.uses(VarKind::Input))
+                || (equations.iter()).any(|equation| working.offset_in_inputs(equation).is_none())
+        };
+        let reason = if spec.model.has_rotations() || nominal.has_rotations() {
+            "the model has a rotation"
+        } else if !spec.model.is_linear() {
             "the model is nonlinear"
         } else if !working.is_linear() {
             "the model is nonlinear in its states and parameters together"
         } else if let Ability::No(reason) = self.kind.capabilities().shares_gains {
             reason
-        } else if model_uses(VarKind::State) {
+        } else if model_uses(VarKind::State) || model_uses(VarKind::PreviousState) {
             "a covariance depends on the state"
+        } else if spec.constraints_use(VarKind::Input) {
+            "a constraint depends on a measured input"
+        } else if model_uses(VarKind::Input) && gains_use_inputs() {
+            "the model is nonlinear in its states and inputs together"
         } else if spec.model.has_angles() {
             "angles wrap"
         } else if state_constraint.is_some_and(|constraint| !constraint.is_linear()) {

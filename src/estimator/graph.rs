@@ -45,13 +45,13 @@ pub struct FilterGraph<'a> {
 /// What a step reads beside the filter's own places.
 pub struct StepInputs<'a> {
     pub measurement: &'a Matrix,
-    /// Recorded data have this column, with 1 for each output that the row holds.
+    /// Recorded data have this column, with 1 for each axis of the outputs that the row holds.
     pub present: Option<&'a Matrix>,
     /// The filter's places hold its covariance in this form.
     pub form: CovarianceForm,
 }
 
-/// What a filter tells of the scenario's own states.
+/// What a filter tells of its own states, without any parameters that it has added to them.
 pub struct Reported {
     pub belief: Belief,
     /// This is not zero where there is no estimate yet.
@@ -98,7 +98,7 @@ impl<'a> FilterGraph<'a> {
             0
         };
         let mean_components = if filter.spec.uses_mean() {
-            nominal.states() * real_parts(complex)
+            nominal.state_space.entries() * real_parts(complex)
         } else {
             0
         };
@@ -106,7 +106,7 @@ impl<'a> FilterGraph<'a> {
         let mut states = Vec::new();
         for _ in 0..filter.estimates() {
             states.push(StateSlots {
-                belief: slots.belief(n),
+                belief: slots.belief(working.model.state_space.entries(), n),
                 unknown: slots.matrix(n, unknown),
                 reported_covariance: slots.hermitian(reported_size),
             });
@@ -119,7 +119,7 @@ impl<'a> FilterGraph<'a> {
             states,
             mean: slots.real(mean_components),
             is_opening: slots.real(1),
-            smoother: smooths.then(|| Smoother::new(&mut slots, n)),
+            smoother: smooths.then(|| Smoother::new(&mut slots, &working.model.state_space)),
             end: slots.next,
         }
     }
@@ -294,7 +294,7 @@ impl<'a> FilterGraph<'a> {
         next.push(self.is_opening.write_scalar(is_opening));
         for (index, slots) in self.states.iter().enumerate() {
             let mut state = result.next[index].clone();
-            state.belief.estimate = state.belief.estimate.wrapped(&working.model.angle_states);
+            state.belief.estimate = working.model.state_space.wrapped(state.belief.estimate);
             if present.is_some() && phase == Phase::Regular {
                 state.belief.covariance = state
                     .belief
@@ -343,11 +343,12 @@ impl<'a> FilterGraph<'a> {
         }
         let process = &self.nominal.process.function.value;
         process
+            .without(VarKind::Noise)
             .with(VarKind::State, previous, false)
             .real_form(self.complex)
     }
 
-    /// Turns a report on the working model's states into one on the scenario's, and checks its
+    /// Turns a report on the working model's states into one on the filter's own, and checks its
     /// covariance.
     fn in_own_states(
         &self,
@@ -358,9 +359,7 @@ impl<'a> FilterGraph<'a> {
         if self.splits_complex {
             belief = complex_belief(&belief);
         }
-        belief.estimate = belief
-            .estimate
-            .wrapped(&self.filter.spec.model.angle_states);
+        belief.estimate = self.filter.spec.model.state_space.wrapped(belief.estimate);
         // A watched covariance that is not positive definite has its step taken again.
         let mut is_indefinite = Expr::ZERO;
         if !working.is_watched {
@@ -379,7 +378,7 @@ impl<'a> FilterGraph<'a> {
     pub fn backward(&self, smoother: &Smoother) -> Result<(Reported, Vec<Assignment>), Diagnostic> {
         let working = self.filter.working_spec();
         let smoothed = Reported {
-            belief: smoother.belief(),
+            belief: smoother.belief(&working.model.state_space),
             is_undetermined: smoother.is_undetermined(),
             failure: Expr::ZERO,
             is_watched: false,

@@ -390,8 +390,13 @@ fn sigma_points_find_the_moments_of_a_square() {
     let mut spec = constant_state(&real(1, &[2.0]), &real(1, &[1.0]));
     let model = Arc::make_mut(&mut spec.model);
     let x = Term::from(Expr::var(VarKind::State, 0));
-    model.measurement =
-        Equation::from_function(Quantity::unnamed((&x * &x).into()), 1, false).unwrap();
+    model.measurement = Equation::from_function(
+        Quantity::unnamed((&x * &x).into()),
+        &model.state_space,
+        &model.output_space,
+        false,
+    )
+    .unwrap();
     model.initial_mean = quantity(&real(1, &[3.0]));
     for (name, s) in [("unscented", 81.0), ("cubature", 73.0)] {
         let reported = symbolic_steps(

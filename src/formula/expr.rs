@@ -29,6 +29,12 @@ pub enum VarKind {
     Nis,
     /// A part of a column of recorded data.
     Data,
+    /// A part of a named noise.
+    Noise,
+    /// A part of a measured input, in a simulation.
+    Input,
+    /// The time since the end of the step, which is negative within it.
+    Time,
     /// A row of a tape's memory.
     Slot,
 }
@@ -173,6 +179,14 @@ impl Expr {
         }
     }
 
+    /// Returns the variable, if this is nothing more.
+    pub fn variable(&self) -> Option<Var> {
+        match self.form()? {
+            Form::Var(var) => Some(*var),
+            _ => None,
+        }
+    }
+
     pub fn is_zero(&self) -> bool {
         self.value() == Some(0.0)
     }
@@ -244,6 +258,22 @@ impl Expr {
             }
         }
         false
+    }
+
+    /// Finds how much of it one radian is, if it is such a sum or a fixed multiple of one.
+    pub fn angle_unit(&self) -> Option<f64> {
+        let mut angle = self;
+        let mut unit = 1.0;
+        while !angle.has_angle_term() {
+            (angle, unit) = match angle.form()? {
+                Form::Unary(Unary::Neg, a) => (a, unit),
+                Form::Binary(Binary::Mul, [a, Self::Constant(factor)])
+                | Form::Binary(Binary::Mul, [Self::Constant(factor), a]) => (a, unit * factor),
+                Form::Binary(Binary::Div, [a, Self::Constant(divisor)]) => (a, unit / divisor),
+                _ => return None,
+            };
+        }
+        Some(unit.abs())
     }
 
     /// Small whole powers become products, which are exact at 0 and quick on a tape.

@@ -456,6 +456,22 @@ impl Matrix {
         self.substitute(|var| (var.kind == VarKind::Offset).then_some(Expr::ZERO))
     }
 
+    /// Sets the variables of one kind to 0.
+    pub fn without(&self, kind: VarKind) -> Self {
+        if !self.uses(kind) {
+            return self.clone();
+        }
+        self.substitute(|var| (var.kind == kind).then_some(Expr::ZERO))
+    }
+
+    /// Gives the variables of one kind another.
+    pub fn renamed(&self, from: VarKind, to: VarKind) -> Self {
+        if !self.uses(from) {
+            return self.clone();
+        }
+        self.substitute(|var| (var.kind == from).then(|| Expr::var(to, var.index)))
+    }
+
     /// Replaces the variables of one kind by the components of `column`.
     pub fn with(&self, kind: VarKind, column: &Matrix, complex: bool) -> Self {
         if !self.uses(kind) {

@@ -47,8 +47,7 @@ pub mod vector;
 
 pub use builtin::{constant, is_function};
 pub use evaluate::{Budget, DefinedFunction, Names, evaluate, evaluate_unbounded};
-#[allow(unused_imports)]
-pub use exponential::{Discretised, discretise};
+pub use exponential::discretise;
 pub use expr::{Expr, Var, VarKind};
 pub use jumps::Switch;
 pub(crate) use kernels::lane;

@@ -53,17 +53,6 @@ pub fn log(q: &Quaternion) -> [Expr; 3] {
     tangent.map(|part| part * &factor)
 }
 
-/// Builds J, for which `exp(vector + d)` is `exp(vector) exp(J d)` to first order in d.
-#[allow(dead_code)]
-pub fn right_jacobian(vector: &[Expr; 3]) -> Matrix {
-    let angle_squared = sum_of_squares(vector);
-    let half_sinc = (&angle_squared * 0.25).apply(Unary::CosOfRoot(1));
-    // For the angle a, these are (1 - cos a) / a^2 and (a - sin a) / a^3.
-    let first = &half_sinc * &half_sinc * 2.0;
-    let second = &first - angle_squared.apply(Unary::CosOfRoot(2)) * 4.0;
-    quadratic_in_skew(vector, &-first, &second)
-}
-
 /// Builds the rotation matrix of a quaternion of any length.
 pub fn to_matrix(q: &Quaternion) -> Matrix {
     let [w, vector @ ..] = q;

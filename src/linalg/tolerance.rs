@@ -192,3 +192,10 @@ pub const FLAT_AXIS: f64 = 1e-11;
 pub const PLOTTED_ROUND_OFF: f64 = 1e-12;
 /// The labels of a heat map give their values to this share.
 pub const LABEL_DIGITS: f64 = 1e-4;
+
+/// A quaternion that was typed with two or three digits is this near to the length 1.
+pub const UNIT_QUATERNION: f64 = 0.02;
+/// An error of integration shows if it is this share of the process noise, and of a state's size.
+pub const VISIBLE_DRIFT: f64 = 0.1;
+/// That size is the state's natural unit, or this share of how far it moves if that is less.
+pub const VISIBLE_OF_RANGE: f64 = 0.01;

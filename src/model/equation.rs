@@ -3,6 +3,7 @@
 use nalgebra::Complex;
 
 use super::quantity::Quantity;
+use super::space::Space;
 use super::varying::{Point, SharedMatrix, VaryingMatrix};
 use crate::diagnostic::Result;
 use crate::formula::{Expr, GraphLimit, Matrix, Term, Var, VarKind};
@@ -13,6 +14,7 @@ use crate::linalg::tolerance::HOLOMORPHIC;
 pub struct Equation {
     /// The function includes the known input.
     pub function: Quantity,
+    /// It is taken along the axes of the state, and of the function's value.
     pub jacobian: Quantity,
     /// Only a linear equation has an offset: `function = jacobian x + offset`.
     pub offset: Option<Quantity>,
@@ -29,28 +31,40 @@ impl Equation {
         }
     }
 
-    /// Differentiates a function, and treats it as linear if it turns out to be. In a complex
-    /// model the Jacobian is Wirtinger's, which is the usual one where the function is holomorphic.
-    pub fn from_function(function: Quantity, states: usize, complex: bool) -> Result<Self> {
+    /// Differentiates a function from one space to another, and treats it as linear if it turns out
+    /// to be. In a complex model the Jacobian is Wirtinger's, which is the usual one where the
+    /// function is holomorphic.
+    pub fn from_function(
+        function: Quantity,
+        from: &Space,
+        to: &Space,
+        complex: bool,
+    ) -> Result<Self> {
         let limit = GraphLimit::new();
-        let partial = |index: usize| {
-            let moved = Var {
-                kind: VarKind::State,
-                index,
+        let states = from.entries();
+        let state = Matrix::variables(VarKind::State, 0, states, complex);
+        let derivative = |entry_rates: &Matrix| {
+            let rates = entry_rates.components(complex);
+            let rate = |var: Var| match var.kind {
+                VarKind::State => rates[var.index].clone(),
+                _ => Expr::ZERO,
             };
-            let rate = |var| Expr::Constant(f64::from(var == moved));
             let derivative = limit.check().and_then(|()| function.value.derivative(rate));
             derivative.map_err(|too_large| too_large.at(&function.origin))
         };
-        let mut is_linear = function.value.is_affine_in(VarKind::State);
+        let mut is_linear = !from.has_rotations()
+            && !to.has_rotations()
+            && function.value.is_affine_in(VarKind::State);
         let mut columns = Vec::new();
-        for state in 0..states {
+        for axis in 0..from.axes() {
+            let rates = from.entry_rates(&state, axis);
+            let along_real = derivative(&rates)?;
             if !complex {
-                columns.push(partial(state)?);
+                columns.push(along_real);
                 continue;
             }
-            let along_real = partial(2 * state)?;
-            let along_imaginary = partial(2 * state + 1)?.map(|entry| entry / Term::J);
+            let along_imaginary =
+                derivative(&rates.map(|rate| rate * Term::J))?.map(|entry| entry / Term::J);
             if along_real.is_same_as(&along_imaginary) {
                 columns.push(along_real);
             } else {
@@ -62,16 +76,27 @@ impl Equation {
                 );
             }
         }
+        let of_entries = Matrix::beside(function.value.rows(), &columns);
         let at_zero = || {
             function
                 .value
                 .with(VarKind::State, &Matrix::zeros(states, 1), complex)
         };
         Ok(Self {
-            jacobian: function.with_value(Matrix::beside(function.value.rows(), &columns)),
+            jacobian: function.with_value(to.axis_rates(&function.value, &of_entries)),
             offset: is_linear.then(|| function.with_value(at_zero())),
-            function,
+            function: function.with_value(to.normalised(&function.value)),
         })
+    }
+
+    /// Applies a substitution that leaves the states alone to all its formulas.
+    pub fn map(&self, convert: impl Fn(&Matrix) -> Matrix) -> Self {
+        let converted = |quantity: &Quantity| quantity.with_value(convert(&quantity.value));
+        Self {
+            function: converted(&self.function),
+            jacobian: converted(&self.jacobian),
+            offset: self.offset.as_ref().map(converted),
+        }
     }
 
     pub fn is_linear(&self) -> bool {

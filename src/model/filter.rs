@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::constraint::{Constraint, LeftConstraint};
+
+use super::matching::Matching;
 use super::quantity::Quantity;
 use super::state_constraint::StateConstraint;
 use super::state_space::Model;
@@ -37,6 +39,8 @@ pub struct FilterSpec {
     pub state_constraint: Option<StateConstraint>,
     /// This factor multiplies F P F^H in the prediction.
     pub fading: f64,
+    /// This says where each of the truth's states stands among the filter's, if it has that state.
+    pub of_truth: Matching,
 }
 
 impl FilterSpec {
@@ -45,7 +49,7 @@ impl FilterSpec {
         self.state_constraint.as_ref()?.variance.as_ref()
     }
 
-    /// Makes a filter that starts from its model's prior and has no constraints.
+    /// Makes a filter that has the truth's states, starts from its prior and has no constraints.
     pub fn new(name: &str, span: Span, model: Arc<Model>) -> Self {
         Self {
             name: name.to_owned(),
@@ -57,6 +61,7 @@ impl FilterSpec {
             inverse_weight: Matrix::identity(model.states()),
             state_constraint: None,
             fading: 1.0,
+            of_truth: Matching::new(&model.state_space, &model.state_space),
             model,
         }
     }

@@ -2,40 +2,55 @@
 
 use std::sync::Arc;
 
+use super::disturbance::Enters;
 use super::equation::Equation;
 use super::quantity::Quantity;
+use super::space::Space;
 use crate::diagnostic::Origin;
-use crate::formula::{Expr, Matrix, Term};
+use crate::formula::{Expr, Matrix, Term, VarKind};
 use crate::linalg::Units;
 
 /// The model `x_k = f(x_(k-1)) + w` and `y_k = h(x_k) + v`, nominal or as a filter assumes it.
 #[derive(Clone)]
 pub struct Model {
+    pub complex: bool,
+    pub state_space: Space,
+    pub output_space: Space,
+    /// In a simulation, the measured inputs have so many entries together.
+    pub inputs: usize,
     pub process: Equation,
     pub measurement: Equation,
     /// Q is the covariance of w.
     pub process_noise: Quantity,
     /// R is the covariance of v.
     pub measurement_noise: Quantity,
-    /// M is E[w v^H], and absent when it is zero.
+    /// M is E[w v^H], and absent when it is zero. It may depend on the new and the previous state.
     pub cross_noise: Option<Quantity>,
+    /// Q and R are made of these covariances, and are sound if these are.
+    pub noise_sources: Vec<NoiseSource>,
     pub initial_mean: Quantity,
     pub initial_covariance: Quantity,
-    /// These states wrap at plus and minus pi.
-    pub angle_states: Vec<usize>,
-    pub angle_outputs: Vec<usize>,
-    /// This column has 1 for each output that is present at a step, and 0 for the others.
+    /// This column has 1 for each axis of the outputs that is present at a step, and 0 for the others.
     pub observed: Quantity,
     pub units: Units,
 }
 
+/// A covariance as the user wrote it: Q, R, a spectral density, or that of a noise or an input.
+#[derive(Clone)]
+pub struct NoiseSource {
+    pub enters: Enters,
+    pub covariance: Quantity,
+}
+
 impl Model {
+    /// Counts the axes of the state, which are the rows of P.
     pub fn states(&self) -> usize {
-        self.process.function.value.rows()
+        self.state_space.axes()
     }
 
+    /// Counts the axes of the outputs, which are the rows of R.
     pub fn outputs(&self) -> usize {
-        self.measurement.function.value.rows()
+        self.output_space.axes()
     }
 
     pub fn is_linear(&self) -> bool {
@@ -43,7 +58,28 @@ impl Model {
     }
 
     pub fn has_angles(&self) -> bool {
-        !self.angle_states.is_empty() || !self.angle_outputs.is_empty()
+        !self.state_space.angles.is_empty() || !self.output_space.angles.is_empty()
+    }
+
+    pub fn has_rotations(&self) -> bool {
+        self.state_space.has_rotations() || self.output_space.has_rotations()
+    }
+
+    /// Writes the offset of a linear equation as a function of the measured inputs, which stand in
+    /// it as the states. It must be linear in them too.
+    pub fn offset_in_inputs(&self, equation: &Equation) -> Option<Equation> {
+        let offset = equation.offset.as_ref()?;
+        let function = offset.with_value(offset.value.renamed(VarKind::Input, VarKind::State));
+        let from = Space::numbered('u', self.inputs);
+        let to = Space::numbered('y', offset.value.rows());
+        let in_inputs = Equation::from_function(function, &from, &to, self.complex).ok();
+        in_inputs.filter(Equation::is_linear)
+    }
+
+    /// Tells whether a covariance is one that the user wrote, and no sum of several.
+    pub fn has_source(&self, covariance: &Matrix) -> bool {
+        let mut sources = self.noise_sources.iter();
+        sources.any(|source| source.covariance.value.is_same_as(covariance))
     }
 
     /// Tells whether each output is sure to have a noise of its own, so that none can be exact.
@@ -87,12 +123,13 @@ impl Model {
         ])
     }
 
-    /// Builds the covariance of w and v together, if they are correlated.
+    /// Builds the covariance of w and v together, if they are correlated. Q stands in it at the
+    /// previous state.
     pub fn joint_noise(&self) -> Option<Quantity> {
         let cross = self.cross_noise.as_ref()?;
         Some(Quantity {
             value: Matrix::joint_covariance(
-                &self.process_noise.value,
+                &(self.process_noise.value).renamed(VarKind::State, VarKind::PreviousState),
                 &cross.value,
                 &self.measurement_noise.value,
             ),
@@ -124,7 +161,9 @@ impl Model {
             jacobian,
             offset,
         } = &mut model.measurement;
-        for quantity in [function, jacobian].into_iter().chain(offset) {
+        function.value =
+            (function.value).masked_rows(&self.output_space.conditions_on_entries(&mask));
+        for quantity in std::iter::once(jacobian).chain(offset) {
             quantity.value = quantity.value.masked_rows(&mask);
         }
         let unit_noise = Matrix::diagonal(mask.map(|entry| Term::ONE - entry).entries());

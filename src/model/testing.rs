@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Block, Constraint, Equation, FilterSpec, Model, Quantity};
+use super::{Block, Constraint, Equation, FilterSpec, Model, Quantity, Space};
 use crate::diagnostic::{Origin, Span};
 use crate::formula::{Expr, Matrix};
 use crate::linalg::Units;
@@ -41,10 +41,13 @@ pub fn random_filter(random: &mut Random, states: usize, outputs: usize) -> Filt
         cross_noise: None,
         initial_mean: quantity(&random.matrix(states, 1)),
         initial_covariance: quantity(&random.covariance(states, 2 * states)),
-        angle_states: Vec::new(),
-        angle_outputs: Vec::new(),
+        complex: true,
+        inputs: 0,
+        state_space: Space::numbered('x', states),
+        output_space: Space::numbered('y', outputs),
+        noise_sources: Vec::new(),
         observed: quantity(&Numbers::from_element(outputs, 1, 1.0.into())),
         units: Units::default(),
     };
-    FilterSpec::new("test", Span::default(), Arc::new(model.with_units(true)))
+    FilterSpec::new("test", Span::default(), Arc::new(model.with_units()))
 }

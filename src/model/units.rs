@@ -10,11 +10,12 @@ use crate::linalg::{Magnitudes, Units, real_components};
 
 impl Model {
     /// Sets its units from its values at `x0` and step 1. No output may be masked yet.
-    pub fn with_units(self, complex: bool) -> Self {
+    pub fn with_units(self) -> Self {
         let start = value(&self.initial_mean.value, &Point::default());
-        let state = real_components(start.as_slice(), complex);
+        let state = real_components(start.as_slice(), self.complex);
         let point = Point {
             state: &state,
+            previous_state: &state,
             ..Point::at_step(1)
         };
         let sizes = |matrix: &Matrix| {

@@ -21,6 +21,7 @@ pub struct Point<'a> {
     pub previous_state: &'a [f64],
     pub mean: &'a [f64],
     pub previous_mean: &'a [f64],
+    pub inputs: &'a [f64],
     pub nis: f64,
 }
 
@@ -41,7 +42,8 @@ impl Point<'_> {
     pub fn value(&self, var: Var) -> f64 {
         let values = match var.kind {
             VarKind::Step => return self.step as f64,
-            VarKind::Offset => return 0.0,
+            VarKind::Offset | VarKind::Noise | VarKind::Time => return 0.0,
+            VarKind::Input => self.inputs,
             VarKind::Nis => return self.nis,
             VarKind::State => self.state,
             VarKind::PreviousState => self.previous_state,

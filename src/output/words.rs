@@ -19,6 +19,7 @@ pub const fn verdict_word(verdict: Verdict) -> &'static str {
         Verdict::Conservative => "conservative",
         Verdict::Unknown => "unknown",
         Verdict::Failed => "failed",
+        Verdict::NotCovered => "",
     }
 }
 

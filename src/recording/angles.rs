@@ -4,6 +4,7 @@ use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::Diagnostic;
 use crate::experiment::Experiment;
 use crate::linalg::tolerance::LARGEST_RADIANS;
+use crate::model::Space;
 
 /// A check follows the largest value of each field that holds an angle.
 pub struct AngleCheck<'a> {
@@ -31,15 +32,19 @@ impl<'a> AngleCheck<'a> {
             line: 0,
         };
         let mut angles = Vec::new();
-        for (output, name) in experiment.outputs.iter().enumerate() {
-            if models().any(|model| model.angle_outputs.contains(&output)) {
+        let is_angle = |space: &Space, name: &String| {
+            (space.angles.iter()).any(|&axis| space.axis_names[axis] == *name)
+        };
+        for (output, name) in experiment.outputs().entry_names.iter().enumerate() {
+            if models().any(|model| is_angle(&model.output_space, name)) {
                 angles.push(angle(name, output));
             }
         }
         let first_truth = matched.fields.len() - matched.truths.len();
         for (field, &state) in (first_truth..).zip(&matched.truths) {
-            if models().any(|model| model.angle_states.contains(&state)) {
-                angles.push(angle(&experiment.states[state], field));
+            let name = &experiment.states().entry_names[state];
+            if models().any(|model| is_angle(&model.state_space, name)) {
+                angles.push(angle(name, field));
             }
         }
         Self { matched, angles }

@@ -4,7 +4,7 @@ use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, GraphLimit, Matrix, ScalarTape, VarKind};
-use crate::model::{FilterSpec, Quantity, Start};
+use crate::model::{Enters, FilterSpec, Quantity, Start};
 
 /// A check takes the rows in order. Its tape has a slot for each covariance's fault, then one for
 /// each output's presence, and then two for each input.
@@ -24,8 +24,9 @@ pub struct InvalidCovariance {
 
 impl<'a> CovarianceCheck<'a> {
     pub fn new(experiment: &Experiment, matched: &'a Matched) -> Result<Self> {
-        let outputs = experiment.outputs.len();
-        let present = Quantity::unnamed(Matrix::variables(VarKind::Slot, 0, outputs, false));
+        let outputs = experiment.outputs().entries();
+        let present = Matrix::variables(VarKind::Slot, 0, outputs, false);
+        let present = Quantity::unnamed(experiment.outputs().conditions_on_axes(&present));
         let mut covariances: Vec<Quantity> = Vec::new();
         for filter in &experiment.filters {
             for covariance in covariances_of(&filter.spec, &present) {
@@ -123,7 +124,10 @@ impl<'a> CovarianceCheck<'a> {
 /// Lists the covariances that a filter uses. An absent output's noise does not count.
 fn covariances_of(filter: &FilterSpec, present: &Quantity) -> Vec<Quantity> {
     let model = filter.model.observing(present);
-    let mut covariances = vec![model.process_noise.clone(), model.measurement_noise.clone()];
+    let sources = model.noise_sources.iter();
+    let of_process = sources.filter(|source| source.enters == Enters::Process);
+    let mut covariances: Vec<_> = of_process.map(|source| source.covariance.clone()).collect();
+    covariances.push(model.measurement_noise.clone());
     covariances.extend(model.joint_noise());
     covariances.extend(filter.equality_variance().cloned());
     if filter.start == Start::Prior && model.initial_covariance.value.uses(VarKind::Data) {

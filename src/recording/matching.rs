@@ -3,11 +3,13 @@
 //! A flag decides first, and then the names of the columns. If no output has a column after that,
 //! the columns that have no other use are taken in order.
 
+use super::assignments::by_entry;
 use crate::data::{
     Content, Data, Field, Finder, Matched, ReadOptions, Strictness, TIME_NAMES, labels,
 };
 use crate::diagnostic::{Result, counted};
 use crate::experiment::Experiment;
+use crate::model::Space;
 use crate::text::printable;
 
 /// Decides which fields of a file the experiment reads.
@@ -32,7 +34,7 @@ pub fn match_columns(
     let mut with_states = assignment.clone();
     matcher.fill_by_name(
         &mut with_states.truths,
-        &experiment.states,
+        &experiment.states().entry_names,
         &mut with_states.taken,
     )?;
 
@@ -41,7 +43,7 @@ pub fn match_columns(
         return matcher.finish(with_states, inputs);
     };
     if has_named_output {
-        let output = &experiment.outputs[unnamed];
+        let output = &experiment.outputs().entry_names[unnamed];
         let known = labels(&finder.fields);
         return Err(finder.error(
             &format!("there is no column for the output `{output}`"),
@@ -118,14 +120,19 @@ impl Matcher<'_> {
 
         let mut outputs = finder.assigned(
             "--columns",
-            &options.columns,
-            &experiment.outputs,
+            &by_entry("--columns", &options.columns, experiment.outputs())?,
+            &experiment.outputs().entry_names,
             experiment.complex,
         )?;
-        self.fill_by_name(&mut outputs, &experiment.outputs, &mut taken)?;
+        self.fill_by_name(&mut outputs, &experiment.outputs().entry_names, &mut taken)?;
 
-        let states = &experiment.states;
-        let mut truths = finder.assigned("--truth", &options.truth, states, experiment.complex)?;
+        let states = &experiment.states().entry_names;
+        let mut truths = finder.assigned(
+            "--truth",
+            &by_entry("--truth", &options.truth, experiment.states())?,
+            states,
+            experiment.complex,
+        )?;
         let suffixed: Vec<String> = states.iter().map(|state| format!("{state}_true")).collect();
         self.fill_by_name(&mut truths, &suffixed, &mut taken)?;
         let prefixed: Vec<String> = states.iter().map(|state| format!("true_{state}")).collect();
@@ -173,7 +180,7 @@ impl Matcher<'_> {
         if let Some(given) = &self.options.time {
             times.push(self.finder.given(given)?.column);
         }
-        let states = &self.experiment.states;
+        let states = &self.experiment.states().entry_names;
         for name in TIME_NAMES {
             if states.iter().any(|state| state.eq_ignore_ascii_case(name)) {
                 continue;
@@ -193,7 +200,7 @@ impl Matcher<'_> {
     /// Makes the free fields the outputs, if there is one for each. One more is allowed in front,
     /// if it is an index or alone counts the rows.
     fn by_position(&self, mut assignment: Assignment) -> Result<Assignment> {
-        let names = &self.experiment.outputs;
+        let names = &self.experiment.outputs().entry_names;
         let mut free = self.free_fields(&assignment.taken);
         let is_counter = |field: &Field| self.content(field) == Content::Counter;
         if free.len() == names.len() + 1 {
@@ -253,6 +260,7 @@ impl Matcher<'_> {
         for &input in &inputs {
             fields.push(self.finder.fields[input].clone());
         }
+        self.require_whole_rotations(&assignment.truths)?;
         let mut truths = Vec::new();
         for (state, field) in assignment.truths.into_iter().enumerate() {
             if let Some(field) = field {
@@ -280,6 +288,25 @@ impl Matcher<'_> {
         })
     }
 
+    fn require_whole_rotations(&self, truths: &[Option<Field>]) -> Result<()> {
+        let states = self.experiment.states();
+        for vector in states.rotations() {
+            let has_some = truths[vector.entries.clone()].iter().any(Option::is_some);
+            let lacking = vector
+                .entries
+                .clone()
+                .find(|&entry| truths[entry].is_none());
+            if has_some && let Some(entry) = lacking {
+                let (name, entry) = (&vector.name, &states.entry_names[entry]);
+                return Err(self.finder.error(
+                    &format!("the true rotation `{name}` has no column for `{entry}`"),
+                    &format!("give all four, as in `--truth {name}=qw,qx,qy,qz`"),
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// Makes the field of an output or a state real or complex, as the model is.
     fn in_model(&self, field: Field) -> Result<Field> {
         let is_complex = self.experiment.complex;
@@ -303,12 +330,12 @@ impl Matcher<'_> {
     /// Returns a name for the time column that no other column of the results has.
     fn time_name(&self, time: usize) -> String {
         let name = printable(&self.finder.columns[time].name);
-        let Experiment {
-            states, outputs, ..
-        } = self.experiment;
+        let filters = self.experiment.filters.iter();
+        let mut spaces = filters.map(|filter| &filter.spec.model.state_space);
+        let is_taken = |space: &Space| space.entry_names.contains(&name);
         if name.is_empty() {
             "time".into()
-        } else if name == "step" || states.contains(&name) || outputs.contains(&name) {
+        } else if name == "step" || spaces.any(is_taken) || is_taken(self.experiment.outputs()) {
             format!("data_{name}")
         } else {
             name

@@ -5,6 +5,7 @@
 //! [`Totals`]. [`ResultPlaces`] says what each number in a row of its results is.
 
 mod angles;
+mod assignments;
 mod covariances;
 mod matching;
 mod places;
@@ -14,6 +15,7 @@ mod totals;
 mod whiteness;
 
 pub use angles::AngleCheck;
+pub use assignments::{Alias, take_inputs};
 pub use covariances::CovarianceCheck;
 pub use matching::match_columns;
 pub use places::ResultPlaces;

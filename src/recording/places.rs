@@ -1,7 +1,8 @@
 //! Where a filter's step on recorded data leaves its results.
 
-use crate::estimator::Reported;
+use crate::data::Matched;
 use crate::estimator::symbolic::{Assignment, Fit, Scores, Slot, Slots};
+use crate::estimator::{Filter, Reported};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, Unary};
 use crate::linalg::real_parts;
@@ -13,6 +14,9 @@ pub struct ResultPlaces {
     pub deviations: Slot,
     pub innovation: Slot,
     pub scores: Scores<usize>,
+    /// These are the errors along those of the truth's axes that the data and the filter both have.
+    pub errors: Slot,
+    pub error_axes: Vec<usize>,
     pub(super) standardised: Slot,
     /// This is not zero where there is no estimate yet.
     pub(super) is_undetermined: usize,
@@ -25,17 +29,26 @@ pub struct ResultPlaces {
 }
 
 impl ResultPlaces {
-    pub fn new(experiment: &Experiment) -> Self {
-        let states = experiment.states.len();
-        let output_components = real_parts(experiment.complex) * experiment.outputs.len();
+    pub fn new(experiment: &Experiment, filter: &Filter, matched: &Matched) -> Self {
+        let states = &filter.spec.model.state_space;
+        let output_components = real_parts(experiment.complex) * experiment.outputs().axes();
+        let mut error_axes = Vec::new();
+        for vector in &experiment.states().vectors {
+            // A rotation's first three entries stand in for its axes, since it has all or none.
+            for (axis, entry) in vector.axes.clone().zip(vector.entries.clone()) {
+                if matched.truths.contains(&entry) && filter.spec.of_truth.axes[axis].is_some() {
+                    error_axes.push(axis);
+                }
+            }
+        }
         let mut slots = Slots {
             next: 0,
             complex: experiment.complex,
         };
         let one = |slots: &mut Slots| slots.real(1).places.start;
         Self {
-            estimate: slots.matrix(states, 1),
-            deviations: slots.real(states),
+            estimate: slots.matrix(states.entries(), 1),
+            deviations: slots.real(states.axes()),
             innovation: slots.real(output_components),
             scores: Scores {
                 nis: one(&mut slots),
@@ -44,6 +57,8 @@ impl ResultPlaces {
                 free_nis_dof: one(&mut slots),
                 log_likelihood: one(&mut slots),
             },
+            errors: slots.matrix(error_axes.len(), 1),
+            error_axes,
             standardised: slots.real(output_components),
             is_undetermined: one(&mut slots),
             failure: one(&mut slots),
@@ -64,7 +79,7 @@ impl ResultPlaces {
 
     pub(super) fn write_report(&self, reported: &Reported) -> Vec<Assignment> {
         let belief = &reported.belief;
-        let deviations = Matrix::from_fn(belief.estimate.rows(), 1, |i, _| {
+        let deviations = Matrix::from_fn(belief.covariance.size(), 1, |i, _| {
             let variance = &belief.covariance.variance(i);
             let not_negative = variance.less(&Expr::ZERO).choose(&Expr::ZERO, variance);
             not_negative.apply(Unary::Sqrt).into()
@@ -74,6 +89,16 @@ impl ResultPlaces {
         assignments.push((self.is_undetermined, reported.is_undetermined.clone()));
         assignments.push((self.failure, reported.failure.clone()));
         assignments
+    }
+
+    /// Sums the squared errors among a step's results. It is NaN if the data hold no true state, or
+    /// if the row lacks one.
+    pub(super) fn squared_error(&self, results: &[f64]) -> f64 {
+        if self.error_axes.is_empty() {
+            return f64::NAN;
+        }
+        let errors = results[self.errors.places.clone()].iter();
+        errors.map(|error| error * error).sum()
     }
 
     pub(super) fn write_fit(&self, fit: Fit) -> Vec<Assignment> {

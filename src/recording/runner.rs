@@ -21,7 +21,7 @@ pub struct Runner<'a> {
     experiment: &'a Experiment,
     filter: &'a Filter,
     matched: &'a Matched,
-    places: ResultPlaces,
+    pub places: ResultPlaces,
     forward: ForwardTapes<'a>,
     backward: Option<BackwardTape>,
     /// These are the values that the backward tape needs, for one step after the other.
@@ -40,7 +40,7 @@ impl<'a> Runner<'a> {
         matched: &'a Matched,
         smooths: bool,
     ) -> Result<Self, Diagnostic> {
-        let places = ResultPlaces::new(experiment);
+        let places = ResultPlaces::new(experiment, filter, matched);
         let (forward, backward) = tapes::compile(experiment, filter, matched, smooths)?;
         Ok(Self {
             experiment,
@@ -78,7 +78,7 @@ impl<'a> Runner<'a> {
                 return Err(EmptyInput { line, column });
             }
             if is_sound {
-                self.record(row, &mut results);
+                self.record(&mut results);
             } else {
                 self.fail(line);
             }
@@ -98,7 +98,7 @@ impl<'a> Runner<'a> {
     /// alone needs it, and then the step is still sound.
     fn needed_empty_input(&self, row: &[Complex<f64>], is_sound: bool) -> Option<usize> {
         let is_empty = |value: &Complex<f64>| value.re.is_nan();
-        let (outputs, rest) = row.split_at(self.experiment.outputs.len());
+        let (outputs, rest) = row.split_at(self.experiment.outputs().entries());
         let inputs = &rest[..self.matched.inputs.len()];
         let input = inputs.iter().position(is_empty)?;
         if is_sound && outputs.iter().any(is_empty) {
@@ -130,8 +130,8 @@ impl<'a> Runner<'a> {
                     self.filter.name(),
                     self.steps
                 ),
-                states: &self.experiment.states,
-                outputs: &self.experiment.outputs,
+                states: &self.filter.spec.model.state_space,
+                outputs: self.experiment.outputs(),
                 complex: self.experiment.complex,
             };
             self.culprit = self.forward.explain(self.steps, &names);
@@ -139,25 +139,25 @@ impl<'a> Runner<'a> {
     }
 
     /// Appends the latest step's row to `results`, and adds it to the totals.
-    fn record(&mut self, row: &[Complex<f64>], results: &mut Vec<f64>) {
+    fn record(&mut self, results: &mut Vec<f64>) {
         let slots = &*self.forward.latest().slots();
         let places = &self.places;
         let totals = &mut self.totals;
 
         let start = results.len();
         results.extend(&slots[..places.width()]);
-        let belief = &mut results[start..][..places.belief_width()];
+        let row = &mut results[start..];
         totals.has_estimate = slots[places.is_undetermined] == 0.0;
         if !totals.has_estimate {
-            belief.fill(f64::NAN);
+            row[..places.belief_width()].fill(f64::NAN);
+            row[places.errors.places.clone()].fill(f64::NAN);
         }
         totals.add_scores(slots, &places.scores);
         let standardised = &slots[places.standardised.places.clone()];
         for (series, &value) in totals.whiteness.iter_mut().zip(standardised) {
             series.push(value);
         }
-        let error = squared_error(self.experiment, self.matched, row, belief);
-        totals.filtered_error.add(error);
+        totals.filtered_error.add(places.squared_error(row));
         if let Some(backward) = &self.backward {
             self.records.extend(&slots[backward.record.clone()]);
         }
@@ -170,7 +170,12 @@ impl<'a> Runner<'a> {
         let rows: usize = chunks.iter().map(|chunk| chunk.lines.len()).sum();
         let mut smoothed = vec![f64::NAN; width * rows];
         let records = std::mem::take(&mut self.records);
-        let Some(BackwardTape { mut tape, record }) = self.backward.take() else {
+        let Some(BackwardTape {
+            mut tape,
+            record,
+            row: row_places,
+        }) = self.backward.take()
+        else {
             return smoothed;
         };
         if self.totals.failure.is_some() {
@@ -185,37 +190,14 @@ impl<'a> Runner<'a> {
             .zip(records.rchunks(record.len()));
         for ((belief, recorded), row) in steps.zip(rows.rev()) {
             tape.slots()[record.clone()].copy_from_slice(recorded);
+            row_places.fill(tape.slots(), row);
             tape.run(0);
             if tape.slots()[self.places.is_undetermined] == 0.0 {
                 belief.copy_from_slice(&tape.slots()[..width]);
-                let error = squared_error(self.experiment, self.matched, row, belief);
+                let error = self.places.squared_error(tape.slots());
                 self.totals.smoothed_error.add(error);
             }
         }
         smoothed
     }
-}
-
-/// Sums the squared errors of the states whose true values the data hold. It is NaN if they hold
-/// none, or if the row lacks one.
-fn squared_error(
-    experiment: &Experiment,
-    matched: &Matched,
-    row: &[Complex<f64>],
-    estimate: &[f64],
-) -> f64 {
-    if matched.truths.is_empty() {
-        return f64::NAN;
-    }
-    let truths = &row[row.len() - matched.truths.len()..];
-    let mut sum = 0.0;
-    for (&state, truth) in matched.truths.iter().zip(truths) {
-        if experiment.complex {
-            sum += (estimate[2 * state] - truth.re).powi(2);
-            sum += (estimate[2 * state + 1] - truth.im).powi(2);
-        } else {
-            sum += (estimate[state] - truth.re).powi(2);
-        }
-    }
-    sum
 }

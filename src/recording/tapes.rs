@@ -12,7 +12,7 @@ use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Slot, Slots};
-use crate::estimator::{Filter, FilterGraph, Names, StepInputs, StepOutputs};
+use crate::estimator::{Filter, FilterGraph, Names, Reported, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, ScalarTape, Term, Var, VarKind};
 
@@ -36,6 +36,7 @@ pub struct BackwardTape {
     pub tape: ScalarTape,
     /// It needs these places as they were after each forward step.
     pub record: Range<usize>,
+    pub row: RowPlaces,
 }
 
 /// Each of these tasks has a tape of its own.
@@ -59,17 +60,19 @@ struct TaskTape {
 }
 
 /// These places hold one row of the data.
-struct RowPlaces {
+#[derive(Clone)]
+pub struct RowPlaces {
     complex: bool,
     measurement: Slot,
     /// Each output has a 1 here if the row holds it.
     present: Slot,
+    /// The true states follow the inputs here.
     inputs: Slot,
 }
 
 impl RowPlaces {
     #[inline]
-    fn fill(&self, slots: &mut [f64], row: &[Complex<f64>]) {
+    pub fn fill(&self, slots: &mut [f64], row: &[Complex<f64>]) {
         let (outputs, inputs) = row.split_at(self.present.places.len());
         let measurement = self.measurement.places.start;
         for (output, value) in outputs.iter().enumerate() {
@@ -168,7 +171,7 @@ impl ForwardTapes<'_> {
         };
         let inputs = StepInputs {
             measurement: &compiler.row.measurement.read(),
-            present: Some(&compiler.row.present.read()),
+            present: Some(&compiler.present()),
             form: self.form_before,
         };
         let taken = compiler.graph.step_taken(&inputs, &values);
@@ -188,8 +191,8 @@ pub fn compile<'a>(
     matched: &'a Matched,
     smooths: bool,
 ) -> Result<(ForwardTapes<'a>, Option<BackwardTape>)> {
-    let outputs = experiment.outputs.len();
-    let results = ResultPlaces::new(experiment);
+    let outputs = experiment.outputs().entries();
+    let results = ResultPlaces::new(experiment, filter, matched);
     let mut slots = Slots {
         next: results.end,
         complex: experiment.complex,
@@ -198,9 +201,10 @@ pub fn compile<'a>(
         complex: experiment.complex,
         measurement: slots.matrix(outputs, 1),
         present: slots.real(outputs),
-        inputs: slots.real(INPUT_PARTS * matched.inputs.len()),
+        inputs: slots.real(INPUT_PARTS * (matched.inputs.len() + matched.truths.len())),
     };
     let compiler = Compiler {
+        experiment,
         filter,
         matched,
         results,
@@ -223,6 +227,7 @@ pub fn compile<'a>(
 
 /// This turns a filter's assignments into tapes that read the inputs from their places.
 struct Compiler<'a> {
+    experiment: &'a Experiment,
     filter: &'a Filter,
     matched: &'a Matched,
     results: ResultPlaces,
@@ -231,6 +236,33 @@ struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
+    /// Builds the column with a 1 for each axis of the outputs that the row holds.
+    fn present(&self) -> Matrix {
+        (self.experiment.outputs()).conditions_on_axes(&self.row.present.read())
+    }
+
+    /// Lists the assignments of a report, with its errors against the row's true states.
+    fn report(&self, reported: &Reported) -> Vec<Assignment> {
+        let space = self.experiment.states();
+        let mut truth = space.origin();
+        for (index, &entry) in self.matched.truths.iter().enumerate() {
+            let place =
+                self.row.inputs.places.start + INPUT_PARTS * (self.matched.inputs.len() + index);
+            truth[(entry, 0)] =
+                Matrix::variables(VarKind::Slot, place, 1, self.row.complex)[(0, 0)].clone();
+        }
+        let estimate = (self.filter.spec.of_truth).value_from(&reported.belief.estimate, &truth);
+        let mut errors = space.difference(&estimate, &truth);
+        // A rotation's error is the d of `true = estimate exp(d)`.
+        for axis in space.rotations().flat_map(|vector| vector.axes.clone()) {
+            errors[(axis, 0)] = -&errors[(axis, 0)];
+        }
+        let mut assignments = self.results.write_report(reported);
+        let errors = errors.picked(&self.results.error_axes, &[0]);
+        assignments.extend(self.results.errors.write(&errors));
+        assignments
+    }
+
     /// Compiles the steps for a covariance in that form.
     fn steps(&self, form: CovarianceForm) -> Result<Vec<TaskTape>> {
         let steps = |present: &Matrix| {
@@ -240,7 +272,7 @@ impl Compiler<'_> {
                 form,
             })
         };
-        let present = self.row.present.read();
+        let present = self.present();
         let for_complete_rows = steps(&present.map(|_| Term::ONE))?;
         let for_any_row = steps(&present)?;
         let mut tapes = vec![
@@ -268,7 +300,7 @@ impl Compiler<'_> {
 
     fn forward(&self, task: Task, step: StepOutputs) -> Result<TaskTape> {
         let mut assignments = step.next;
-        assignments.extend(self.results.write_report(&step.reported));
+        assignments.extend(self.report(&step.reported));
         assignments.extend(self.results.write_fit(step.fit));
         if self.graph.smoother.is_none() {
             assignments.push((self.results.needs_factors, step.needs_factors));
@@ -282,10 +314,11 @@ impl Compiler<'_> {
             return Ok(None);
         };
         let (reported, mut assignments) = self.graph.backward(smoother)?;
-        assignments.extend(self.results.write_report(&reported));
+        assignments.extend(self.report(&reported));
         Ok(Some(BackwardTape {
             tape: self.tape(assignments, &[])?,
             record: smoother.record.clone(),
+            row: self.row.clone(),
         }))
     }
 

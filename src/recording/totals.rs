@@ -63,7 +63,7 @@ impl ErrorSum {
 
 impl Totals {
     pub(super) fn new(experiment: &Experiment) -> Self {
-        let components = real_parts(experiment.complex) * experiment.outputs.len();
+        let components = real_parts(experiment.complex) * experiment.outputs().axes();
         Self {
             complex: experiment.complex,
             whiteness: vec![Whiteness::default(); components],

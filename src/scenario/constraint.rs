@@ -1,23 +1,26 @@
 //! Reads a filter's `constraints` as columns of `L Delta = T`.
 
 use super::document::Table;
+use super::equation::{EquationKeys, MEASUREMENT, PROCESS, WrittenEquation};
 use super::expansion::{Derivative, Expansion};
 use super::keys::constraint::{self as keys, At, ConstraintType};
 use super::keys::disturbance;
-use super::model::{EquationKeys, MEASUREMENT, PROCESS, WrittenEquation};
 use super::scope::{Scope, real_scalar};
-use super::shapes::{self, Dimensions, Size};
+use super::shapes::{self, Size};
 use super::truth::disturbance_basis;
 use crate::constraint::blocks;
 use crate::diagnostic::{Diagnostic, Origin, Result};
 use crate::formula::{Expr, Matrix, VarKind};
 use crate::limits;
-use crate::model::{Block, Constraint, Enters, FilterSpec, LeftConstraint, Model, Quantity};
+use crate::linalg::real_parts;
+use crate::model::{
+    Block, Constraint, Enters, FilterSpec, LeftConstraint, Matching, Model, Quantity, Space,
+};
 
 /// What a filter's constraints are read against.
 pub struct ConstraintReader<'a> {
     pub scope: &'a Scope<'a>,
-    pub dimensions: &'a Dimensions,
+
     pub model: &'a Model,
     pub disturbances: &'a [Table<'a>],
 }
@@ -35,7 +38,8 @@ impl<'a> ConstraintReader<'a> {
                 None => filter.constraints.push(constraint),
             }
             if let Some(entry) = table.get(keys::WEIGHT) {
-                let inverse = shapes::inverse_weight(self.scope.quantity(entry)?, self.dimensions)?;
+                let inverse =
+                    shapes::inverse_weight(self.scope.quantity(entry)?, &self.scope.dimensions)?;
                 if has_weight && !filter.inverse_weight.is_same_as(&inverse) {
                     return Err(Diagnostic::at(
                         entry.span(),
@@ -71,7 +75,7 @@ impl<'a> ConstraintReader<'a> {
             description += &format!(" `{}`", name.text()?);
         }
         let when = match table.get(keys::WHEN) {
-            Some(when) => real_scalar(&self.scope.condition(when)?)?,
+            Some(when) => real_scalar(&self.scope.quantity_with(when, &[VarKind::Nis])?)?,
             None => Expr::ONE,
         };
         // A constraint applies to the outputs that are present, and is skipped when there are none.
@@ -93,7 +97,8 @@ impl<'a> ConstraintReader<'a> {
         let Some(entry) = table.get(keys::LEFT) else {
             return Ok(None);
         };
-        shapes::rows_over_states(self.scope.quantity(entry)?, self.dimensions).map(Some)
+        shapes::rows_over_states(self.scope.quantity(entry)?, self.scope.dimensions.states())
+            .map(Some)
     }
 
     /// Joins a `gain` constraint that has been read with its `left`.
@@ -122,19 +127,31 @@ impl<'a> ConstraintReader<'a> {
         match enters {
             Enters::Measurement => blocks::null(order, basis, self.model.states()),
             Enters::Process => {
-                let basis = self.with_states_as(VarKind::PreviousState, &basis);
+                let basis = basis.renamed(VarKind::State, VarKind::PreviousState);
                 blocks::unknown_input(order, basis, &self.model.measurement.jacobian.value)
             }
         }
     }
 
-    fn with_states_as(&self, kind: VarKind, formulas: &Matrix) -> Matrix {
+    /// Evaluates formulas at the nominal mean of that kind, which has the truth's states.
+    fn at_mean(&self, kind: VarKind, formulas: &Matrix, table: Table) -> Result<Matrix> {
         let complex = self.scope.symbols.complex;
-        formulas.with(
-            VarKind::State,
-            &Matrix::variables(kind, 0, self.model.states(), complex),
-            complex,
-        )
+        let (own, nominal) = (
+            &self.model.state_space,
+            &self.scope.nominal_dimensions().states,
+        );
+        let matching = Matching::new(own, nominal);
+        for variable in formulas.variable_indices(VarKind::State) {
+            let entry = variable / real_parts(complex);
+            if matching.entries[entry].is_none() {
+                let name = &own.entry_names[entry];
+                let message = format!("the nominal mean lacks the filter's state `{name}`");
+                return Err(Diagnostic::at(table.span, message).help("use `at = \"estimate\"`"));
+            }
+        }
+        let mean = Matrix::variables(kind, 0, nominal.entries(), complex);
+        let state = matching.value_from(&mean, &own.origin());
+        Ok(formulas.with(VarKind::State, &state, complex))
     }
 
     fn typed_basis(&self, table: Table, enters: Enters) -> Result<Block> {
@@ -142,15 +159,15 @@ impl<'a> ConstraintReader<'a> {
         Ok(self.block(
             enters,
             0,
-            shapes::basis(basis, self.dimensions.rows(enters))?.value,
+            shapes::basis(basis, self.scope.dimensions.rows(enters))?.value,
         ))
     }
 
     fn gain(&self, table: Table) -> Result<Block> {
         let delta = self.scope.quantity(table.require(keys::DELTA)?)?;
-        let delta = shapes::basis(delta, self.dimensions.outputs())?.value;
+        let delta = shapes::basis(delta, self.scope.dimensions.outputs())?.value;
         let target = self.scope.quantity(table.require(keys::TARGET)?)?;
-        let mut rows = self.dimensions.states();
+        let mut rows = self.scope.dimensions.states();
         if let Some(left) = self.left(table)? {
             rows = Size::new(left.value.rows(), "row of `left`");
             if rows.count * delta.columns() > limits::STATES {
@@ -192,22 +209,26 @@ impl<'a> ConstraintReader<'a> {
         keys: EquationKeys,
         expansion: &Expansion,
     ) -> Result<Option<Matrix>> {
-        let written = keys.read(&expansion.scope, self.dimensions)?;
+        let written = keys.read(&expansion.scope)?;
         let default = match written {
             WrittenEquation::Matrix(_) => At::Any,
             WrittenEquation::Function(_) => At::Estimate,
         };
         let at = table.choice(keys::AT, keys::PLACES)?.unwrap_or(default);
-        let equation = written.differentiated(self.model.states(), self.scope.symbols.complex)?;
-        let function = &equation.function.value;
-        if !function.uses(VarKind::Offset) {
+        let equation = keys.differentiated(written, &expansion.scope)?;
+        let equation = equation.map(|formulas| formulas.without(VarKind::Noise));
+        if !equation.function.value.uses(VarKind::Offset) {
             return Ok(None);
         }
+        let function = &on_axes(
+            &equation.function.value,
+            self.scope.dimensions.space(keys.enters),
+        );
         Ok(Some(match (at, &equation.offset) {
             (At::Estimate, _) => function.clone(),
             (At::NominalMean, _) => match keys.enters {
-                Enters::Process => self.with_states_as(VarKind::PreviousMean, function),
-                Enters::Measurement => self.with_states_as(VarKind::Mean, function),
+                Enters::Process => self.at_mean(VarKind::PreviousMean, function, table)?,
+                Enters::Measurement => self.at_mean(VarKind::Mean, function, table)?,
             },
             (At::Any, Some(offset)) => {
                 Matrix::beside(function.rows(), [&equation.jacobian.value, &offset.value])
@@ -229,14 +250,14 @@ impl<'a> ConstraintReader<'a> {
     /// Builds Vila-Valls (33b) and Chauchat (16).
     fn disturbance(&self, table: Table<'a>) -> Result<Vec<Block>> {
         let disturbance = self.named_disturbance(table)?;
-        let (enters, basis) = disturbance_basis(disturbance, self.scope, self.dimensions)?;
+        let (enters, basis) = disturbance_basis(disturbance, self.scope)?;
         let mut bases = vec![Derivative {
             order: 0,
             columns: basis.value,
         }];
         if table.get(keys::PARAMETER).is_some() || table.get(keys::ORDER).is_some() {
             let expansion = Expansion::new(self.scope, table.require(keys::PARAMETER)?, table)?;
-            let (_, moving) = disturbance_basis(disturbance, &expansion.scope, self.dimensions)?;
+            let (_, moving) = disturbance_basis(disturbance, &expansion.scope)?;
             bases.extend(expansion.derivatives(&moving.value)?);
         }
         Ok(match enters {
@@ -270,4 +291,20 @@ impl<'a> ConstraintReader<'a> {
         }
         Err(Diagnostic::unknown("disturbance", name.text()?, known).also(name.span(), ""))
     }
+}
+
+/// Writes a function of a moved parameter on the axes of its value. A rotation becomes the turn that
+/// the parameter's move has given it.
+fn on_axes(function: &Matrix, space: &Space) -> Matrix {
+    let mut on_axes = space.on_axes(function);
+    for vector in space.rotations() {
+        let quaternion = function.block(vector.entries.clone(), 0..1);
+        if quaternion.uses(VarKind::Offset) {
+            let turn = space.step_to(function, &function.at_zero_offset());
+            for axis in vector.axes.clone() {
+                on_axes[(axis, 0)] = turn[(axis, 0)].clone();
+            }
+        }
+    }
+    on_axes
 }

@@ -2,11 +2,12 @@
 
 use super::document::{Table, parse_toml};
 use super::keys::{model, top};
-use super::layers::{numbered, read_names};
+use super::spaces::possible_names;
 use crate::data::DeclaredNames;
 use crate::diagnostic::Source;
 use crate::key::Key;
 use crate::limits;
+use crate::model::Space;
 
 /// Finds what it can. A fault in the file is reported when the scenario is loaded.
 pub fn declared_names(file: &Source) -> DeclaredNames {
@@ -15,11 +16,22 @@ pub fn declared_names(file: &Source) -> DeclaredNames {
     };
     let root = Table::root(document.get_ref(), &file.text);
     let table = |key: Key| root.table(key).ok().flatten();
-    let names = |key: Key| read_names(table(top::NOMINAL)?.get(key)?).ok();
-    let parameters = table(top::PARAMS).into_iter().flat_map(Table::entries);
+    let of_nominal = |key: Key| table(top::NOMINAL)?.get(key);
+    let names = |key: Key, letter: char, most: usize| match of_nominal(key) {
+        Some(entry) => possible_names(entry),
+        None => Space::numbered(letter, most).entry_names,
+    };
+    let keys = |table: Option<Table>| -> Vec<String> {
+        let entries = table.into_iter().flat_map(Table::entries);
+        entries.map(|entry| entry.key.into()).collect()
+    };
+    let inputs = of_nominal(model::INPUTS);
+    let mut parameters = keys(table(top::PARAMS));
+    parameters.extend(inputs.into_iter().flat_map(possible_names));
     DeclaredNames {
-        outputs: names(model::OUTPUTS).unwrap_or_else(|| numbered('y', limits::OUTPUTS)),
-        states: names(model::STATES).unwrap_or_else(|| numbered('x', limits::STATES)),
-        parameters: parameters.map(|entry| entry.key.into()).collect(),
+        outputs: names(model::OUTPUTS, 'y', limits::OUTPUTS),
+        states: names(model::STATES, 'x', limits::STATES),
+        parameters,
+        inputs: keys(inputs.and_then(|entry| entry.table().ok())),
     }
 }

@@ -1,26 +1,41 @@
 //! Sentences on what differs between the nominal, assumed and true models.
 
+use super::equation::{MEASUREMENT, PROCESS};
 use super::filter::FilterContext;
 use super::keys::model as keys;
-use super::model::{MEASUREMENT, PROCESS};
 use super::truth::Truth;
 use crate::diagnostic::{Result, Span, counted};
-use crate::formula::{Matrix, Names};
+use crate::formula::{Matrix, Names, VarKind};
 use crate::key::Key;
-use crate::model::{Disturbance, Enters, Model, NoiseDistribution, Quantity};
+use crate::model::{Disturbance, Enters, Matching, Model, NoiseDistribution, Quantity, Space};
 
 /// Describes each parameter, matrix, noise and disturbance that differs.
 pub fn differences(context: &FilterContext, truth: &Truth) -> Result<Vec<String>> {
     let FilterContext {
         nominal, assumed, ..
     } = context;
+    let (truth_states, assumed_states) = (&nominal.model.state_space, &assumed.model.state_space);
     let mut sentences = Vec::new();
+    for (own, other, verb) in [
+        (truth_states, assumed_states, "lacks"),
+        (assumed_states, truth_states, "adds"),
+    ] {
+        let names = names_only_in(own, other);
+        if !names.is_empty() {
+            sentences.push(format!("the assumed model {verb} {}", names.join(", ")));
+        }
+    }
     for name in nominal.scope.parameter_names() {
         // A function shows in the keys that call it.
         if nominal.scope.function(name).is_some() || assumed.scope.function(name).is_some() {
             continue;
         }
         let real = nominal.scope.parameter(name, Span::default())?;
+        // A formula of the states cannot be compared between models whose states differ.
+        let is_state = assumed.scope.definition(name).is_none();
+        if is_state || real.uses(VarKind::State) && !truth_states.has_same_names(assumed_states) {
+            continue;
+        }
         let believed = assumed.scope.parameter(name, Span::default())?;
         if !real.is_same_as(&believed) {
             sentences.push(match (number(&real), number(&believed)) {
@@ -48,6 +63,22 @@ pub fn differences(context: &FilterContext, truth: &Truth) -> Result<Vec<String>
     }
     sentences.extend(truth.disturbances.iter().map(describe));
     Ok(sentences)
+}
+
+/// Names the vectors, or else the single entries, that one space has and the other lacks.
+fn names_only_in<'a>(own: &'a Space, other: &Space) -> Vec<&'a str> {
+    let matching = Matching::new(own, other);
+    let mut names = Vec::new();
+    for vector in &own.vectors {
+        let mut lacking = vector.entries.clone().collect::<Vec<_>>();
+        lacking.retain(|&entry| matching.entries[entry].is_none());
+        if lacking.len() == vector.entries.len() {
+            names.push(vector.name.as_str());
+        } else {
+            names.extend(lacking.iter().map(|&entry| own.entry_names[entry].as_str()));
+        }
+    }
+    names
 }
 
 fn describe(disturbance: &Disturbance) -> String {

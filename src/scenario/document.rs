@@ -153,6 +153,11 @@ impl<'a> Entry<'a> {
         Span::new(self.key_span.source, self.value.span())
     }
 
+    /// Returns the value as it stands in the file.
+    pub fn written(self) -> &'a str {
+        &self.text[self.value.span()]
+    }
+
     pub fn origin(self) -> Origin {
         Origin {
             name: format!("`{}`", self.key),
@@ -235,6 +240,14 @@ impl<'a> Entry<'a> {
     pub fn integer(self) -> Option<u64> {
         let integer = self.value.get_ref().as_integer()?;
         u64::from_str_radix(integer.as_str(), integer.radix()).ok()
+    }
+
+    /// Parses whatever is a formula in this value, or in the tables within it.
+    pub fn nested_trees(self) -> Vec<Tree> {
+        match self.table() {
+            Ok(table) => table.entries().flat_map(Self::nested_trees).collect(),
+            Err(_) => self.tree().into_iter().collect(),
+        }
     }
 
     /// Parses a number, a formula, or an array of them: flat for a column, nested for rows.

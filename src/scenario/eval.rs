@@ -2,25 +2,28 @@
 //!
 //! Only what the formula needs is read, so the scenario may be unfinished.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use nalgebra::Complex;
 
+use super::arguments::read_measured_inputs;
 use super::declared::declared_names;
 use super::document::{Table, parse_toml};
 use super::keys::filter::BaseModel;
 use super::keys::{filter, model as keys, top};
 use super::layer::Layer;
-use super::layers::{self, read_dimensions};
+use super::layers;
 use super::model::read_model;
 use super::parameter_files::ParameterFiles;
 use super::scope::Scope;
 use super::shapes::Dimensions;
+use super::spaces::read_dimensions;
 use super::symbols::Symbols;
 use crate::data::Numbers;
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::formula::{Expr, Matrix, Tree, VarKind, parse};
-use crate::model::{Model, Point, Quantity, VaryingMatrix};
+use crate::model::{Matching, MeasuredInput, Model, Point, Quantity, VaryingMatrix};
 
 /// A formula may name these parts of the model.
 const MODEL_PARTS: [&str; 12] = [
@@ -52,7 +55,7 @@ pub fn eval(
     let root = Table::root(document.get_ref(), text).only(top::ALL)?;
     let layer = layers::lowest_layer(root, &sources[..last], files)?;
     let dimensions = match layer.table {
-        Some(_) => read_dimensions(&layer, &[]),
+        Some(_) => read_dimensions(&layer, &Symbols::default()),
         None => Err(layers::no_nominal_table()),
     };
     let evaluator = Evaluator {
@@ -117,48 +120,57 @@ struct Evaluator<'a> {
     layer: &'a Layer<'a>,
     overlays: Vec<Overlay<'a>>,
     /// An error here matters only to a formula that uses the model or its states.
-    dimensions: Result<Dimensions>,
+    dimensions: Result<Rc<Dimensions>>,
     declared_states: Vec<String>,
     step: usize,
 }
 
 impl Evaluator<'_> {
     fn evaluate(&self, complex: bool) -> Result<Evaluated> {
-        let states = self.dimensions.as_ref().map(|known| known.states.clone());
         let symbols = Symbols {
             complex,
-            states: states.unwrap_or_default(),
             ..Symbols::default()
         };
-        self.evaluate_under(&Scope::new(&symbols, self.layer), &self.overlays)
+        let dimensions = self.dimensions.clone().unwrap_or_default();
+        let nominal = Scope::new(&symbols, self.layer, dimensions);
+        self.evaluate_under(&nominal, &nominal, &self.overlays)
     }
 
     /// Lays the overlays over a scope, one at a time, and evaluates the formula on top.
-    fn evaluate_under(&self, scope: &Scope, overlays: &[Overlay]) -> Result<Evaluated> {
+    fn evaluate_under(
+        &self,
+        nominal: &Scope,
+        scope: &Scope,
+        overlays: &[Overlay],
+    ) -> Result<Evaluated> {
         let Some((Overlay { label, table }, above)) = overlays.split_first() else {
-            return self.evaluate_in(scope);
+            return self.evaluate_in(nominal, scope);
         };
         let layer = match (&self.dimensions, table) {
-            (Ok(dimensions), _) => layers::overlay(label.clone(), *table, scope, dimensions)?,
+            (Ok(_), _) => layers::overlay(label.clone(), *table, scope)?,
             (Err(_), Some(table)) => Layer::new(
                 label.clone(),
                 None,
                 table.table(keys::PARAMS)?,
                 scope.files(),
             )?,
-            (Err(_), None) => return self.evaluate_under(scope, above),
+            (Err(_), None) => return self.evaluate_under(nominal, scope, above),
         };
-        self.evaluate_under(&scope.under(&layer), above)
+        self.evaluate_under(nominal, &scope.under(&layer)?, above)
     }
 
-    fn evaluate_in(&self, scope: &Scope) -> Result<Evaluated> {
+    fn evaluate_in(&self, nominal: &Scope, scope: &Scope) -> Result<Evaluated> {
         let mut parts = Vec::new();
         let mut names_state = false;
         self.formula.visit_names(&mut |name, _| {
-            if scope.parameter_names().any(|own| own == name) {
+            if scope.definition(name).is_some() {
                 return;
             }
-            if self.declared_states.iter().any(|state| state == name) {
+            let is_state = match self.dimensions {
+                Ok(_) => scope.dimensions.states.entries_named(name).is_some(),
+                Err(_) => name == "x" || self.declared_states.iter().any(|state| state == name),
+            };
+            if is_state {
                 names_state = true;
             } else {
                 parts.extend(MODEL_PARTS.into_iter().find(|part| *part == name));
@@ -166,12 +178,14 @@ impl Evaluator<'_> {
         });
         if parts.is_empty() && !names_state {
             let value = scope.evaluate_unbounded(&self.formula)?;
-            if !value.uses(VarKind::State) {
+            if !value.uses(VarKind::State) && !value.uses(VarKind::Input) {
                 return self.numbers(&value, scope.symbols);
             }
         }
 
-        let model = read_model(scope, self.dimensions.as_ref().map_err(Clone::clone)?)?;
+        self.dimensions.clone()?;
+        let inputs = read_measured_inputs(nominal)?;
+        let model = read_model(scope)?.as_assumed()?;
         let complex = scope.symbols.complex;
         if !complex && model.quantities().any(|quantity| !quantity.value.is_real()) {
             return self.evaluate(true);
@@ -179,8 +193,21 @@ impl Evaluator<'_> {
         for name in parts {
             scope.define(name, model_part(&model, name, self.formula.span)?);
         }
-        let value = scope.evaluate_unbounded(&self.formula)?;
-        let at_start = value.with(VarKind::State, &model.initial_mean.value, complex);
+        let start = &model.initial_mean.value;
+        let mut at_start = scope.evaluate_unbounded(&self.formula)?;
+        at_start = at_start.renamed(VarKind::PreviousState, VarKind::State);
+        at_start = at_start.with(VarKind::State, start, complex);
+        // An input has its true value, at as much of the start as the model has.
+        let states = &nominal.dimensions.states;
+        let true_start =
+            Matching::new(states, &model.state_space).value_from(start, &states.origin());
+        for MeasuredInput { argument, value } in &inputs {
+            let value = value
+                .function
+                .value
+                .with(VarKind::State, &true_start, complex);
+            at_start = argument.replaced(&at_start, &value);
+        }
         self.numbers(&at_start, scope.symbols)
     }
 

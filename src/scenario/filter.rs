@@ -11,14 +11,14 @@ use super::keys::model::INITIAL_COVARIANCE;
 use super::layers::overlay;
 use super::model::read_model;
 use super::scope::Scope;
-use super::shapes::Dimensions;
+
 use super::state_constraint::read_state_constraint;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::Filter;
 use crate::key::Rule;
-use crate::model::{FilterSpec, Model, Start};
+use crate::model::{FilterSpec, Matching, Model, Start};
 
-/// A model with the scope that it was read in.
+/// A model as a filter takes it, with the scope that it was read in.
 pub struct ScopedModel<'a> {
     pub scope: &'a Scope<'a>,
     pub model: Arc<Model>,
@@ -26,7 +26,6 @@ pub struct ScopedModel<'a> {
 
 /// The parts of the scenario that a filter's table can refer to.
 pub struct FilterContext<'a> {
-    pub dimensions: &'a Dimensions,
     pub nominal: ScopedModel<'a>,
     pub assumed: ScopedModel<'a>,
     pub disturbances: &'a [Table<'a>],
@@ -38,7 +37,7 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
         holds: &|fading| fading >= 1.0,
         in_words: "1 or more; for a forgetting factor lambda, write 1 / lambda",
     };
-    let dimensions = context.dimensions;
+
     let name = table.require(keys::NAME)?;
     // Some tables have a column for the step, and one for each filter.
     if name.text()? == "step" {
@@ -56,17 +55,13 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
         .unwrap_or(Start::Prior);
 
     let own_keys = table.table(keys::OVERRIDE)?;
-    let layer = overlay(
-        format!("filter {}", name.text()?),
-        own_keys,
-        base.scope,
-        dimensions,
-    )?;
-    let own_scope = base.scope.under(&layer);
+    let layer = overlay(format!("filter {}", name.text()?), own_keys, base.scope)?;
+    let own_scope = base.scope.under(&layer)?;
     let (scope, model) = match own_keys {
-        Some(_) => (&own_scope, Arc::new(read_model(&own_scope, dimensions)?)),
+        Some(_) => (&own_scope, Arc::new(read_model(&own_scope)?.as_assumed()?)),
         None => (base.scope, base.model.clone()),
     };
+    let dimensions = &*scope.dimensions;
     // An `override` can hand a filter the nominal model too.
     let is_nominal = |model| differing_keys(&context.nominal.model, model).is_empty();
     let is_yardstick = matches!(base_model, Some(BaseModel::Nominal))
@@ -75,10 +70,16 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
 
     let mut spec = FilterSpec::new(name.text()?, name.span(), model.clone());
     spec.is_yardstick = is_yardstick;
+    spec.of_truth = Matching::new(&context.nominal.model.state_space, &model.state_space);
+    if spec.of_truth.shared_axes().is_empty() {
+        let message = format!("filter `{}` shares no state with the truth", spec.name);
+        return Err(Diagnostic::at(name.span(), message)
+            .also(dimensions.span, "its model")
+            .help("states are matched by name, so name at least one as [nominal] does"));
+    }
     spec.set_start(start);
     let reader = ConstraintReader {
         scope,
-        dimensions,
         model: &model,
         disturbances: context.disturbances,
     };
@@ -87,7 +88,7 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
         spec.fading = scope.fixed(entry, FADING)?;
     }
     if let Some(table) = table.table(keys::STATE_CONSTRAINT)? {
-        spec.state_constraint = Some(read_state_constraint(table, scope, dimensions)?);
+        spec.state_constraint = Some(read_state_constraint(table, scope)?);
     }
     if !filter_type.options.left
         && let Some(constraint) = spec.left_constraints.first()
@@ -100,14 +101,7 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
             .help("constrain the whole gain, or use the type `kalman`"));
     }
 
-    let kind = (filter_type.read)(
-        &mut spec,
-        &FilterTable {
-            table,
-            scope,
-            dimensions,
-        },
-    )?;
+    let kind = (filter_type.read)(&mut spec, &FilterTable { table, scope })?;
     if spec.start == Start::Prior && scope.entry(&[INITIAL_COVARIANCE]).is_none() {
         return Err(Diagnostic::at(dimensions.span, "the model has no `P0`")
             .also(name.span(), "this filter starts from it")

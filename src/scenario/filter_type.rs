@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::document::{Entry, Table};
+use super::equation::{EquationKeys, MEASUREMENT, PROCESS};
 use super::keys::filter as keys;
-use super::model::{MEASUREMENT, PROCESS};
 use super::scope::{MovedParameter, Scope};
-use super::shapes::{self, Dimensions, Size};
+use super::shapes::{self, Size};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::estimator::{FILTER_TYPES, FilterType, TypeSettings, UncertainParameters};
 use crate::formula::{Expr, Term, Var, VarKind};
@@ -41,7 +41,6 @@ pub fn read_type(table: Table) -> Result<&'static FilterType> {
 pub struct FilterTable<'a> {
     pub table: Table<'a>,
     pub scope: &'a Scope<'a>,
-    pub dimensions: &'a Dimensions,
 }
 
 impl TypeSettings for FilterTable<'_> {
@@ -66,7 +65,7 @@ impl TypeSettings for FilterTable<'_> {
 
     fn uncertain_parameters(&self, key: Key) -> Result<UncertainParameters> {
         let complex = self.scope.symbols.complex;
-        let own_states = self.dimensions.states.len() * real_parts(complex);
+        let own_states = self.scope.dimensions.states.entries() * real_parts(complex);
         let listed = self.table.require(key)?;
         let mut variances = Vec::new();
         let mut errors: Vec<(Entry, Range<usize>)> = Vec::new();
@@ -88,17 +87,25 @@ impl TypeSettings for FilterTable<'_> {
             )));
         }
 
+        // The errors become states only afterwards, so that a linear `xdot` is still seen as one.
         let moved = errors.iter().map(|(entry, variables)| MovedParameter {
             name: entry.key,
-            kind: VarKind::State,
+            kind: VarKind::Offset,
             first: variables.start,
         });
         let scope = self.scope.moving(moved.collect());
-        let process = PROCESS.read(&scope, self.dimensions)?.into_function();
-        let measurement = MEASUREMENT.read(&scope, self.dimensions)?.into_function();
+        let read = |keys: EquationKeys| {
+            let function = keys.read(&scope)?.into_function();
+            let value = function.value.without(VarKind::Noise);
+            Ok(function.with_value(value.renamed(VarKind::Offset, VarKind::State)))
+        };
+        let (process, measurement) = (read(PROCESS)?, read(MEASUREMENT)?);
         for (entry, variables) in errors {
             if !uses_states(&process, &variables) && !uses_states(&measurement, &variables) {
-                let message = format!("`{}` does not appear in F, f, u, H, h or c", entry.key);
+                let message = format!(
+                    "`{}` does not appear in F, f, xdot, u, H, h or c",
+                    entry.key
+                );
                 return Err(Diagnostic::at(entry.key_span, message).help(
                     "name a parameter of the equations; one of Q or R cannot be estimated this way",
                 ));

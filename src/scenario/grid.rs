@@ -1,5 +1,7 @@
 //! The axes of a sweep, from `--over` or `[sweep]`.
 
+use std::rc::Rc;
+
 use super::document::{Entry, Table, parse_toml};
 use super::keys::{range, top};
 use super::layers;
@@ -55,7 +57,7 @@ pub fn grid(sources: &[Source], over: usize, files: &ParameterFiles) -> Result<G
     let root = Table::root(document.get_ref(), &sources[0].text);
     let layer = layers::nominal_layer(root, &sources[..first_axis], files)?;
     let symbols = Symbols::default();
-    let scope = Scope::new(&symbols, &layer);
+    let scope = Scope::new(&symbols, &layer, Rc::default());
 
     let mut axes = Vec::new();
     for (index, source) in sources.iter().enumerate().skip(first_axis) {

@@ -1,16 +1,24 @@
 //! Reads `[groups]`.
 
 use super::document::{Entry, Table, require_distinct_names};
-use super::keys::top;
+use super::keys::{group as keys, top};
+use super::scope::Scope;
+use super::shapes;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::experiment::Group;
+use crate::experiment::{DerivedQuantity, Group};
+use crate::formula::{Term, VarKind};
 use crate::limits;
+use crate::linalg::real_parts;
+use crate::model::{Equation, Space};
 
 /// Reads the groups, after the group `all`.
-pub fn read_groups(root: Table, states: &[String]) -> Result<Vec<Group>> {
+pub fn read_groups(root: Table, nominal: &Scope) -> Result<Vec<Group>> {
+    let mut errors = nominal.dimensions.states.axes();
     let mut groups = vec![Group {
         name: "all".into(),
-        states: (0..states.len()).collect(),
+        unit: None,
+        errors: (0..errors).collect(),
+        derived: None,
     }];
     let Some(table) = root.table(top::GROUPS)? else {
         return Ok(groups);
@@ -27,12 +35,17 @@ pub fn read_groups(root: Table, states: &[String]) -> Result<Vec<Group>> {
             );
             return Err(Diagnostic::at(entry.key_span, message).help("use fewer"));
         }
-        groups.push(read_group(entry, states)?);
+        let group = read_group(entry, nominal, errors)?;
+        if group.derived.is_some() {
+            errors += group.errors.len();
+        }
+        groups.push(group);
     }
     Ok(groups)
 }
 
-fn read_group(entry: Entry, states: &[String]) -> Result<Group> {
+/// Reads one group. The errors of a derived quantity come after so many others.
+fn read_group(entry: Entry, nominal: &Scope, earlier_errors: usize) -> Result<Group> {
     if entry.key.eq_ignore_ascii_case("all") {
         return Err(Diagnostic::at(
             entry.key_span,
@@ -40,6 +53,43 @@ fn read_group(entry: Entry, states: &[String]) -> Result<Group> {
         )
         .help("give this group another name"));
     }
+    let states = &nominal.dimensions.states;
+    let mut group = Group {
+        name: entry.key.to_owned(),
+        unit: None,
+        errors: Vec::new(),
+        derived: None,
+    };
+    if !entry.is_table() {
+        group.errors = read_members(entry, states)?;
+        return Ok(group);
+    }
+    let table = entry.table()?.only(keys::ALL)?;
+    if let Some(unit) = table.get(keys::UNIT) {
+        require_distinct_names("unit", [(unit.text()?, unit.span())])?;
+        group.unit = Some(unit.text()?.to_owned());
+    }
+    match (table.get(keys::STATES), table.get(keys::VALUE)) {
+        (Some(members), None) => group.errors = read_members(members, states)?,
+        (None, Some(value)) => {
+            let derived = read_derived(value, nominal)?;
+            let size = derived.equation.function.value.rows();
+            group.errors = (earlier_errors..earlier_errors + size).collect();
+            group.derived = Some(derived);
+        }
+        _ => {
+            return Err(
+                Diagnostic::at(entry.span(), "a group needs either `states` or a `value`").help(
+                    "write `{ states = [\"p\"], unit = \"m\" }` or `{ value = \"norm(v)\" }`",
+                ),
+            );
+        }
+    }
+    Ok(group)
+}
+
+/// Lists the axes of the vectors and the entries that are named, each once.
+fn read_members(entry: Entry, states: &Space) -> Result<Vec<usize>> {
     let names = entry.names("state")?;
     if names.is_empty() {
         return Err(
@@ -48,18 +98,85 @@ fn read_group(entry: Entry, states: &[String]) -> Result<Group> {
     }
     let mut members = Vec::new();
     for (name, span) in names {
-        match states.iter().position(|state| state == name) {
-            Some(index) => members.push(index),
-            None => {
-                return Err(
-                    Diagnostic::unknown("state", name, states.iter().map(String::as_str))
-                        .also(span, ""),
+        let Some(axes) = states.axes_named(name) else {
+            let known = states.known_names(&states.axis_names);
+            let mut error = Diagnostic::unknown("state", name, known).also(span, "");
+            if states.entries_named(name).is_some() {
+                error = error.help(
+                    "the error of a rotation has the entries `_1` to `_3`, and not those of its quaternion",
                 );
+            }
+            return Err(error);
+        };
+        for axis in axes {
+            if !members.contains(&axis) {
+                members.push(axis);
             }
         }
     }
-    Ok(Group {
-        name: entry.key.to_owned(),
-        states: members,
+    Ok(members)
+}
+
+fn read_derived(entry: Entry, nominal: &Scope) -> Result<DerivedQuantity> {
+    let complex = nominal.symbols.complex;
+    let states = &nominal.dimensions.states;
+    let value = nominal.quantity(entry)?;
+    let refused = if !value.value.uses(VarKind::State) {
+        Some((
+            "does not depend on the states",
+            "write it as formulas of the states",
+        ))
+    } else if value.value.uses(VarKind::Input) {
+        Some((
+            "cannot depend on the inputs",
+            "use the states, parameters and `k`",
+        ))
+    } else if !complex && !value.value.is_real() {
+        Some((
+            "is complex, in a real model",
+            "give its real and imaginary parts as two entries",
+        ))
+    } else {
+        None
+    };
+    if let Some((cause, help)) = refused {
+        return Err(Diagnostic::at(entry.span(), format!("this quantity {cause}")).help(help));
+    }
+    let size = shapes::constraint_rows(&value, value.value.entries().len())?;
+    let value = shapes::column(value, size)?;
+    let space = Space::numbered('g', size.count);
+    let equation = Equation::from_function(value.clone(), states, &space, complex)?;
+
+    let mut conjugate_jacobian = None;
+    if complex && !equation.is_holomorphic() {
+        let conjugate = value.with_value(value.value.map(Term::conj));
+        let jacobian = Equation::from_function(conjugate, states, &space, complex)?.jacobian;
+        conjugate_jacobian = Some(jacobian.value.map(Term::conj));
+    }
+    let variables = value.value.variable_indices(VarKind::State);
+    let is_used = |entry: usize| {
+        let parts = real_parts(complex);
+        variables
+            .range(parts * entry..parts * (entry + 1))
+            .next()
+            .is_some()
+    };
+    let mut axes = Vec::new();
+    for vector in &states.vectors {
+        if !vector.is_rotation() {
+            let pairs = vector.entries.clone().zip(vector.axes.clone());
+            axes.extend(
+                pairs
+                    .filter(|&(entry, _)| is_used(entry))
+                    .map(|(_, axis)| axis),
+            );
+        } else if vector.entries.clone().any(is_used) {
+            axes.extend(vector.axes.clone());
+        }
+    }
+    Ok(DerivedQuantity {
+        equation,
+        conjugate_jacobian,
+        axes,
     })
 }

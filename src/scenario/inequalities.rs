@@ -9,7 +9,7 @@ use super::shapes::{self, Dimensions, Size};
 use crate::diagnostic::{Diagnostic, Origin, Result, Span};
 use crate::formula::{Expr, Matrix, Term, VarKind};
 use crate::limits;
-use crate::model::{Bounds, Inequalities, Quantity};
+use crate::model::{Bounds, Inequalities, Quantity, Space};
 
 /// The rows of `C x <= d` that have been read so far.
 #[derive(Default)]
@@ -75,7 +75,7 @@ pub fn read_inequalities(
     dimensions: &Dimensions,
     clipping_is_projection: bool,
 ) -> Result<Option<Inequalities>> {
-    let n = dimensions.states.len();
+    let n = dimensions.states.axes();
     let lower = read_bounds(table.get(keys::LOWER), f64::NEG_INFINITY, scope, dimensions)?;
     let upper = read_bounds(table.get(keys::UPPER), f64::INFINITY, scope, dimensions)?;
     let mut rows = Rows::default();
@@ -86,7 +86,7 @@ pub fn read_inequalities(
         {
             let message = format!(
                 "the lower bound of `{}` is above its upper bound",
-                dimensions.states[state]
+                dimensions.states.axis_names[state]
             );
             return Err(Diagnostic::at(table.span, message).help("swap them"));
         }
@@ -98,7 +98,10 @@ pub fn read_inequalities(
         table.get(keys::INEQUALITY_MATRIX).is_some() || table.get(keys::INEQUALITY_BOUND).is_some();
     if has_general {
         let matrix = scope.without_states(table.require(keys::INEQUALITY_MATRIX)?)?;
-        let matrix = shapes::rows_over_states(matrix, dimensions)?.value;
+        let matrix = shapes::rows_over_states(matrix, dimensions.state_entries())?;
+        let is_used = |entry: usize| !matrix.value.column(entry).iter().all(Term::is_zero);
+        require_no_rotation(&dimensions.states, is_used, matrix.origin.span)?;
+        let matrix = (dimensions.states.on_axes(&matrix.value.transpose())).transpose();
         let bound = scope.without_states(table.require(keys::INEQUALITY_BOUND)?)?;
         let bound = shapes::vector(bound, Size::new(matrix.rows(), "row of `C`"))?.value;
         rows.add_general(matrix, &bound);
@@ -131,18 +134,53 @@ pub fn read_inequalities(
     }))
 }
 
-/// Reads one bound for each state: from a table by name, or from a vector in which `unbounded`
-/// stands for none.
+/// Refuses an inequality on any entry of a quaternion.
+fn require_no_rotation(states: &Space, is_used: impl Fn(usize) -> bool, span: Span) -> Result<()> {
+    for vector in states.rotations() {
+        if vector.entries.clone().any(&is_used) {
+            let message = format!("the rotation `{}` cannot have an inequality", vector.name);
+            return Err(Diagnostic::at(span, message).help(
+                "q and -q are the same turn; bound the other states by name, as in `{ p = 0 }`",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Reads one bound for each axis of the state.
 fn read_bounds(
     entry: Option<Entry>,
     unbounded: f64,
     scope: &Scope,
     dimensions: &Dimensions,
 ) -> Result<Vec<Option<Expr>>> {
-    let n = dimensions.states.len();
+    let states = &dimensions.states;
     let Some(entry) = entry else {
-        return Ok(vec![None; n]);
+        return Ok(vec![None; states.axes()]);
     };
+    let mut bounds = vec![None; states.entries()];
+    if entry.is_table() {
+        let names = states.known_names(&states.entry_names);
+        for item in entry.table()?.only_names(&names)?.entries() {
+            let entries = states.entries_named(item.key).expect("the name is known");
+            let size = Size::new(entries.len(), "entry of that state");
+            bounds.splice(entries, read_vector(item, unbounded, scope, size)?);
+        }
+    } else {
+        bounds = read_vector(entry, unbounded, scope, dimensions.state_entries())?;
+    }
+    require_no_rotation(states, |entry| bounds[entry].is_some(), entry.span())?;
+    let of_axes = states.entry_of_axes().into_iter();
+    Ok(of_axes.map(|entry| bounds[entry?].clone()).collect())
+}
+
+/// Reads so many bounds, among which `unbounded` stands for none.
+fn read_vector(
+    entry: Entry,
+    unbounded: f64,
+    scope: &Scope,
+    size: Size,
+) -> Result<Vec<Option<Expr>>> {
     let bound = |item: Entry| {
         if item.is_float(unbounded) {
             return Ok(None);
@@ -150,14 +188,6 @@ fn read_bounds(
         let bound = real_scalar(&with_infinities(item, scope)?)?;
         finite_bound(bound, unbounded, item)
     };
-    if entry.is_table() {
-        let names: Vec<&str> = dimensions.states.iter().map(String::as_str).collect();
-        let table = entry.table()?.only_names(&names)?;
-        return names
-            .iter()
-            .map(|name| table.named(name).map_or(Ok(None), bound))
-            .collect();
-    }
     // TOML's own infinity is no formula, so an array with one is read item by item.
     let items = entry.items();
     if items.iter().any(|item| item.is_float(unbounded)) {
@@ -165,10 +195,12 @@ fn read_bounds(
             value: Matrix::zeros(items.len(), 1),
             origin: entry.origin(),
         };
-        shapes::vector(shape, dimensions.states())?;
-        return (0..n).map(|i| bound(items[i % items.len()])).collect();
+        shapes::vector(shape, size)?;
+        return (0..size.count)
+            .map(|i| bound(items[i % items.len()]))
+            .collect();
     }
-    let all = shapes::vector(with_infinities(entry, scope)?, dimensions.states())?;
+    let all = shapes::vector(with_infinities(entry, scope)?, size)?;
     let real = |term: &Term| {
         let bound = real_scalar(&all.with_value(term.clone().into()))?;
         finite_bound(bound, unbounded, entry)
@@ -178,12 +210,12 @@ fn read_bounds(
 
 fn with_infinities(entry: Entry, scope: &Scope) -> Result<Quantity> {
     let value = scope.evaluate_unbounded(&entry.tree()?)?;
-    if value.uses(VarKind::State) || value.uses(VarKind::Nis) {
+    if [VarKind::State, VarKind::Nis, VarKind::Noise].into_iter().any(|kind| value.uses(kind)) {
         // This gives the error.
         return scope.without_states(entry);
     }
     Ok(Quantity {
-        value,
+        value: value.without(VarKind::Time),
         origin: entry.origin(),
     })
 }

@@ -73,8 +73,8 @@ pub mod top {
     );
     pub const GROUPS: Key = Key::new(
         "groups",
-        Value::Map(&NAMES),
-        "Sets of states to report errors for, beside `all`",
+        Value::Map(&Value::AnyOf(&[NAMES, group::TABLE])),
+        "Sets of states, or derived quantities, to report errors for beside `all`",
     );
     pub const FILTER: Key = Key::new(
         "filter",
@@ -183,6 +183,40 @@ pub mod file {
     };
 }
 
+/// An entry of `[groups]` that is a table.
+pub mod group {
+    use super::*;
+
+    pub const STATES: Key = Key::new("states", NAMES, "The vectors or entries in the group");
+    pub const VALUE: Key = Key::formula("value", "A quantity, as formulas of the states");
+    pub const UNIT: Key = Key::new("unit", Value::Text, "Shown in tables and figures");
+
+    pub const ALL: &[Key] = &[STATES, VALUE, UNIT];
+    pub const TABLE: Value = Value::Table {
+        keys: || ALL.to_vec(),
+        required: &[],
+    };
+}
+
+/// A measured input.
+pub mod input {
+    use super::*;
+
+    pub const VALUE: Key = Key::formula(
+        "value",
+        "What the truth moves by, at the previous true state",
+    )
+    .example("\"sin(t)\"");
+    pub const COVARIANCE: Key =
+        Key::formula("covariance", "The covariance of its error; 0 by default");
+
+    pub const ALL: &[Key] = &[VALUE, COVARIANCE];
+    pub const TABLE: Value = Value::Table {
+        keys: || ALL.to_vec(),
+        required: &[],
+    };
+}
+
 /// An axis of `[sweep]`.
 pub mod range {
     use super::*;
@@ -205,8 +239,44 @@ pub mod model {
     /// Each word says whether the model is complex.
     pub const FIELDS: &[(&str, bool)] = &[("real", false), ("complex", true)];
 
-    pub const STATES: Key = Key::new("states", NAMES, "The names of the states");
-    pub const OUTPUTS: Key = Key::new("outputs", NAMES, "The names of the outputs");
+    /// This word stands in the place of a vector's size.
+    pub const ROTATION: &str = "rotation";
+    const SPACE: Value = Value::AnyOf(&[NAMES, Value::Map(&Value::Formula)]);
+
+    pub const STATES: Key = Key::new(
+        "states",
+        SPACE,
+        "The names of the states, or name = size or \"rotation\" for each vector",
+    );
+    pub const OUTPUTS: Key = Key::new(
+        "outputs",
+        SPACE,
+        "The names of the outputs, or name = size or \"rotation\" for each vector",
+    );
+    pub const TIME_STEP: Key = Key::formula(
+        "dt",
+        "The seconds of a step, which give formulas dt and t = k dt",
+    );
+    pub const DERIVATIVE: Key = Key::formula(
+        "xdot",
+        "The state's derivative in time, as formulas of the states",
+    );
+    pub const SUBSTEPS: Key = Key::formula(
+        "substeps",
+        "The Runge-Kutta steps that xdot takes within a step; 1 by default",
+    );
+    pub const SPECTRAL_DENSITY: Key =
+        Key::formula("Qc", "The spectral density of white noise on xdot");
+    pub const NOISES: Key = Key::new(
+        "noises",
+        Value::Map(&Value::Formula),
+        "name = covariance, for each white noise that f or h uses by name",
+    );
+    pub const INPUTS: Key = Key::new(
+        "inputs",
+        Value::Map(&input::TABLE),
+        "Measured inputs, which every filter gets with noise",
+    );
     pub const FIELD: Key = Key::new(
         "field",
         Value::Choice(|| words(FIELDS)),
@@ -240,8 +310,11 @@ pub mod model {
         STATES,
         OUTPUTS,
         FIELD,
+        TIME_STEP,
         TRANSITION,
         PROCESS_FUNCTION,
+        DERIVATIVE,
+        SUBSTEPS,
         OBSERVATION,
         MEASUREMENT_FUNCTION,
         PROCESS_INPUT,
@@ -249,6 +322,9 @@ pub mod model {
         PROCESS_NOISE,
         MEASUREMENT_NOISE,
         CROSS_NOISE,
+        SPECTRAL_DENSITY,
+        NOISES,
+        INPUTS,
         INITIAL_MEAN,
         INITIAL_COVARIANCE,
         ANGLES,
@@ -256,7 +332,7 @@ pub mod model {
     ];
     pub const NOMINAL_TABLE: Value = Value::Table {
         keys: || OF_NOMINAL.to_vec(),
-        required: &[PROCESS_NOISE, MEASUREMENT_NOISE],
+        required: &[],
     };
     pub const OVERLAY_TABLE: Value = Value::Table {
         keys: of_overlay,

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use super::document::{Entry, Table, parse_source};
 use super::file_value::FileValue;
-use super::keys::{draw, file};
+use super::keys::{draw, file, input, model};
 use super::parameter_files::ParameterFiles;
+
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::formula::{Function, Shape, Tree, is_name, parse};
 use crate::key::Key;
@@ -17,8 +18,21 @@ pub struct Layer<'a> {
     pub table: Option<Table<'a>>,
     /// The parameters' names stand in the order of the file.
     pub names: Vec<&'a str>,
+    /// Formulas find the noises and the inputs here too.
     pub parameters: HashMap<&'a str, Parameter>,
     pub files: ParameterFiles,
+    pub arguments: Vec<Argument<'a>>,
+}
+
+/// A noise or a measured input, as one layer gives it.
+#[derive(Clone, Copy)]
+pub struct Argument<'a> {
+    pub name: &'a str,
+    pub span: Span,
+    pub is_input: bool,
+    pub covariance: Option<Entry<'a>>,
+    /// Only an input has a value.
+    pub value: Option<Entry<'a>>,
 }
 
 /// A named value, with the place of its name.
@@ -34,6 +48,10 @@ pub enum Definition {
     Column(usize),
     Drawn(Distribution),
     File(FileValue),
+    /// It is a white noise of this covariance.
+    Noise(Tree),
+    /// It is a measured input, which has this true value in a simulation.
+    Input(Option<Tree>),
 }
 
 /// The distribution of a parameter that is drawn once a run.
@@ -57,26 +75,83 @@ impl<'a> Layer<'a> {
             names: Vec::new(),
             parameters: HashMap::new(),
             files: files.clone(),
+            arguments: Vec::new(),
         };
         for entry in parameters.into_iter().flat_map(Table::entries) {
-            if !is_name(entry.key) || matches!(entry.key, "k" | "pi" | "nis") {
-                return Err(Diagnostic::at(
-                    entry.key_span,
-                    format!("`{}` cannot name a parameter", entry.key),
-                )
-                .help(
-                    "use letters, digits and `_`, starting with a letter; `k`, `pi` and `nis` \
-                           are taken",
-                ));
-            }
-            let parameter = Parameter {
-                span: entry.key_span,
-                definition: Definition::read(entry)?,
-            };
+            layer.define(entry, "a parameter", Definition::read)?;
             layer.names.push(entry.key);
-            layer.parameters.insert(entry.key, parameter);
         }
+        // The key `dt` is a parameter too, so that formulas, `--set` and a sweep reach it.
+        if let Some(entry) = layer.get(model::TIME_STEP)
+            && !layer.parameters.contains_key(entry.key)
+        {
+            layer.define(entry, "a parameter", Definition::read)?;
+            layer.names.push(entry.key);
+        }
+        layer.read_arguments()?;
         Ok(layer)
+    }
+
+    /// Gives a name to formulas. Messages call it `what`.
+    fn define(
+        &mut self,
+        entry: Entry<'a>,
+        what: &str,
+        read: impl FnOnce(Entry<'a>) -> Result<Definition>,
+    ) -> Result<()> {
+        if !is_name(entry.key) || matches!(entry.key, "k" | "pi" | "nis") {
+            let message = format!("`{}` cannot name {what}", entry.key);
+            return Err(Diagnostic::at(entry.key_span, message).help(
+                "use letters, digits and `_`, starting with a letter; `k`, `pi` and `nis` are taken",
+            ));
+        }
+        let parameter = Parameter {
+            span: entry.key_span,
+            definition: read(entry)?,
+        };
+        match self.parameters.insert(entry.key, parameter) {
+            Some(earlier) => {
+                let message = format!("`{}` cannot name {what}, since it is taken", entry.key);
+                Err(Diagnostic::at(entry.key_span, message)
+                    .also(earlier.span, "first used here")
+                    .help("rename one of them"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn read_arguments(&mut self) -> Result<()> {
+        let Some(table) = self.table else {
+            return Ok(());
+        };
+        let entries = |key: Key| Ok(table.table(key)?.into_iter().flat_map(Table::entries));
+        for entry in entries(model::NOISES)? {
+            self.define(entry, "a noise", |entry| {
+                entry.tree().map(Definition::Noise)
+            })?;
+            self.arguments.push(Argument {
+                name: entry.key,
+                span: entry.key_span,
+                is_input: false,
+                covariance: Some(entry),
+                value: None,
+            });
+        }
+        for entry in entries(model::INPUTS)? {
+            let keys = entry.table()?.only(input::ALL)?;
+            let value = keys.get(input::VALUE);
+            self.define(entry, "an input", |_| {
+                Ok(Definition::Input(value.map(Entry::tree).transpose()?))
+            })?;
+            self.arguments.push(Argument {
+                name: entry.key,
+                span: entry.key_span,
+                is_input: true,
+                covariance: keys.get(input::COVARIANCE),
+                value,
+            });
+        }
+        Ok(())
     }
 
     pub fn get(&self, key: Key) -> Option<Entry<'a>> {
@@ -138,7 +213,8 @@ impl Definition {
     /// Lists the formulas that it is made of.
     pub fn trees(&self) -> Vec<&Tree> {
         match self {
-            Self::Formula(tree) => vec![tree],
+            Self::Formula(tree) | Self::Noise(tree) => vec![tree],
+            Self::Input(value) => value.iter().collect(),
             Self::Drawn(distribution) => vec![&distribution.first, &distribution.second],
             Self::Column(_) | Self::File(_) => Vec::new(),
         }

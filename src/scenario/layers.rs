@@ -2,29 +2,28 @@
 
 use std::collections::HashSet;
 
-use super::document::{Entry, Table};
+use super::document::Table;
 use super::keys::{model as keys, top};
 use super::layer::{Definition, Layer, Parameter};
-use super::model::{EquationKeys, MEASUREMENT, PROCESS};
+
+use super::equation::{MEASUREMENT, PROCESS};
 use super::parameter_files::ParameterFiles;
 use super::scope::Scope;
-use super::shapes::Dimensions;
+use super::spaces::possible_names;
 use super::symbols::{DataColumn, Symbols};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::key::Key;
-use crate::limits;
 
 fn require_one_form(table: Table) -> Result<()> {
     for equation in [PROCESS, MEASUREMENT] {
-        if let (Some(matrix), Some(function)) =
-            (table.get(equation.matrix), table.get(equation.function))
-        {
+        let forms = equation.forms.iter();
+        let given: Vec<_> = forms.filter_map(|&key| table.get(key)).collect();
+        if let [first, second, ..] = given[..] {
             let message = format!(
                 "`{}` and `{}` both give the same equation",
-                matrix.key, function.key
+                first.key, second.key
             );
-            return Err(Diagnostic::at(function.key_span, message)
-                .also(matrix.key_span, "")
+            return Err(Diagnostic::at(second.key_span, message)
+                .also(first.key_span, "")
                 .help("keep one of them"));
         }
     }
@@ -69,7 +68,9 @@ pub fn lowest_layer<'a>(
         };
         let span = Span::new(index, 0..name.len());
         let definition = Definition::of_setting(text, name.len() + 1, index)?;
-        let Some(parameter) = layer.parameters.get_mut(name.trim()) else {
+        let is_settable = layer.names.contains(&name.trim());
+        let found = layer.parameters.get_mut(name.trim());
+        let Some(parameter) = found.filter(|_| is_settable) else {
             return Err(
                 Diagnostic::unknown("parameter", name.trim(), layer.names.iter().copied())
                     .also(span, ""),
@@ -90,7 +91,7 @@ pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic
     // The columns that `trace` writes are no inputs.
     let mut of_trace = layer
         .get(keys::OUTPUTS)
-        .and_then(|entry| read_names(entry).ok())
+        .map(possible_names)
         .unwrap_or_default();
     of_trace.push("step".into());
     let mut warnings = Vec::new();
@@ -114,30 +115,11 @@ pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic
 }
 
 /// Reads `[assumed]` or an `override`, and checks it against the scope under it.
-pub fn overlay<'a>(
-    label: String,
-    table: Option<Table<'a>>,
-    under: &Scope,
-    dimensions: &Dimensions,
-) -> Result<Layer<'a>> {
+pub fn overlay<'a>(label: String, table: Option<Table<'a>>, under: &Scope) -> Result<Layer<'a>> {
     let Some(table) = table else {
         return Layer::new(label, None, None, under.files());
     };
     require_one_form(table.only(&keys::of_overlay())?)?;
-    for (key, names) in [
-        (keys::STATES, &dimensions.states),
-        (keys::OUTPUTS, &dimensions.outputs),
-    ] {
-        if let Some(entry) = table.get(key)
-            && read_names(entry)? != *names
-        {
-            return Err(Diagnostic::at(
-                entry.span(),
-                format!("the {} differ from the nominal ones", key.name),
-            )
-            .help(format!("name the {} in [nominal] alone", key.name)));
-        }
-    }
     let layer = Layer::new(
         label,
         Some(table),
@@ -145,16 +127,28 @@ pub fn overlay<'a>(
         under.files(),
     )?;
 
-    // A new name is a slip of the pen, unless this layer uses it.
-    let of_keys: Vec<_> = table
-        .entries()
-        .filter_map(|entry| entry.tree().ok())
-        .collect();
+    // A new name is a slip of the pen, unless this layer uses it or it stands in for a state.
+    let mut of_keys = Vec::new();
+    for entry in table.entries() {
+        if entry.key != keys::PARAMS.name {
+            of_keys.extend(entry.nested_trees());
+        }
+    }
     let of_parameters = layer
         .parameters
         .values()
         .flat_map(|parameter| parameter.definition.trees());
     let mut expected: HashSet<&str> = under.parameter_names().collect();
+    expected.insert(keys::TIME_STEP.name);
+    expected.extend(under.arguments().iter().map(|argument| argument.name));
+    if table.get(keys::STATES).is_some() {
+        let states = &under.dimensions.states;
+        expected.extend(states.known_names(&states.entry_names));
+    }
+    let nominal_states = &under.nominal_dimensions().states;
+    if !nominal_states.has_same_names(&under.dimensions.states) {
+        expected.extend(nominal_states.known_names(&nominal_states.entry_names));
+    }
     for tree in of_keys.iter().chain(of_parameters) {
         tree.visit_names(&mut |name, _| {
             expected.insert(name);
@@ -167,104 +161,4 @@ pub fn overlay<'a>(
         );
     }
     Ok(layer)
-}
-
-/// Reads the value of `states` or `outputs`.
-pub fn read_names(entry: Entry) -> Result<Vec<String>> {
-    let kind = entry.key.trim_end_matches('s');
-    let mut names = Vec::new();
-    for (name, span) in entry.names(kind)? {
-        if matches!(name, "k" | "nis" | "step") {
-            return Err(Diagnostic::at(span, format!("the name `{name}` is taken"))
-                .help(format!("give the {kind} another")));
-        }
-        names.push(name.to_owned());
-    }
-    Ok(names)
-}
-
-/// Makes the default names: `x1`, `x2` and so on.
-pub fn numbered(letter: char, count: usize) -> Vec<String> {
-    (1..=count)
-        .map(|number| format!("{letter}{number}"))
-        .collect()
-}
-
-/// The way in which the states, or the outputs, get their names.
-struct Naming {
-    key: Key,
-    letter: char,
-    limit: usize,
-    /// Without names, they are counted from this equation.
-    equation: EquationKeys,
-}
-
-impl Naming {
-    const STATES: Self = Self {
-        key: keys::STATES,
-        letter: 'x',
-        limit: limits::STATES,
-        equation: PROCESS,
-    };
-    const OUTPUTS: Self = Self {
-        key: keys::OUTPUTS,
-        letter: 'y',
-        limit: limits::OUTPUTS,
-        equation: MEASUREMENT,
-    };
-
-    fn read(&self, scope: &Scope, table: Span) -> Result<Vec<String>> {
-        if let Some(entry) = scope.entry(&[self.key]) {
-            let names = read_names(entry)?;
-            self.require_within_limit(names.len(), entry.span())?;
-            return Ok(names);
-        }
-        let entry = self.equation.entry(scope, table)?;
-        let count = self.equation.rows(scope, entry)?;
-        self.require_within_limit(count, entry.span())?;
-        Ok(numbered(self.letter, count))
-    }
-
-    fn require_within_limit(&self, count: usize, span: Span) -> Result<()> {
-        if (1..=self.limit).contains(&count) {
-            return Ok(());
-        }
-        let message = format!(
-            "the model has {count} {}, outside the limit of 1 to {}",
-            self.key.name, self.limit
-        );
-        Err(Diagnostic::at(span, message).help("change its size"))
-    }
-}
-
-/// Finds the names of the states and the outputs.
-pub fn read_dimensions(layer: &Layer, columns: &[DataColumn]) -> Result<Dimensions> {
-    let span = layer.table.expect("the nominal layer has a table").span;
-    let read = |naming: Naming, states: Vec<String>| {
-        let symbols = Symbols {
-            states,
-            columns: columns.to_vec(),
-            ..Symbols::default()
-        };
-        naming.read(&Scope::new(&symbols, layer), span)
-    };
-    // Until the states have been counted, `f` may use any default name.
-    let states = read(Naming::STATES, numbered('x', limits::STATES))?;
-    let outputs = read(Naming::OUTPUTS, states.clone())?;
-    if layer.get(PROCESS.function).is_some() || layer.get(MEASUREMENT.function).is_some() {
-        for state in &states {
-            if let Some(parameter) = layer.parameters.get(state.as_str()) {
-                return Err(Diagnostic::at(
-                    parameter.span,
-                    format!("`{state}` names both a parameter and a state"),
-                )
-                .help("rename one of them"));
-            }
-        }
-    }
-    Ok(Dimensions {
-        states,
-        outputs,
-        span,
-    })
 }

@@ -1,7 +1,10 @@
 //! Reads the tables of a scenario in order, and joins them into an experiment.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
+use super::arguments::read_measured_inputs;
+use super::continuous::fixed_time_step;
 use super::differences::differences;
 use super::document::{Table, parse_toml};
 use super::filter::{FilterContext, ScopedModel, read_filter};
@@ -13,6 +16,8 @@ use super::model::read_model;
 use super::parameter_files::ParameterFiles;
 use super::scope::{Scope, within_limit};
 use super::shapes::Dimensions;
+use super::spaces::read_dimensions;
+use super::substeps::check_substeps;
 use super::symbols::{DataColumn, Symbols};
 use super::truth::read_truth;
 use super::validate::validate;
@@ -75,7 +80,7 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
     let mut layer = layers::nominal_layer(root.only(top::ALL)?, sources, &overrides.files)?;
     let columns = overrides.data.as_deref().unwrap_or_default();
     let mut warnings = layers::take_columns(&mut layer, columns);
-    let dimensions = layers::read_dimensions(&layer, columns)?;
+    let dimensions = read_dimensions(&layer, &new_symbols(overrides, false))?;
 
     // Whether a scenario is complex may show only once it has been read as a real one.
     let field = layer.get(keys::model::FIELD);
@@ -106,6 +111,7 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
         error.help("use fewer steps or groups, or run some filters at a time with `--only`")
     })?;
     warnings.extend(overrides.files.warnings());
+    warnings.append(&mut experiment.warnings);
     warnings.extend(validate(&experiment)?);
     experiment.warnings = warnings;
     for filter in &mut experiment.filters {
@@ -152,35 +158,42 @@ fn read_run(root: Table, scope: &Scope, overrides: &Overrides) -> Result<RunSett
     })
 }
 
+fn new_symbols(overrides: &Overrides, complex: bool) -> Symbols {
+    Symbols {
+        complex,
+        has_data: overrides.data.is_some(),
+        columns: overrides.data.clone().unwrap_or_default(),
+        ..Symbols::default()
+    }
+}
+
 /// Reads all tables, as those of a real or of a complex scenario.
 fn assemble(
     root: Table,
     layer: &Layer,
-    dimensions: &Dimensions,
+    dimensions: &Rc<Dimensions>,
     overrides: &Overrides,
     complex: bool,
 ) -> Result<Experiment> {
-    let symbols = Symbols {
-        complex,
-        states: dimensions.states.clone(),
-        columns: overrides.data.clone().unwrap_or_default(),
-        ..Symbols::default()
-    };
-    let nominal = Scope::new(&symbols, layer);
+    let symbols = new_symbols(overrides, complex);
+    let nominal = Scope::new(&symbols, layer, dimensions.clone());
     let settings = read_run(root, &nominal, overrides)?;
+    let measured_inputs = read_measured_inputs(&nominal)?;
 
     let assumed_keys = root.table(top::ASSUMED)?;
-    let assumed_layer = layers::overlay("assumed".into(), assumed_keys, &nominal, dimensions)?;
-    let assumed = nominal.under(&assumed_layer);
-    let nominal_model = Arc::new(read_model(&nominal, dimensions)?);
+    let assumed_layer = layers::overlay("assumed".into(), assumed_keys, &nominal)?;
+    let assumed = nominal.under(&assumed_layer)?;
+    let written = read_model(&nominal)?;
+    let nominal_model = Arc::new(written.as_assumed()?);
     let assumed_model = match assumed_keys {
-        Some(_) => Arc::new(read_model(&assumed, dimensions)?),
+        Some(_) => Arc::new(read_model(&assumed)?.as_assumed()?),
         None => nominal_model.clone(),
     };
-    let truth = read_truth(root, &nominal, dimensions)?;
+    let truth = read_truth(root, &nominal)?;
+    let (mut true_model, drawn_noises) = written.as_truth(&measured_inputs, truth.noise)?;
+    true_model.units = nominal_model.units.clone();
 
     let context = FilterContext {
-        dimensions,
         nominal: ScopedModel {
             scope: &nominal,
             model: nominal_model.clone(),
@@ -198,17 +211,18 @@ fn assemble(
             .help("add `[[filter]]` and, on the next line, `name = \"kf\"`"));
     }
     let title = root.get(top::TITLE).map(|title| title.text()).transpose()?;
-    Ok(Experiment {
+    let mut experiment = Experiment {
         title: title.map(str::to_owned),
         runs: settings.runs,
         steps: settings.steps as usize,
         seed: settings.seed,
         record_every: settings.record_every as usize,
         complex,
-        states: dimensions.states.clone(),
-        outputs: dimensions.outputs.clone(),
-        groups: read_groups(root, &dimensions.states)?,
-        nominal: nominal_model,
+        dt: fixed_time_step(&nominal)?,
+        groups: read_groups(root, &nominal)?,
+        nominal: Arc::new(true_model),
+        drawn_noises,
+        measured_inputs,
         filters: filters
             .into_iter()
             .map(|table| read_filter(table, &context))
@@ -218,8 +232,11 @@ fn assemble(
         draws: symbols.draws.take(),
         inputs: symbols.inputs.take(),
         differences,
-        warnings: Vec::new(),
-    })
+        warnings: symbols.warnings.take(),
+    };
+    let of_substeps = check_substeps(&nominal, &experiment)?;
+    experiment.warnings.extend(of_substeps);
+    Ok(experiment)
 }
 
 /// Finds the place of a value that makes the whole scenario complex.
@@ -233,6 +250,12 @@ fn complex_entry(experiment: &Experiment) -> Option<Span> {
                 .disturbances
                 .iter()
                 .flat_map(Disturbance::quantities),
+        )
+        .chain(
+            experiment
+                .measured_inputs
+                .iter()
+                .map(|input| &input.value.function),
         )
         .chain(specs().flat_map(|spec| spec.model.quantities().chain(spec.further_quantities())));
     if let Some(quantity) = quantities.find(|quantity| !quantity.value.is_real()) {

@@ -3,11 +3,14 @@
 //! [`keys`] declares what a file may hold. `document` keeps each value's place, `layers` and `scope`
 //! give formulas their parameters, one file reads each kind of table, and `load` joins them.
 
+mod arguments;
 mod constraint;
+mod continuous;
 mod copies;
 mod declared;
 mod differences;
 mod document;
+mod equation;
 mod eval;
 mod expansion;
 mod file_value;
@@ -16,6 +19,7 @@ mod filter_type;
 mod grid;
 mod groups;
 mod inequalities;
+mod inherited;
 pub mod keys;
 mod layer;
 mod layers;
@@ -27,10 +31,13 @@ mod schema;
 mod scope;
 mod shapes;
 mod source;
+mod spaces;
 mod state_constraint;
+mod substeps;
 mod symbols;
 mod truth;
 mod validate;
+mod variables;
 
 pub use copies::Copies;
 pub use declared::declared_names;

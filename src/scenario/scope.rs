@@ -5,9 +5,13 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
 use super::document::Entry;
-use super::layer::{Definition, Distribution, Layer};
+use super::keys::model::TIME_STEP;
+use super::layer::{Argument, Definition, Distribution, Layer, Parameter};
 use super::parameter_files::ParameterFiles;
+use super::shapes::Dimensions;
+use super::spaces::overlay_dimensions;
 use super::symbols::Symbols;
+use super::variables::TIME;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::formula::{
     Budget, DefinedFunction, Expr, Matrix, Names, Term, Tree, VarKind, evaluate,
@@ -32,10 +36,20 @@ struct Use {
     span: Span,
 }
 
+/// A layer, with the states that the model had when that layer was on top.
+#[derive(Clone)]
+pub struct Level<'a> {
+    pub layer: &'a Layer<'a>,
+    pub dimensions: Rc<Dimensions>,
+}
+
 /// A stack of layers, in which the later ones override the earlier.
 pub struct Scope<'a> {
     pub symbols: &'a Symbols,
-    layers: Vec<&'a Layer<'a>>,
+    pub dimensions: Rc<Dimensions>,
+    /// Its formulas were written for these states, which are its own unless they are inherited.
+    pub written_for: Rc<Dimensions>,
+    levels: Vec<Level<'a>>,
     /// `nominal.NAME` refers to this scope.
     nominal: Option<&'a Scope<'a>>,
     moved: Vec<MovedParameter<'a>>,
@@ -48,10 +62,12 @@ pub struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     /// Makes the scope of the nominal model.
-    pub fn new(symbols: &'a Symbols, layer: &'a Layer<'a>) -> Self {
+    pub fn new(symbols: &'a Symbols, layer: &'a Layer<'a>, dimensions: Rc<Dimensions>) -> Self {
         Self {
             symbols,
-            layers: vec![layer],
+            dimensions: dimensions.clone(),
+            written_for: dimensions.clone(),
+            levels: vec![Level { layer, dimensions }],
             nominal: None,
             moved: Vec::new(),
             values: RefCell::default(),
@@ -64,7 +80,9 @@ impl<'a> Scope<'a> {
     pub fn moving(&self, moved: Vec<MovedParameter<'a>>) -> Self {
         Self {
             symbols: self.symbols,
-            layers: self.layers.clone(),
+            dimensions: self.dimensions.clone(),
+            written_for: self.written_for.clone(),
+            levels: self.levels.clone(),
             nominal: self.nominal,
             moved,
             values: RefCell::default(),
@@ -73,31 +91,82 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// Makes this scope with one more layer on top.
-    pub fn under(&'a self, layer: &'a Layer<'a>) -> Self {
-        let mut scope = self.moving(Vec::new());
-        scope.layers.push(layer);
-        scope.nominal = self.nominal.or(Some(self));
-        scope
+    /// Makes this scope for formulas that were written for other states.
+    pub fn for_formulas_of(&self, written_for: Rc<Dimensions>) -> Self {
+        Self {
+            written_for,
+            ..self.moving(self.moved.clone())
+        }
+    }
+
+    /// Makes this scope with one more layer on top, which may give it other states.
+    pub fn under(&'a self, layer: &'a Layer<'a>) -> Result<Self> {
+        let with = |dimensions: Rc<Dimensions>| {
+            let mut scope = self.moving(Vec::new());
+            scope.nominal = self.nominal.or(Some(self));
+            scope.dimensions = dimensions.clone();
+            scope.written_for = dimensions.clone();
+            scope.levels.push(Level { layer, dimensions });
+            scope
+        };
+        let dimensions =
+            overlay_dimensions(&with(self.dimensions.clone()), layer, &self.dimensions);
+        Ok(with(dimensions?))
+    }
+
+    pub fn nominal_dimensions(&self) -> &Rc<Dimensions> {
+        &self.levels[0].dimensions
+    }
+
+    /// Lists the levels, with the topmost first.
+    pub fn levels(&self) -> impl Iterator<Item = &Level<'a>> {
+        self.levels.iter().rev()
     }
 
     /// Finds the entry of the topmost layer that has one of `keys`, which are alternatives.
     pub fn entry(&self, keys: &[Key]) -> Option<Entry<'a>> {
-        self.layers
-            .iter()
-            .rev()
-            .find_map(|layer| keys.iter().find_map(|&key| layer.get(key)))
+        self.levels()
+            .find_map(|level| keys.iter().find_map(|&key| level.layer.get(key)))
     }
 
     pub fn files(&self) -> &ParameterFiles {
-        &self.layers[0].files
+        &self.levels[0].layer.files
     }
 
     pub fn parameter_names(&self) -> impl Iterator<Item = &'a str> {
-        self.layers
-            .clone()
-            .into_iter()
-            .flat_map(|layer| layer.names.iter().copied())
+        let levels = self.levels.clone().into_iter();
+        levels.flat_map(|level| level.layer.names.iter().copied())
+    }
+
+    /// Lists the noises and the inputs, each with the keys of the topmost layers that give them.
+    pub fn arguments(&self) -> Vec<Argument<'a>> {
+        let mut arguments: Vec<Argument> = Vec::new();
+        for Level { layer, .. } in &self.levels {
+            arguments.retain(|known| !layer.names.contains(&known.name));
+            for &argument in &layer.arguments {
+                let mut known = arguments.iter_mut();
+                match known.find(|known| known.name == argument.name) {
+                    Some(known) if known.is_input && argument.is_input => {
+                        known.covariance = argument.covariance.or(known.covariance);
+                    }
+                    Some(known) => *known = argument,
+                    None => arguments.push(argument),
+                }
+            }
+        }
+        arguments
+    }
+
+    /// Finds what defines a name, unless a later layer has made it a state.
+    pub fn definition(&self, name: &str) -> Option<(&'a Layer<'a>, &'a Parameter)> {
+        let is_state = |dimensions: &Dimensions| dimensions.states.entries_named(name).is_some();
+        for Level { layer, dimensions } in self.levels() {
+            if let Some(parameter) = layer.parameters.get(name) {
+                let has_become_state = is_state(&self.dimensions) && !is_state(dimensions);
+                return (!has_become_state).then_some((layer, parameter));
+            }
+        }
+        None
     }
 
     /// Evaluates the parameter that is named at `span`.
@@ -108,7 +177,8 @@ impl<'a> Scope<'a> {
             return Err(Diagnostic::at(span, message).help("name a parameter that it uses"));
         }
         let value = self.values.borrow().get(name).cloned();
-        value.ok_or_else(|| {
+        let is_defined = self.definition(name).is_some();
+        value.filter(|_| is_defined).ok_or_else(|| {
             Diagnostic::unknown("parameter", name, self.parameter_names()).also(span, "")
         })
     }
@@ -129,24 +199,39 @@ impl<'a> Scope<'a> {
         not_empty(evaluate_unbounded(tree, self, &self.budget)?, tree)
     }
 
-    /// Evaluates the condition of a constraint, which alone may use `nis`.
-    pub fn condition(&self, entry: Entry) -> Result<Quantity> {
+    /// Evaluates an entry, in which the kinds `Nis` and `Noise` may stand only if `allowed`. The
+    /// time is that of the step's end, unless the kind `Time` is allowed.
+    pub fn quantity_with(&self, entry: Entry, allowed: &[VarKind]) -> Result<Quantity> {
+        let mut value = self.evaluate(&entry.tree()?)?;
+        let restricted = [
+            (
+                VarKind::Nis,
+                "`nis`",
+                "use `nis` only in a constraint's `when`",
+            ),
+            (
+                VarKind::Noise,
+                "a named noise",
+                "use a noise only in the model's equations: `f`, `xdot` or `h`",
+            ),
+        ];
+        for (kind, what, help) in restricted {
+            if value.uses(kind) && !allowed.contains(&kind) {
+                let message = format!("`{}` cannot depend on {what}", entry.key);
+                return Err(Diagnostic::at(entry.span(), message).help(help));
+            }
+        }
+        if !allowed.contains(&VarKind::Time) {
+            value = value.without(VarKind::Time);
+        }
         Ok(Quantity {
-            value: self.evaluate(&entry.tree()?)?,
+            value,
             origin: entry.origin(),
         })
     }
 
     pub fn quantity(&self, entry: Entry) -> Result<Quantity> {
-        let quantity = self.condition(entry)?;
-        if quantity.value.uses(VarKind::Nis) {
-            return Err(Diagnostic::at(
-                entry.span(),
-                format!("`{}` cannot depend on `nis`", entry.key),
-            )
-            .help("use `nis` only in a constraint's `when`"));
-        }
-        Ok(quantity)
+        self.quantity_with(entry, &[])
     }
 
     /// Evaluates an entry that may be absent.
@@ -225,31 +310,34 @@ impl<'a> Scope<'a> {
     /// Evaluates a name if it is a parameter that has no value yet. `chain` holds the parameters
     /// that are waiting for it.
     fn resolve(&self, name: &str, span: Span, chain: &mut Vec<Use>) -> Result<()> {
-        if let (Some(nominal), Some(name)) = (self.nominal, name.strip_prefix("nominal.")) {
-            if nominal.function(name).is_none() {
-                nominal.parameter(name, span)?;
-            }
-            return nominal.resolve(name, span, &mut Vec::new());
+        if self.values.borrow().contains_key(name) || self.resolved_functions.borrow().contains(name) {
+            return Ok(());
         }
-        let Some(layer) = self
-            .layers
-            .iter()
-            .rfind(|layer| layer.parameters.contains_key(name))
-        else {
+        if let (Some(nominal), Some(own_name)) = (self.nominal, name.strip_prefix("nominal.")) {
+            if nominal.function(own_name).is_some() {
+                nominal.resolve(own_name, span, &mut Vec::new())?;
+                return self.require_same_states_for(nominal, own_name, span);
+            }
+            let value = self.in_own_states(nominal.parameter(own_name, span)?, name, span)?;
+            self.values.borrow_mut().insert(name.to_owned(), value);
+            return Ok(());
+        }
+        let Some((layer, parameter)) = self.definition(name) else {
+            if name == TIME && self.dimensions.states.entries_named(name).is_none() {
+                self.resolve_time(span, chain)?;
+            }
             return Ok(());
         };
-        if self.values.borrow().contains_key(name)
-            || self.resolved_functions.borrow().contains(name)
-        {
-            return Ok(());
-        }
         self.require_sound_chain(name, span, chain)?;
-        let definition = &layer.parameters[name].definition;
+        let definition = &parameter.definition;
+        // An input's value only gives its size, which the data or the nominal model may have done.
+        let needs_trees = !matches!(definition, Definition::Input(_))
+            || !self.symbols.has_data && self.nominal.is_none();
         chain.push(Use {
             name: name.to_owned(),
             span,
         });
-        for tree in definition.trees() {
+        for tree in definition.trees().into_iter().filter(|_| needs_trees) {
             self.resolve_names(tree, chain)?;
         }
         chain.pop();
@@ -264,6 +352,10 @@ impl<'a> Scope<'a> {
             }
             Definition::Column(index) => self.symbols.input(*index),
             Definition::File(value) => value.load(&layer.files, &self.budget)?,
+            Definition::Noise(covariance) => self.noise_variables(name, covariance)?,
+            Definition::Input(value) => {
+                self.input_variables(name, parameter.span, value.as_ref(), self.nominal)?
+            }
             Definition::Drawn(distribution) => {
                 self.draw(&format!("{}.{name}", layer.label), distribution)?
             }
@@ -282,6 +374,42 @@ impl<'a> Scope<'a> {
         self.values
             .borrow_mut()
             .insert(name.to_owned(), Rc::new(value));
+        Ok(())
+    }
+
+    /// Refuses a function of the nominal model that uses its states by name, if this model has others.
+    fn require_same_states_for(&self, nominal: &Scope, function: &str, span: Span) -> Result<()> {
+        if self.dimensions.states.has_same_names(&nominal.dimensions.states) {
+            return Ok(());
+        }
+        let mut waiting = vec![function];
+        let mut seen = HashSet::new();
+        while let Some(name) = waiting.pop() {
+            if nominal.value(name).is_some_and(|value| value.uses(VarKind::State)) {
+                let message =
+                    format!("`nominal.{function}` uses the nominal states, and this model has others");
+                return Err(Diagnostic::at(span, message).help("pass them to it as arguments"));
+            }
+            if let Some((_, parameter)) = nominal.definition(name)
+                && seen.insert(name)
+            {
+                for tree in parameter.definition.trees() {
+                    tree.visit_names(&mut |used, _| waiting.push(used));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives `t` its value, if the scenario has a time.
+    fn resolve_time(&self, span: Span, chain: &mut Vec<Use>) -> Result<()> {
+        if self.symbols.column(TIME).is_none() {
+            self.resolve(TIME_STEP.name, span, chain)?;
+        }
+        let time = self.time(span)?;
+        self.values
+            .borrow_mut()
+            .insert(TIME.to_owned(), Rc::new(time));
         Ok(())
     }
 
@@ -379,22 +507,15 @@ impl<'a> Scope<'a> {
 
 impl Names for Scope<'_> {
     fn value(&self, name: &str) -> Option<Rc<Matrix>> {
-        if let Some(name) = name.strip_prefix("nominal.") {
-            return self.nominal?.values.borrow().get(name).cloned();
-        }
         let parameter = self.values.borrow().get(name).cloned();
-        parameter.or_else(|| self.symbols.variable(name).map(Rc::new))
+        parameter.or_else(|| self.variable(name).map(Rc::new))
     }
 
     fn function(&self, name: &str) -> Option<DefinedFunction<'_>> {
         if let Some(name) = name.strip_prefix("nominal.") {
             return self.nominal?.function(name);
         }
-        let parameter = self
-            .layers
-            .iter()
-            .rev()
-            .find_map(|layer| layer.parameters.get(name))?;
+        let (_, parameter) = self.definition(name)?;
         let function = parameter.definition.function()?;
         Some(DefinedFunction {
             function,
@@ -411,7 +532,10 @@ impl Names for Scope<'_> {
     fn known(&self) -> Vec<String> {
         let mut names: Vec<String> = self.parameter_names().map(str::to_owned).collect();
         names.push("k".into());
-        names.extend(self.symbols.states.iter().cloned());
+        let states = &self.written_for.states;
+        let of_states = states.known_names(&states.entry_names).into_iter();
+        names.extend(of_states.map(str::to_owned));
+        names.extend(self.arguments().iter().map(|known| known.name.to_owned()));
         names.extend(
             self.symbols
                 .columns

@@ -7,7 +7,7 @@ use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::formula::{Matrix, Term};
 use crate::limits;
 use crate::linalg::factor;
-use crate::model::{Enters, Quantity};
+use crate::model::{Enters, Quantity, Space};
 
 /// A number of rows or columns, with the thing that there is one for.
 #[derive(Clone, Copy)]
@@ -22,23 +22,64 @@ impl Size {
     }
 }
 
-/// The names of the states and the outputs, which all the models of a scenario share.
+/// The states and the outputs of one model.
+#[derive(Default)]
 pub struct Dimensions {
-    pub states: Vec<String>,
-    pub outputs: Vec<String>,
+    pub states: Space,
+    pub outputs: Space,
     /// Messages about missing keys point here, to `[nominal]`.
     pub span: Span,
 }
 
 impl Dimensions {
+    /// Gives the size of a covariance of the states.
     pub fn states(&self) -> Size {
-        Size::new(self.states.len(), "state")
+        let noun = if self.states.has_rotations() {
+            "state, with three for a rotation"
+        } else {
+            "state"
+        };
+        Size::new(self.states.axes(), noun)
+    }
+
+    /// Gives the size of the state itself.
+    pub fn state_entries(&self) -> Size {
+        let noun = if self.states.has_rotations() {
+            "state, with four for a rotation"
+        } else {
+            "state"
+        };
+        Size::new(self.states.entries(), noun)
     }
 
     pub fn outputs(&self) -> Size {
-        Size::new(self.outputs.len(), "output")
+        let noun = if self.outputs.has_rotations() {
+            "output, with three for a rotation"
+        } else {
+            "output"
+        };
+        Size::new(self.outputs.axes(), noun)
     }
 
+    /// Gives the size of an equation's value.
+    pub fn entries(&self, enters: Enters) -> Size {
+        match enters {
+            Enters::Process => self.state_entries(),
+            Enters::Measurement if self.outputs.has_rotations() => {
+                Size::new(self.outputs.entries(), "output, with four for a rotation")
+            }
+            Enters::Measurement => self.outputs(),
+        }
+    }
+
+    pub fn space(&self, enters: Enters) -> &Space {
+        match enters {
+            Enters::Process => &self.states,
+            Enters::Measurement => &self.outputs,
+        }
+    }
+
+    /// Gives the size of an equation's noise.
     pub fn rows(&self, enters: Enters) -> Size {
         match enters {
             Enters::Process => self.states(),
@@ -131,13 +172,13 @@ pub fn covariance(quantity: Quantity, size: Size) -> Result<Quantity> {
     Ok(diagonal.with_value(Matrix::diagonal(diagonal.value.entries())))
 }
 
-/// Requires a column for each state. A single row may be written flat.
-pub fn rows_over_states(mut quantity: Quantity, dimensions: &Dimensions) -> Result<Quantity> {
-    if quantity.value.shape() == (dimensions.states.len(), 1) {
+/// Requires so many columns, which stand for the states. A single row may be written flat.
+pub fn rows_over_states(mut quantity: Quantity, states: Size) -> Result<Quantity> {
+    if quantity.value.shape() == (states.count, 1) {
         quantity.value = quantity.value.transpose();
     }
     let rows = constraint_rows(&quantity, quantity.value.rows())?;
-    matrix(quantity, rows, dimensions.states())
+    matrix(quantity, rows, states)
 }
 
 /// Requires a constraint's number of rows to be within its limit.

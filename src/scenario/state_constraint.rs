@@ -10,15 +10,12 @@ use crate::diagnostic::{Diagnostic, Origin, Result};
 use crate::formula::Matrix;
 use crate::key::Key;
 use crate::limits;
-use crate::model::{Equation, Quantity, StateConstraint, StateConstraintMethod};
+use crate::model::{Equation, Quantity, Space, StateConstraint, StateConstraintMethod};
 
 const DEFAULT_ITERATIONS: u64 = 3;
 
-pub fn read_state_constraint(
-    table: Table,
-    scope: &Scope,
-    dimensions: &Dimensions,
-) -> Result<StateConstraint> {
+pub fn read_state_constraint(table: Table, scope: &Scope) -> Result<StateConstraint> {
+    let dimensions = &*scope.dimensions;
     table.only(keys::ALL)?;
     let method = table
         .choice(keys::METHOD, keys::METHODS)?
@@ -110,7 +107,7 @@ fn read_inverse_weight(
 ) -> Result<Option<Matrix>> {
     const HELP: &str =
         "the weight is \"inverse-covariance\", \"identity\", or a fixed positive definite matrix";
-    let identity = Matrix::identity(dimensions.states.len());
+    let identity = Matrix::identity(dimensions.states.axes());
     let mut written = None;
     if let Some(entry) = table.get(keys::WEIGHT) {
         written = match entry.text() {
@@ -167,14 +164,25 @@ fn read_equality(table: Table, scope: &Scope, dimensions: &Dimensions) -> Result
         )
     };
     let complex = scope.symbols.complex;
+    let differentiated = |difference: Quantity| {
+        let rows = Space::numbered('a', difference.value.rows());
+        Equation::from_function(difference, &dimensions.states, &rows, complex).map(Some)
+    };
     match (
         table.get(keys::EQUALITY_MATRIX),
         table.get(keys::EQUALITY_FUNCTION),
     ) {
         (None, None) => Ok(None),
         (Some(matrix), None) => {
-            let matrix = shapes::rows_over_states(scope.without_states(matrix)?, dimensions)?;
+            let matrix = shapes::rows_over_states(
+                scope.without_states(matrix)?,
+                dimensions.state_entries(),
+            )?;
             let b = right_side(Size::new(matrix.value.rows(), "row of `A`"))?;
+            if dimensions.states.has_rotations() {
+                let left_side = matrix.value.times(&scope.own_state());
+                return differentiated(matrix.with_value(left_side.minus(&b.value)));
+            }
             Ok(Some(Equation::linear(
                 matrix,
                 b.with_value(b.value.map(|entry| -entry)),
@@ -185,8 +193,7 @@ fn read_equality(table: Table, scope: &Scope, dimensions: &Dimensions) -> Result
             let function = scope.quantity(function)?;
             let rows = shapes::constraint_rows(&function, function.value.entries().len())?;
             let function = shapes::column(function, rows)?;
-            let difference = function.with_value(function.value.minus(&right_side(rows)?.value));
-            Equation::from_function(difference, dimensions.states.len(), complex).map(Some)
+            differentiated(function.with_value(function.value.minus(&right_side(rows)?.value)))
         }
         (Some(matrix), Some(function)) => Err(Diagnostic::at(
             function.key_span,

@@ -1,11 +1,12 @@
 //! Reads `[true]`: the distributions of the noises, and the disturbances.
 
 use super::document::Table;
+use super::inherited::KeyReader;
 use super::keys::noise::NoiseType;
 use super::keys::{disturbance, noise, top, truth};
 use super::rounded::mend;
 use super::scope::{Scope, real_scalar};
-use super::shapes::{self, Dimensions, Size};
+use super::shapes::{self, Size};
 use crate::diagnostic::Result;
 use crate::key::{Key, Rule};
 use crate::model::{Disturbance, Enters, NoiseDistribution, NoiseDistributions, Quantity};
@@ -18,11 +19,7 @@ pub struct Truth<'a> {
     pub disturbance_tables: Vec<Table<'a>>,
 }
 
-pub fn read_truth<'a>(
-    root: Table<'a>,
-    scope: &Scope,
-    dimensions: &Dimensions,
-) -> Result<Truth<'a>> {
+pub fn read_truth<'a>(root: Table<'a>, scope: &Scope) -> Result<Truth<'a>> {
     let table = root
         .table(top::TRUE)?
         .map(|table| table.only(truth::ALL))
@@ -43,7 +40,7 @@ pub fn read_truth<'a>(
     };
     let mut disturbances = Vec::new();
     for &table in &disturbance_tables {
-        disturbances.push(read_disturbance(table, scope, dimensions)?);
+        disturbances.push(read_disturbance(table, scope)?);
     }
     Ok(Truth {
         noise,
@@ -81,21 +78,19 @@ fn read_distribution(table: Table, scope: &Scope) -> Result<NoiseDistribution> {
     })
 }
 
-/// Reads where a disturbance enters, and its basis with the scope's own parameters.
-pub fn disturbance_basis(
-    table: Table,
-    scope: &Scope,
-    dimensions: &Dimensions,
-) -> Result<(Enters, Quantity)> {
+/// Reads where a disturbance enters, and its basis with the scope's own parameters and states.
+pub fn disturbance_basis(table: Table, scope: &Scope) -> Result<(Enters, Quantity)> {
     let enters = table
         .require(disturbance::ENTERS)?
         .choice(disturbance::EQUATIONS)?;
-    let basis = scope.quantity(table.require(disturbance::BASIS)?)?;
-    Ok((enters, shapes::basis(basis, dimensions.rows(enters))?))
+    let reader = KeyReader::of_nominal(scope);
+    let basis = (reader.scope()).quantity(table.require(disturbance::BASIS)?)?;
+    let basis = shapes::basis(basis, reader.dimensions().rows(enters))?;
+    Ok((enters, reader.rows_or_zero(basis, enters)?))
 }
 
-fn read_disturbance(table: Table, scope: &Scope, dimensions: &Dimensions) -> Result<Disturbance> {
-    let (enters, basis) = disturbance_basis(table, scope, dimensions)?;
+fn read_disturbance(table: Table, scope: &Scope) -> Result<Disturbance> {
+    let (enters, basis) = disturbance_basis(table, scope)?;
     if table.get(disturbance::MEAN).is_none() {
         table.require(disturbance::COVARIANCE)?;
     }

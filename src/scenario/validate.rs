@@ -29,6 +29,13 @@ pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
     for model in models {
         checker.model(model)?;
     }
+    for input in &experiment.measured_inputs {
+        checker.finite(&input.value.function)?;
+        checker.covariance(&input.argument.covariance)?;
+    }
+    for noise in &experiment.drawn_noises {
+        checker.covariance(&noise.argument.covariance)?;
+    }
     for filter in &experiment.filters {
         checker.constraints(&filter.spec)?;
     }
@@ -54,7 +61,7 @@ fn warnings(experiment: &Experiment) -> Vec<Diagnostic> {
             );
             warnings.push(Diagnostic::at(constraint.origin.span, message).help(
                 "its columns are zero: a parameter needs an order of 1 or more, and must appear \
-                 in F, f, u, H, h or c",
+                 in F, f, xdot, u, H, h or c",
             ));
         }
     }
@@ -98,8 +105,9 @@ impl Checker {
             Err(Diagnostic::at(model.observed.origin.span, message)
                 .help("give 1 for an output that is present, and 0 for one that is not"))
         })?;
-        self.covariance(&model.process_noise)?;
-        self.covariance(&model.measurement_noise)?;
+        for source in &model.noise_sources {
+            self.covariance(&source.covariance)?;
+        }
         self.covariance(&model.initial_covariance)?;
         if let Some(joint) = model.joint_noise() {
             self.covariance(&joint)?;
@@ -156,14 +164,15 @@ impl Checker {
 
     /// Requires finite values, and tests each new one, with its step if the quantity varies.
     ///
-    /// Random parameters take one typical value. What depends on the states or on data is left to
-    /// the runs, which report their own failures.
+    /// Random parameters take one typical value. What depends on the states, the inputs or the data
+    /// is left to the runs, which report their own failures.
     fn each_step(
         &self,
         quantity: &Quantity,
         test: impl Fn(&Numbers, Option<usize>) -> Result<()>,
     ) -> Result<()> {
-        if quantity.value.uses(VarKind::State) || quantity.value.uses(VarKind::Data) {
+        let known_before = [VarKind::Step, VarKind::Draw, VarKind::Noise];
+        if !quantity.value.uses_only(&known_before) {
             return Ok(());
         }
         let varies = quantity.varies_with_step();

@@ -37,6 +37,9 @@ pub struct Record {
     /// Figures are drawn against this column of recorded data, in place of the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<String>,
+    /// A step of a simulation takes so many seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dt: Option<f64>,
     /// These are the warnings, and what went wrong in the runs.
     pub notes: Vec<String>,
     pub files: Vec<String>,

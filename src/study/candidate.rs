@@ -194,7 +194,7 @@ fn suggest(parameters: &[String], experiment: &Experiment) -> Vec<Suggestion> {
         };
         suggestions.push(parameter(false));
         // With one state, the default already is the estimate.
-        if experiment.states.len() > 1 {
+        if experiment.states().axes() > 1 {
             suggestions.push(parameter(true));
         }
     }

@@ -14,9 +14,7 @@ use crate::estimator::{FailureCause, Filter};
 use crate::experiment::Experiment;
 use crate::limits;
 use crate::model::Start;
-use crate::recording::{
-    AngleCheck, CovarianceCheck, EmptyInput, ResultPlaces, Runner, StepFailure, Totals,
-};
+use crate::recording::{AngleCheck, CovarianceCheck, EmptyInput, Runner, StepFailure, Totals};
 
 /// A chunk has about so many values for all filters: enough to hide the cost of handing it over,
 /// and few enough to stay in the cache.
@@ -33,7 +31,7 @@ pub struct FilteredChunk<'a> {
     pub filters: Vec<FilterRows<'a>>,
 }
 
-/// These hold a row for each row of a chunk, laid out as [`ResultPlaces`] says.
+/// These hold a row for each row of a chunk, laid out as that filter's `ResultPlaces` say.
 #[derive(Clone, Copy)]
 pub struct FilterRows<'a> {
     pub filtered: &'a [f64],
@@ -145,7 +143,7 @@ impl Seen {
         Self {
             rows: 0,
             latest_time: f64::NEG_INFINITY,
-            outputs_without_value: (0..experiment.outputs.len()).collect(),
+            outputs_without_value: (0..experiment.outputs().entries()).collect(),
         }
     }
 
@@ -252,13 +250,14 @@ impl Pipeline<'_> {
             let runners = self.runners.par_iter_mut();
             smoothed = runners.map(|runner| runner.smooth(&chunks)).collect();
         }
-        let width = ResultPlaces::new(&self.scenario.experiment).belief_width();
+
         let mut start = 0;
         for unsent in unsent {
-            let end = start + width * unsent.data.lines.len();
+            let end = start + unsent.data.lines.len();
             let mut chunk = unsent.without_smoothing();
-            for (rows, smoothed) in chunk.filters.iter_mut().zip(&smoothed) {
-                rows.smoothed = &smoothed[start..end];
+            for (filter, smoothed) in smoothed.iter().enumerate() {
+                let width = self.runners[filter].places.belief_width();
+                chunk.filters[filter].smoothed = &smoothed[width * start..width * end];
             }
             sink(&chunk)?;
             start = end;
@@ -328,7 +327,8 @@ impl Pipeline<'_> {
         for &output in outputs.iter().take(MOST_NAMED_OUTPUTS) {
             warnings.push(Diagnostic::new(format!(
                 "{}: no row has a value for `{}`",
-                self.data.name, self.scenario.experiment.outputs[output]
+                self.data.name,
+                self.scenario.experiment.outputs().entry_names[output]
             )));
         }
         Ok(warnings)

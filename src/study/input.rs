@@ -5,6 +5,7 @@ use crate::data::Data;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::experiment::Experiment;
 use crate::montecarlo::{Simulation, SimulationOptions};
+use crate::recording::Alias;
 use crate::scenario::{self, Copies, DataColumn, Grid, Overrides, ParameterFiles};
 
 /// The user's input is wrong, and this says why.
@@ -47,13 +48,18 @@ impl Scenario {
         file: Source,
         mut overrides: Overrides,
         data: &Data,
+        aliases: &[Alias],
     ) -> Result<Self, InputError> {
         let mut columns = Vec::new();
         for field in data.fields() {
             columns.push(DataColumn {
                 name: field.variable(),
                 is_complex: field.is_complex,
+                aliases: Vec::new(),
             });
+        }
+        for alias in aliases {
+            columns[alias.field].aliases.push(alias.name.clone());
         }
         overrides.data = Some(columns);
         Self::read(file, overrides)

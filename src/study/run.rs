@@ -115,7 +115,7 @@ fn conclude(
     observer: Observer,
 ) -> Findings {
     let experiment = &scenario.experiment;
-    let wants_steady_states = experiment.states.len() <= MOST_STATES_FOR_STEADY
+    let wants_steady_states = experiment.states().axes() <= MOST_STATES_FOR_STEADY
         && simulation.facts().iter().any(|facts| facts.has_exact_error);
     let mut outcome = simulation.outcome(state);
     scenario.warn_further(&simulation.explain(&mut outcome), &mut warnings, observer);

@@ -14,7 +14,7 @@ mod scales;
 mod subspace;
 mod support;
 
-use nalgebra::Complex;
+use nalgebra::{Complex, DVector};
 use rayon::prelude::*;
 
 use self::newton::{refine, stable_start};
@@ -24,7 +24,7 @@ use self::subspace::Subspace;
 use self::support::support;
 use super::exact::ExactError;
 use super::filter_model::FilterModel;
-use super::maps::{Succession, step_maps};
+use super::maps::{Selection, Succession, step_maps};
 use super::truth::Truth;
 use crate::diagnostic::Diagnostic;
 use crate::estimator::numeric::Breakdown;
@@ -33,9 +33,9 @@ use crate::experiment::Experiment;
 use crate::formula::VarKind;
 use crate::linalg::tolerance::SWAMPING_NOISE;
 use crate::linalg::{Scalar, product, swamping};
-use crate::model::{Disturbance, Point, Quantity};
+use crate::model::{Disturbance, Enters, Point, Quantity};
 
-/// The limits of a filter's errors, each as a trace over all states.
+/// The limits of a filter's errors, each as a trace over the states that it shares with the truth.
 pub struct SteadyState {
     pub prior_variance: f64,
     pub filtered_variance: f64,
@@ -125,7 +125,12 @@ fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> SteadyStateResu
     }
     let mut recursion = ScaledRecursion::new(filter, matrices)?;
 
-    let names = &experiment.states;
+    let names = &filter.spec.model.state_space.axis_names;
+    let selection = Selection::<T>::of(filter);
+    let on_truth = |of_states: DVector<f64>| {
+        let axes = &filter.spec.of_truth.axes;
+        DVector::from_fn(axes.len(), |i, _| axes[i].map_or(0.0, |own| of_states[own]))
+    };
     let all_states = Subspace::whole(names.len());
     let mut start = stable_start(&mut recursion, &all_states)?.map_err(|unstable| {
         let states = unstable.undetectable_states();
@@ -150,17 +155,23 @@ fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> SteadyStateResu
         || lasting_states(&recursion.closed_loop(&gains).transition()).is_empty();
     if is_stable && has_invariant_error(experiment, filter) {
         let truth = Truth::new(experiment)?.at(&point)?;
-        let maps = step_maps(&model, &gains, Some(&truth), Succession::Continued);
+        let maps = step_maps(
+            &model,
+            &gains,
+            Some(&truth),
+            &selection,
+            Succession::Continued,
+        );
         let exact = ExactError::new(experiment, filter)?;
         real_mse = exact.limit(
             &exact.joint_step(&truth, &maps.carried),
             maps.reported.as_ref(),
-            &recursion.negligible_variances(&root),
+            &on_truth(recursion.negligible_variances(&root)),
         );
     }
     Ok(SteadyState {
-        prior_variance: recursion.prior_variance(&root),
-        filtered_variance: gains.reported_covariance.trace().real(),
+        prior_variance: on_truth(recursion.prior_variances(&root)).sum(),
+        filtered_variance: on_truth(gains.reported_covariance.map_diagonal(T::real)).sum(),
         real_mse,
     })
 }
@@ -169,24 +180,27 @@ fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> SteadyStateResu
 /// filter knows them and the state's size does not reach the error.
 fn has_invariant_error(experiment: &Experiment, filter: &Filter) -> bool {
     let (nominal, model) = (&experiment.nominal, &filter.spec.model);
-    let knows_equations = nominal
-        .process
-        .function
-        .value
-        .is_same_as(&model.process.function.value)
-        && nominal
-            .measurement
-            .function
-            .value
-            .is_same_as(&model.measurement.function.value)
+    let inputs = &experiment.measured_inputs;
+    let knows = |enters| {
+        let mut assumed = model.equation(enters).function.value.clone();
+        for input in inputs {
+            assumed = (input.argument).replaced(&assumed, &input.value.function.value);
+        }
+        assumed.is_same_as(&nominal.equation(enters).function.value)
+    };
+    let knows_equations = knows(Enters::Process)
+        && knows(Enters::Measurement)
+        && filter.spec.of_truth.is_identity
         && filter.spec.state_constraint.is_none();
     let coefficients_vary = nominal
         .coefficients()
         .chain(model.coefficients())
+        .chain(inputs.iter().map(|input| &input.value.function))
         .any(Quantity::varies_with_step);
     let noise_varies = [&nominal.process_noise, &nominal.measurement_noise]
         .into_iter()
         .chain(&nominal.cross_noise)
+        .chain(inputs.iter().map(|input| &input.argument.covariance))
         .chain(
             experiment
                 .disturbances

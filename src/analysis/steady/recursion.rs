@@ -124,10 +124,10 @@ impl<'a, T: Scalar> ScaledRecursion<'a, T> {
         terms.map(|size| CANCELLED_VARIANCE * size * size)
     }
 
-    /// Computes the trace of the covariance that is predicted from `root`, in the user's units.
-    pub fn prior_variance(&self, root: &DMatrix<T>) -> f64 {
-        product(&self.transition, &self.unscaled(root)).norm_squared()
-            + self.matrices.process_noise.trace().real()
+    /// Computes the variances that are predicted from `root`, in the user's units.
+    pub fn prior_variances(&self, root: &DMatrix<T>) -> DVector<f64> {
+        let moved = deviations(&product(&self.transition, &self.unscaled(root)));
+        moved.component_mul(&moved) + self.matrices.process_noise.map_diagonal(T::real)
     }
 
     /// Computes `|F| sd + |w|`, in the user's units.

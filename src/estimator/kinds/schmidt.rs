@@ -67,7 +67,8 @@ impl Estimator for Schmidt {
         let model = &context.model;
         let parameters = self.augmentation.own_states..model.states();
         let next = &mut result.next[0].belief;
-        for i in parameters.clone() {
+        let entries = model.state_space.entries();
+        for i in entries - parameters.len()..entries {
             next.estimate[(i, 0)] = model.initial_mean.value[(i, 0)].clone();
         }
         // The parameters get back the variance that the update has taken from them.

@@ -145,6 +145,7 @@ fn least_squares_context<'a>(context: &StepContext<'a>) -> StepContext<'a> {
         process_noise: Quantity::unnamed(Matrix::zeros(n, n)),
         measurement_noise: Quantity::unnamed(Matrix::identity(outputs)),
         cross_noise: None,
+        noise_sources: Vec::new(),
         ..Model::clone(&context.model)
     };
     StepContext {
@@ -172,7 +173,9 @@ fn error_covariance(context: &StepContext, prediction: &Prediction, result: &Ste
     let Some(cross) = &model.cross_noise else {
         return covariance;
     };
-    let shared = i_minus_lh.times(&cross.value).times(&gain.adjoint());
+    let previous = &prediction.previous_estimate;
+    let cross = context.across_step(&cross.value, previous, &prediction.process.value);
+    let shared = i_minus_lh.times(&cross).times(&gain.adjoint());
     Matrix::hermitian(n, |i, j| {
         &covariance[(i, j)] - &shared[(i, j)] - shared[(j, i)].conj()
     })

@@ -3,7 +3,7 @@
 use super::covariance::Covariance;
 use crate::formula::{Expr, Matrix};
 
-/// An estimate and the covariance of its error.
+/// An estimate, by its entries, and the covariance of its error, by its axes.
 #[derive(Clone)]
 pub struct Belief {
     pub estimate: Matrix,
@@ -11,10 +11,11 @@ pub struct Belief {
 }
 
 impl Belief {
-    /// Takes the belief about the first `n` states alone.
+    /// Takes the belief about the first `n` axes alone. No rotation may come after them.
     pub fn leading(&self, n: usize) -> Self {
+        let dropped = self.covariance.size() - n;
         Self {
-            estimate: self.estimate.with_rows(n),
+            estimate: self.estimate.with_rows(self.estimate.rows() - dropped),
             covariance: self.covariance.leading(n),
         }
     }

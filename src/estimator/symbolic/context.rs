@@ -43,6 +43,11 @@ impl StepContext<'_> {
         formulas.with(VarKind::State, state, self.complex)
     }
 
+    /// Evaluates a covariance of both noises, which may depend on the states on both sides of a step.
+    pub fn across_step(&self, formulas: &Matrix, previous: &Matrix, predicted: &Matrix) -> Matrix {
+        (self.at(formulas, predicted)).with(VarKind::PreviousState, previous, self.complex)
+    }
+
     /// Evaluates Q or R at `state`. One that is singular stays semi-definite despite round-off.
     pub fn noise_at(&self, covariance: &Matrix, state: &Matrix) -> Result<Matrix, GraphTooLarge> {
         if !covariance.uses(VarKind::State) {

@@ -26,13 +26,13 @@ impl ConstraintPoint<'_> {
         let predicted = self.predicted.components(context.complex);
         let previous = self.previous_estimate.components(context.complex);
         formulas.substitute(|var| match var.kind {
-            VarKind::Offset => Some(Expr::ZERO),
+            VarKind::Offset | VarKind::Noise | VarKind::Time => Some(Expr::ZERO),
             VarKind::Nis => Some(self.nis.clone()),
             VarKind::State => Some(predicted[var.index].clone()),
             VarKind::PreviousState => Some(previous[var.index].clone()),
             VarKind::Mean => Some(context.mean[(var.index, 0)].re.clone()),
             VarKind::PreviousMean => Some(context.previous_mean[(var.index, 0)].re.clone()),
-            VarKind::Step | VarKind::Draw | VarKind::Data | VarKind::Slot => None,
+            VarKind::Step | VarKind::Draw | VarKind::Data | VarKind::Input | VarKind::Slot => None,
         })
     }
 

@@ -3,7 +3,7 @@
 use super::belief::Belief;
 use super::context::{Phase, StepContext};
 use crate::formula::{GraphTooLarge, Matrix};
-use crate::model::Equation;
+use crate::model::{Equation, Space};
 
 /// An equation near a belief: `value + jacobian (x - estimate)`, plus an error.
 pub struct Linearised {
@@ -61,13 +61,13 @@ impl Linearised {
 
 /// A way to approximate a nonlinear `f` or `h`.
 pub trait Linearisation {
-    /// Approximates `equation` near `belief`. The entries listed in `angles` wrap.
+    /// Approximates `equation`, whose values lie in `space`, near `belief`.
     fn linearise(
         &self,
         context: &StepContext,
         equation: &Equation,
         belief: &Belief,
-        angles: &[usize],
+        space: &Space,
     ) -> Result<Linearised, GraphTooLarge>;
 }
 
@@ -80,7 +80,7 @@ impl Linearisation for Tangent {
         context: &StepContext,
         equation: &Equation,
         belief: &Belief,
-        _angles: &[usize],
+        _space: &Space,
     ) -> Result<Linearised, GraphTooLarge> {
         Ok(Linearised::tangent(context, equation, &belief.estimate))
     }
@@ -93,10 +93,10 @@ pub(super) fn linearise(
     context: &StepContext,
     equation: &Equation,
     belief: &Belief,
-    angles: &[usize],
+    space: &Space,
 ) -> Result<Linearised, GraphTooLarge> {
     if context.phase == Phase::Regular && !equation.is_linear() {
-        method.linearise(context, equation, belief, angles)
+        method.linearise(context, equation, belief, space)
     } else {
         Ok(Linearised::tangent(context, equation, &belief.estimate))
     }

@@ -1,4 +1,4 @@
-//! The check of a filter's covariances that depend on its estimate or on a drawn parameter.
+//! The check of a filter's covariances that depend on its estimate, its inputs or a drawn parameter.
 //!
 //! The others are checked before the runs, or as the rows of data are read.
 
@@ -6,7 +6,7 @@ use super::context::StepContext;
 use super::covariance::CovarianceForm;
 use super::predict::Prediction;
 use crate::formula::{Expr, GraphTooLarge, VarKind};
-use crate::model::Start;
+use crate::model::{Enters, Start};
 
 /// Builds the condition that a covariance of the model is none at this step.
 pub fn has_invalid_covariance(
@@ -15,12 +15,19 @@ pub fn has_invalid_covariance(
 ) -> Result<Expr, GraphTooLarge> {
     let model = &context.model;
     let previous = &prediction.previous_estimate;
-    let predicted = &prediction.state.belief.estimate.with_rows(model.states());
-    let joint = model.joint_noise();
-    let mut covariances = vec![
-        (&model.process_noise, previous),
-        (&model.measurement_noise, predicted),
-    ];
+    let predicted = &prediction.process.value;
+    let mut covariances = Vec::new();
+    for source in &model.noise_sources {
+        if source.enters == Enters::Process {
+            covariances.push((&source.covariance, previous));
+        }
+    }
+    // R counts only for the outputs that are present.
+    covariances.push((&model.measurement_noise, predicted));
+    // Only an `M` that the user wrote can fail to fit, and that never depends on the state.
+    let joint = model.joint_noise().filter(|joint| {
+        !joint.value.uses(VarKind::State) && !joint.value.uses(VarKind::PreviousState)
+    });
     covariances.extend(joint.as_ref().map(|joint| (joint, predicted)));
     covariances.extend(
         context
@@ -34,7 +41,8 @@ pub fn has_invalid_covariance(
     let mut is_invalid = Expr::ZERO;
     for (covariance, estimate) in covariances {
         let value = &covariance.value;
-        if value.uses(VarKind::State) || value.uses(VarKind::Draw) {
+        let kinds = [VarKind::State, VarKind::Draw, VarKind::Input];
+        if kinds.into_iter().any(|kind| value.uses(kind)) {
             is_invalid = is_invalid
                 + context
                     .at(value, estimate)

@@ -2,11 +2,11 @@
 
 use super::belief::{Belief, FilterState};
 use super::context::{Phase, StepContext};
-use super::covariance::Covariance;
+use super::covariance::{Covariance, CovarianceForm};
 use super::diffuse::{map_unknown, padded};
 use super::factors::Factors;
 use super::linearise::{Linearisation, Linearised, linearise};
-use crate::formula::{GraphTooLarge, Ldl, Matrix};
+use crate::formula::{GraphTooLarge, Ldl, Matrix, VarKind};
 use crate::limits::STEP_OPERATIONS;
 use crate::linalg::real_parts;
 
@@ -33,7 +33,7 @@ pub fn predict(
         context,
         &model.process,
         &state.belief,
-        &model.angle_states,
+        &model.state_space,
     )?;
     let size = if context.estimates_previous && context.phase != Phase::FisherStart {
         2 * n
@@ -59,7 +59,7 @@ pub fn predict(
     Ok(Prediction {
         state: FilterState {
             belief: Belief {
-                estimate: process.value.with_rows(size),
+                estimate: process.value.with_rows(process.value.rows() + size - n),
                 covariance: covariance.leading(size),
             },
             unknown,
@@ -92,14 +92,22 @@ fn predict_covariance(
     }
     let (model, fading) = (&context.model, context.filter.fading);
     let n = transition.rows();
-    let mut noise =
-        process.total_noise(context.noise_at(&model.process_noise.value, &previous.estimate)?);
+    // What Q is made of is checked by itself, and only factors mind the round-off of their sum.
+    let written = &model.process_noise.value;
+    let is_composed = written.uses(VarKind::State) && !model.has_source(written);
+    let noise = if is_composed && previous.covariance.form() == CovarianceForm::Plain {
+        context.at(written, &previous.estimate)
+    } else {
+        context.noise_at(written, &previous.estimate)?
+    };
+    let mut noise = process.total_noise(noise);
     if context.estimates_previous {
         noise = noise.block_diagonal(&Matrix::zeros(n, n));
     }
     if let Some(cross) = &model.cross_noise {
-        let cross = cross.value.with_rows(noise.rows());
-        noise = Matrix::joint_covariance(&noise, &cross, &model.measurement_noise.value);
+        let at = |formulas| context.across_step(formulas, &previous.estimate, &process.value);
+        let cross = at(&cross.value).with_rows(noise.rows());
+        noise = Matrix::joint_covariance(&noise, &cross, &at(&model.measurement_noise.value));
     }
     let size = noise.rows();
     if !context.estimates_previous {

@@ -7,7 +7,7 @@ use super::context::StepContext;
 use super::linearise::{Linearisation, Linearised, WeightedPoint};
 use crate::formula::{Expr, GraphTooLarge, Matrix, Term, Unary, VarKind};
 use crate::linalg::real_parts;
-use crate::model::Equation;
+use crate::model::{Equation, Space};
 
 /// The parameters of the scaled unscented transform.
 #[derive(Clone, Copy)]
@@ -51,9 +51,10 @@ impl Linearisation for SigmaPoints {
         context: &StepContext,
         equation: &Equation,
         belief: &Belief,
-        angles: &[usize],
+        space: &Space,
     ) -> Result<Linearised, GraphTooLarge> {
-        let n = belief.estimate.rows();
+        let n = belief.covariance.size();
+        let angles = &space.angles;
         let weights = self.weights(n, context.complex);
         // A proper complex state has half of each variance along an axis, and half along j times it.
         let mut sides = vec![Term::ONE, -&Term::ONE];
@@ -61,7 +62,7 @@ impl Linearisation for SigmaPoints {
             sides.extend([Term::J, -&Term::J]);
         }
         let tangent = Linearised::tangent(context, equation, &belief.estimate);
-        let rows = tangent.value.rows();
+        let rows = space.axes();
         let factors = belief.covariance.ldl(context.limit)?;
         let trusted_jacobian = trusted_jacobian(context, equation, &tangent, angles);
         let axes = factors.unit_lower();
@@ -81,11 +82,11 @@ impl Linearisation for SigmaPoints {
             let mut rise = Matrix::zeros(rows, 1);
             for side in &sides {
                 let offset = times(&axis, &side.scale(&length));
-                let state = belief.estimate.plus(&offset);
+                let state = context.model.state_space.moved(&belief.estimate, &offset);
                 let value = context.at(&equation.function.value, &state);
                 // A point may stand more than half a turn away, so only what is not expected wraps.
                 let expected = trusted_jacobian.times(&offset);
-                let unexpected = value.minus(&tangent.value).minus(&expected);
+                let unexpected = space.step_to(&value, &tangent.value).minus(&expected);
                 let change = unexpected.wrapped(angles).plus(&expected);
                 rise = rise.plus(&times(
                     &change,
@@ -117,7 +118,7 @@ impl Linearisation for SigmaPoints {
 
         let error = residual_moments(context, &residuals, &weights)?;
         Ok(Linearised {
-            value: tangent.value.plus(&error.mean),
+            value: space.moved(&tangent.value, &error.mean),
             jacobian: Matrix::beside(rows, &columns),
             error_covariance: Some(error.covariance),
             points,
@@ -136,7 +137,7 @@ fn trusted_jacobian(
     let jacobian = &equation.jacobian.value;
     Matrix::from_fn(jacobian.rows(), jacobian.columns(), |i, j| {
         let is_fixed = !jacobian[(i, j)].re.uses(VarKind::State);
-        if angles.contains(&i) && (is_fixed || context.model.angle_states.contains(&j)) {
+        if angles.contains(&i) && (is_fixed || context.model.state_space.angles.contains(&j)) {
             tangent.jacobian[(i, j)].clone()
         } else {
             Term::ZERO

@@ -69,10 +69,10 @@ impl Slots {
         }
     }
 
-    pub fn belief(&mut self, size: usize) -> BeliefSlot {
+    pub fn belief(&mut self, entries: usize, axes: usize) -> BeliefSlot {
         BeliefSlot {
-            estimate: self.matrix(size, 1),
-            covariance: self.hermitian(size),
+            estimate: self.matrix(entries, 1),
+            covariance: self.hermitian(axes),
         }
     }
 }

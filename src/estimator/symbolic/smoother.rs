@@ -16,6 +16,7 @@ use super::step::StepResult;
 use crate::constraint::symbolic::{Column, ColumnRank, OrthogonalColumns};
 use crate::formula::{Expr, GraphTooLarge, Ldl, Matrix};
 use crate::linalg::Units;
+use crate::model::Space;
 
 /// The places of a smoother's values.
 pub struct Smoother {
@@ -43,15 +44,16 @@ impl Smoother {
     /// A filter that is smoothed carries its covariance in this form.
     pub const FORM: CovarianceForm = CovarianceForm::Factored;
 
-    pub fn new(slots: &mut Slots, n: usize) -> Self {
+    pub fn new(slots: &mut Slots, space: &Space) -> Self {
         let first = slots.next;
+        let n = space.axes();
         Self {
-            filtered: slots.belief(n),
-            previous: slots.belief(n),
+            filtered: slots.belief(space.entries(), n),
+            previous: slots.belief(n, n),
             gain: slots.matrix(n, n),
             previous_is_unknown: slots.real(1),
             record: first..slots.next,
-            smoothed: slots.belief(n),
+            smoothed: slots.belief(n, n),
             is_unknown: slots.real(1),
         }
     }
@@ -76,12 +78,13 @@ impl Smoother {
         }));
         values.push(self.is_unknown.write_scalar(&result.is_undetermined));
         // A Fisher start has no previous state.
-        if joint.belief.estimate.rows() == n {
+        let entries = filtered.estimate.rows();
+        if joint.belief.estimate.rows() == entries {
             return Ok(values);
         }
         let regression = Regression::new(context, joint, &factors)?;
         values.extend(self.previous.write(&Belief {
-            estimate: joint.belief.estimate.block(n..2 * n, 0..1),
+            estimate: joint.belief.estimate.block(entries..entries + n, 0..1),
             covariance: regression.rest,
         }));
         values.extend(self.gain.write(&regression.gain));
@@ -94,13 +97,13 @@ impl Smoother {
     }
 
     /// Builds the smoothed belief of the step that the backward pass has reached.
-    pub fn belief(&self) -> Belief {
+    pub fn belief(&self, space: &Space) -> Belief {
         let filtered = self.filtered.read(Self::FORM);
         let lower = factors_of(&filtered).columns.clone();
         let parts = self.smoothed.read(Self::FORM);
         let factors = factors_of(&parts);
         Belief {
-            estimate: filtered.estimate.plus(&lower.times(&parts.estimate)),
+            estimate: space.moved(&filtered.estimate, &lower.times(&parts.estimate)),
             covariance: Covariance::Factored(factors.with_columns(lower.times(&factors.columns))),
         }
     }

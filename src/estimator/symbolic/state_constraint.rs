@@ -64,6 +64,23 @@ pub(super) fn constrain(
     constraint: &StateConstraint,
     updated: &Belief,
 ) -> Result<Constrained, GraphTooLarge> {
+    let space = &context.model.state_space;
+    let on_axes = Belief {
+        estimate: space.on_axes(&updated.estimate),
+        covariance: updated.covariance.clone(),
+    };
+    let mut result = constrain_on_axes(context, constraint, &on_axes, &updated.estimate)?;
+    result.belief.estimate = space.off_axes(&result.belief.estimate, &updated.estimate);
+    Ok(result)
+}
+
+/// Does so for an estimate on the axes, where a rotation is its turn from that of `reference`.
+fn constrain_on_axes(
+    context: &StepContext,
+    constraint: &StateConstraint,
+    updated: &Belief,
+    reference: &Matrix,
+) -> Result<Constrained, GraphTooLarge> {
     let model = &context.model;
     let n = updated.estimate.rows();
     let mut result = Constrained {
@@ -80,7 +97,7 @@ pub(super) fn constrain(
             constraint.iterations
         };
         for _ in 0..passes {
-            let rows = linearised(context, equality, &result.belief.estimate);
+            let rows = linearised(context, equality, &result.belief.estimate, reference);
             result = project(context, updated, &rows, constraint)?;
             if constraint.variance.is_none() {
                 hard_rows = rows.matrix;
@@ -97,7 +114,7 @@ pub(super) fn constrain(
         return Ok(result);
     };
     let bounds = &inequalities.state_bounds;
-    let mut estimate = turned_to_bounds(result.belief.estimate, bounds, &model.angle_states);
+    let mut estimate = turned_to_bounds(result.belief.estimate, bounds, &model.state_space.angles);
     if !inequalities.active_sets.is_empty() {
         let rows = LinearRows {
             matrix: Matrix::stacked(n, [&hard_rows, &inequalities.matrix.value]),
@@ -127,9 +144,15 @@ pub(super) fn constrain(
 }
 
 /// Writes `a(x) - b = 0` near `state` as `matrix x = value`, with angles on the turn nearest to it.
-fn linearised(context: &StepContext, equality: &Equation, state: &Matrix) -> LinearRows {
-    let matrix = context.at(&equality.jacobian.value, state);
-    let excess = context.at(&equality.function.value, state);
+fn linearised(
+    context: &StepContext,
+    equality: &Equation,
+    state: &Matrix,
+    reference: &Matrix,
+) -> LinearRows {
+    let entries = context.model.state_space.off_axes(state, reference);
+    let matrix = context.at(&equality.jacobian.value, &entries);
+    let excess = context.at(&equality.function.value, &entries);
     let whole_turns = excess.minus(&wrapped_rows(excess.clone(), equality, &context.model));
     let value = match &equality.offset {
         Some(offset) => offset.value.map(|entry| -entry),
@@ -144,7 +167,7 @@ fn linearised(context: &StepContext, equality: &Equation, state: &Matrix) -> Lin
 /// Wraps each row of `a(x) - b` that is an angle, in whatever unit it has.
 fn wrapped_rows(mut excess: Matrix, equality: &Equation, model: &Model) -> Matrix {
     for i in 0..excess.rows() {
-        if let Some(per_radian) = angle_unit(equality, i, &model.angle_states) {
+        if let Some(per_radian) = angle_unit(equality, i, &model.state_space.angles) {
             excess[(i, 0)].re = (&excess[(i, 0)].re / per_radian).wrapped() * per_radian;
         }
     }

@@ -86,7 +86,7 @@ pub fn update(
         context,
         &model.measurement,
         &predicted,
-        &model.angle_outputs,
+        &model.output_space,
     )?;
     let innovation = innovation(context, &measurement);
     let mut update = kalman_update(
@@ -123,10 +123,10 @@ pub fn update(
 
     let joint = FilterState {
         belief: Belief {
-            estimate: prior
-                .belief
-                .estimate
-                .plus(&Matrix::vector(update.correction.clone())),
+            estimate: (model.state_space).moved(
+                &prior.belief.estimate,
+                &Matrix::vector(update.correction.clone()),
+            ),
             covariance: update.covariance.compacted(),
         },
         unknown,
@@ -175,7 +175,7 @@ pub fn update(
         fit: Fit::new(context, &update, &innovation, &nis),
         evaluated: Evaluated {
             process: prediction.process.visits(&prediction.previous_estimate),
-            measurement: measurement.visits(&prediction.state.belief.estimate.with_rows(n)),
+            measurement: measurement.visits(&prediction.process.value),
             constraints: constraint_values,
         },
         update,
@@ -191,9 +191,8 @@ pub fn update(
 /// Builds the measurement minus its prediction, which is 0 for an absent output.
 fn innovation(context: &StepContext, measurement: &Linearised) -> Matrix {
     let model = &context.model;
-    let difference = context.measurement.minus(&measurement.value);
-    difference
-        .wrapped(&model.angle_outputs)
+    (model.output_space)
+        .difference(context.measurement, &measurement.value)
         .masked_rows(&model.observed.value)
 }
 
@@ -206,7 +205,7 @@ fn kalman_update(
     measurement: &Linearised,
     innovation: &Matrix,
 ) -> Result<MeasurementUpdate, GraphTooLarge> {
-    let size = prior.estimate.rows();
+    let size = prior.covariance.size();
     let observation = &measurement.jacobian.transpose().with_rows(size).transpose();
     let update = |noise| {
         let linear = LinearMeasurement { observation, noise };
@@ -248,7 +247,8 @@ fn least_squares(context: &StepContext, mut belief: Belief) -> Result<Belief, Gr
         )?;
         let mut rank = ColumnRank::new(&model.units);
         update.resolve(&mut rank, &measurement.jacobian, &Matrix::identity(n))?;
-        belief.estimate = belief.estimate.plus(&Matrix::vector(update.correction));
+        let correction = Matrix::vector(update.correction);
+        belief.estimate = model.state_space.moved(&belief.estimate, &correction);
     }
     Ok(belief)
 }

@@ -1,7 +1,7 @@
 //! The matrix exponential and the discretisation against closed forms.
 
 use super::*;
-use crate::formula::exponential::expm;
+use crate::formula::exponential::{Discretised, expm};
 
 fn discretised(a: &str, b: &str, qc: &str, dt: &str) -> Discretised {
     let dt = &formula(dt)[(0, 0)].re;

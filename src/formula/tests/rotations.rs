@@ -78,19 +78,3 @@ fn every_derivative_holds_at_and_near_zero() {
     }
     assert!(formula("rotvec2quat([0, 0, 0])").is_same_as(&formula("[1, 0, 0, 0]")));
 }
-
-#[test]
-fn the_right_jacobian_carries_a_change_of_the_vector_into_the_body() {
-    let vector = formula("y * [0.3; -0.5; 0.8]").components(false);
-    let jacobian = rotation::right_jacobian(&vector.try_into().unwrap());
-    let change = "quatmultiply(quatconj(rotvec2quat(V)), rotvec2quat(V + x * [1; 2; -1]))";
-    let change = format!(
-        "quat2rotvec({})",
-        change.replace('V', "y * [0.3; -0.5; 0.8]")
-    );
-    let expected = &series_in_x(&formula(&change), 1)[1];
-    let found = jacobian.times(&formula("[1; 2; -1]"));
-    for y in [0.0, 1e-6, 1.0, 5.0] {
-        assert_matches(&found, expected, [0.0, y], 1e-14);
-    }
-}

@@ -192,6 +192,8 @@ struct Workspace<'a> {
     advance_scratch: TapeScratch,
     measure_scratch: TapeScratch,
     filter_scratch: LaneScratch,
+    /// There is one for each filter.
+    derived_scratch: Vec<TapeScratch>,
 }
 
 impl<'a> Workspace<'a> {
@@ -203,6 +205,11 @@ impl<'a> Workspace<'a> {
             advance_scratch: TapeScratch::default(),
             measure_scratch: TapeScratch::default(),
             filter_scratch: LaneScratch::new(compiled.filters.len()),
+            derived_scratch: compiled
+                .filters
+                .iter()
+                .map(|_| TapeScratch::default())
+                .collect(),
         }
     }
 
@@ -257,18 +264,27 @@ impl<'a> Workspace<'a> {
                     memory,
                 );
             }
-            (CompiledFilter::Shared(_), Some(gains)) => {
+            (CompiledFilter::Shared(shared), Some(gains)) => {
                 let is_done = dispatch!(level, simd => {
                     gains.apply(simd, layout, filter, carries_error, memory);
                     if record.reads_truth && record.is_recorded {
                         gains.write_squared_states(layout, record.groups, memory);
                     }
-                    accumulator.try_record_shared(record, memory, &gains.report)
+                    shared.derived.is_none()
+                        && accumulator.try_record_shared(record, memory, &gains.report)
                 });
                 if is_done {
                     return;
                 }
                 gains.complete_report(layout, memory);
+                if let Some(tape) = &shared.derived {
+                    tape.run(
+                        level,
+                        record.step,
+                        &mut self.derived_scratch[filter],
+                        memory,
+                    );
+                }
             }
             // Its covariance has overflowed, so every run fails.
             (CompiledFilter::Shared(_), None) => {

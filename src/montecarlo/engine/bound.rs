@@ -74,7 +74,7 @@ fn add_typed_bound<T: Scalar>(
             for (step, bound) in (1..=experiment.steps).zip(LinearBound::new(experiment)) {
                 record(step, &bound);
             }
-            !experiment.nominal.angle_states.is_empty()
+            !experiment.nominal.state_space.angles.is_empty()
         }
         Form::Averaged => {
             let terms = BoundTerms::new(compiled);
@@ -95,7 +95,7 @@ fn add_typed_bound<T: Scalar>(
         warnings.push(Diagnostic::new(format!(
             "the Cramér-Rao bound is left out where the angle `{}` is so uncertain that its error \
              wraps, first at step {step}",
-            experiment.states[state]
+            experiment.states().axis_names[state]
         )));
     }
     if form == Form::Averaged {
@@ -121,12 +121,12 @@ fn jump_warning(experiment: &Experiment, jump: &Jump) -> Diagnostic {
 
 /// Lists the angles whose bound does not hold, since an error that wraps is smaller.
 fn wide_angles<T: Scalar>(experiment: &Experiment, bound: &DMatrix<T>) -> Vec<usize> {
-    let mut angles = experiment.nominal.angle_states.clone();
+    let mut angles = experiment.nominal.state_space.angles.clone();
     angles.retain(|&i| bound[(i, i)].real().sqrt() > UNWRAPPED_DEVIATION);
     angles
 }
 
-/// Records the bound of each group that has none of the `wide` angles.
+/// Records the bound of each group of states that has none of the `wide` angles.
 fn record_bound<T: Scalar>(
     compiled: &CompiledExperiment,
     outcome: &mut Outcome,
@@ -135,14 +135,17 @@ fn record_bound<T: Scalar>(
     wide: &[usize],
 ) {
     let position = compiled.index.recorded_within(step - 1);
-    for (g, group) in compiled.experiment.groups.iter().enumerate() {
-        if wide.iter().any(|angle| group.states.contains(angle)) {
-            continue;
-        }
-        let mse: f64 = group.states.iter().map(|&i| bound[(i, i)].real()).sum();
-        let rmse = Some(mse.sqrt()).filter(|rmse| rmse.is_finite());
-        for filter in &mut outcome.filters {
-            filter.groups[g].metrics[position].pcrb_rmse = rmse;
+    let experiment = compiled.experiment;
+    for (g, group) in experiment.groups.iter().enumerate() {
+        for (filter, found) in experiment.filters.iter().zip(&mut outcome.filters) {
+            if group.derived.is_none()
+                && let Some(states) = experiment.covered_errors(filter, g)
+                && !wide.iter().any(|angle| states.contains(angle))
+            {
+                let mse: f64 = states.iter().map(|&i| bound[(i, i)].real()).sum();
+                let rmse = Some(mse.sqrt()).filter(|rmse| rmse.is_finite());
+                found.groups[g].metrics[position].pcrb_rmse = rmse;
+            }
         }
     }
 }
@@ -339,7 +342,7 @@ impl<'a> BoundTerms<'a> {
 
     /// Reads the mean of one matrix from a step's sums over so many trajectories.
     fn mean<T: Scalar>(&self, slot: &Slot, sums: &[f64], trajectories: f64) -> DMatrix<T> {
-        let n = self.compiled.experiment.states.len();
+        let n = self.compiled.experiment.states().axes();
         let own = &sums[slot.places.start - self.rows.start..][..slot.places.len()];
         let entries = own.chunks(real_parts(T::COMPLEX)).map(|parts| {
             let imaginary = parts.get(1).copied().unwrap_or(0.0);

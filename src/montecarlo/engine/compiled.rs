@@ -101,7 +101,10 @@ impl CompiledFilter {
     /// Counts the rows of memory that its tapes need.
     fn rows(&self) -> usize {
         match self {
-            Self::Shared(filter) => filter.start.rows(),
+            Self::Shared(filter) => {
+                let of_derived = filter.derived.as_ref().map_or(0, Tape::rows);
+                filter.start.rows().max(of_derived)
+            }
             Self::Lanes(filter) => filter.rows(),
         }
     }
@@ -201,6 +204,10 @@ impl<'a> CompiledExperiment<'a> {
 fn engine_for(experiment: &Experiment, filter: &Filter, purpose: Purpose) -> Engine {
     match filter.engine(&experiment.nominal) {
         Engine::SharedGains if purpose == Purpose::Smoothing => Engine::Lanes("it smooths"),
+        // Shared gains report only the states that the truth has.
+        Engine::SharedGains if purpose == Purpose::Trace && !filter.spec.of_truth.is_identity => {
+            Engine::Lanes("it is traced in its own states")
+        }
         engine => engine,
     }
 }

@@ -4,6 +4,7 @@ use nalgebra::{Complex, DMatrix};
 
 use super::batch::FilterStep;
 use super::compiled::CompiledExperiment;
+use super::lanes::on_truth;
 use super::replay::replay;
 use crate::analysis::{Direction, last_moments};
 use crate::diagnostic::Diagnostic;
@@ -68,8 +69,8 @@ pub fn explain_failure(
             failure.run,
             failure.step
         ),
-        states: &experiment.states,
-        outputs: &experiment.outputs,
+        states: &experiment.filters[filter].spec.model.state_space,
+        outputs: experiment.outputs(),
         complex: experiment.complex,
     };
     if compiled.filters[filter].shared().is_none() {
@@ -79,8 +80,9 @@ pub fn explain_failure(
     // Every formula of a filter with shared gains has been checked at every step.
     let mut largest = Runaway::default();
     let errors = snapshot.before[layout.report.error.clone()].chunks(layout.parts());
-    for (i, (error, variance)) in errors.zip(&snapshot.variances_before).enumerate() {
-        let (state, unit) = (&experiment.states[i], experiment.nominal.units.states[i]);
+    let units = &experiment.nominal.units.states;
+    let states = experiment.states().axis_names.iter().zip(units);
+    for ((state, &unit), (error, variance)) in states.zip(errors.zip(&snapshot.variances_before)) {
         largest.consider(
             "error",
             state,
@@ -103,11 +105,12 @@ fn hidden_nees(found: &FilterOutcome) -> Option<f64> {
 fn explain_nees(compiled: &CompiledExperiment, filter: usize, nees: f64) -> Option<String> {
     let (experiment, layout) = (compiled.experiment, &compiled.layout);
     let units = &experiment.nominal.units.states;
+    let names = &experiment.states().axis_names;
     if compiled.filters[filter].shared().is_some() {
         let moments = last_moments(experiment, &experiment.filters[filter])?;
         let direction = Direction::most_overconfident(&moments.reported, &moments.real, units)?;
         let when = format!("At step {}", experiment.steps);
-        return Some(direction.sentences(&when, &experiment.states, None));
+        return Some(direction.sentences(&when, names, None));
     }
 
     // One run that has a good part of the mean NEES shows the direction, which may turn with the state.
@@ -129,9 +132,12 @@ fn explain_nees(compiled: &CompiledExperiment, filter: usize, nees: f64) -> Opti
         DMatrix::from_iterator(matrix.rows(), matrix.columns(), entries)
     };
     let belief = snapshot.step_taken(compiled).reported.belief;
-    let error = numbers(&layout.read(&layout.report.error));
-    let reported = numbers(&belief.covariance.matrix());
+    let of_truth = &experiment.filters[filter].spec.of_truth;
+    let error = numbers(&layout.read(&layout.report.error).with_rows(names.len()));
+    let reported = numbers(&on_truth(&belief.covariance, of_truth).matrix());
+    let own_space = &experiment.filters[filter].spec.model.state_space;
+    let estimate = numbers(&of_truth.rows_from(&own_space.on_axes(&belief.estimate)));
     let direction = Direction::most_overconfident(&reported, &(&error * error.adjoint()), units)?;
     let when = format!("In run {}, at step {}", snapshot.run, snapshot.step);
-    Some(direction.sentences(&when, &experiment.states, Some(&numbers(&belief.estimate))))
+    Some(direction.sentences(&when, names, Some(&estimate)))
 }

@@ -63,7 +63,7 @@ pub fn switches(compiled: &CompiledExperiment, enters: Enters) -> Vec<Switch> {
     let function = &equation.function.value;
     let at_state = function.with(VarKind::State, &layout.read(state), layout.complex);
     let mut switches = at_state.switches(VarKind::Slot);
-    for &angle in &nominal.angle_states {
+    for &angle in &nominal.state_space.angles {
         switches.push(Switch::of_angle(Expr::var(
             VarKind::Slot,
             state.start + angle,
@@ -118,9 +118,13 @@ impl<'a> JumpCheck<'a> {
             Enters::Process => (
                 &model.process,
                 &layout.previous_state,
-                &nominal.angle_states,
+                &nominal.state_space.angles,
             ),
-            Enters::Measurement => (&model.measurement, &layout.state, &nominal.angle_outputs),
+            Enters::Measurement => (
+                &model.measurement,
+                &layout.state,
+                &nominal.output_space.angles,
+            ),
         };
         let switches = switches(compiled, enters);
 
@@ -156,7 +160,7 @@ impl<'a> JumpCheck<'a> {
             switches: watched.collect(),
             values: values.places,
             terms: terms.places,
-            angle_states: &nominal.angle_states,
+            angle_states: &nominal.state_space.angles,
             angle_values,
         }
     }

@@ -9,13 +9,14 @@ use fearless_simd::Level;
 
 use super::compiled::CompiledExperiment;
 use super::layout::{Layout, Rows};
-use super::nees::{GroupError, Nees, StateSize};
+use super::report::{Comparison, NeesForm};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
-use crate::estimator::symbolic::{Assignment, Slots};
+use crate::estimator::symbolic::{Assignment, Belief, Covariance, Slots};
 use crate::estimator::{Filter, FilterGraph, Reported, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
-use crate::formula::{Expr, GraphTooLarge, LANES, Lane, Tape, TapeScratch};
+use crate::formula::{Expr, GraphTooLarge, LANES, Lane, Matrix, Tape, TapeScratch};
+use crate::model::Matching;
 
 /// These tapes take one filter's runs through their steps, as lanes.
 pub struct LaneFilter {
@@ -272,66 +273,68 @@ impl<'a> Compiler<'a> {
         mut needs_factors: Expr,
         form: CovarianceForm,
     ) -> Result<Vec<Assignment>, GraphTooLarge> {
-        let (layout, nominal) = (self.layout, &self.experiment.nominal);
+        let (experiment, layout) = (self.experiment, self.layout);
+        let (space, spec) = (experiment.states(), &self.filter.spec);
         let report = &layout.report;
-        let estimate = &reported.belief.estimate;
-        let covariance = &reported.belief.covariance;
+        let Belief {
+            estimate,
+            covariance,
+        } = &reported.belief;
         let truth = layout.read(&layout.state);
-        let mut error = estimate.minus(&truth).wrapped(&nominal.angle_states);
-        let mut assignments = layout.write(&report.error, &error);
+        let mut comparison = Comparison {
+            experiment,
+            layout,
+            estimate: spec.of_truth.value_from(estimate, &truth),
+            error: Matrix::zeros(0, 1),
+            covariance: on_truth(covariance, &spec.of_truth),
+            limit: self.graph.limit(form),
+        };
+        // Going to the filter's axes and back clears those that it lacks.
+        let of_filter = Matching::new(&spec.model.state_space, space);
+        let mut own_error = of_filter.rows_from(&space.difference(&comparison.estimate, &truth));
+        let mut assignments = layout.write(&report.error, &spec.of_truth.rows_from(&own_error));
         if let Some(curved) = &reported.curved_constraint {
-            error = curved.straightened(&error, &truth, &self.filter.spec.model, layout.complex)?;
+            let own_truth = of_filter.value_from(&truth, estimate);
+            own_error = curved.straightened(&own_error, &own_truth, &spec.model, layout.complex)?;
         }
+        comparison.error = spec.of_truth.rows_from(&own_error);
 
-        let limit = self.graph.limit(form);
         // The plain step leaves every covariance that is not regular to the factored one.
-        let is_regular = reported.is_watched && form == Plain;
-        let mut of_all_states = None;
-        let groups = self.experiment.groups.iter().zip(&report.groups);
-        for (index, (group, rows)) in groups.enumerate() {
-            let states = &group.states;
-            let size = |&i: &usize| StateSize {
-                squared_value: truth[(i, 0)].norm_squared(),
-                unit: nominal.units.states[i],
-            };
-            let of_group = GroupError {
-                error: states.iter().map(|&i| error[(i, 0)].clone()).collect(),
-                covariance: covariance.of_states(states),
-                sizes: states.iter().map(size).collect(),
-            };
-            // The pass that smooths writes no NEES.
-            let nees = if self.graph.smoother.is_some() {
-                Nees {
-                    whitened_error: Expr::ZERO,
-                    rank: Expr::ZERO,
-                }
-            } else if is_regular {
-                of_group.regular_nees(limit)?
-            } else {
-                of_group.nees(limit)?
-            };
-            assignments.push((rows.squared_state, of_group.squared_state(is_regular)));
-            if index == 0 {
-                of_all_states = Some(of_group);
-            }
-            let reported_mse = states.iter().map(|&i| covariance.variance(i)).sum();
-            assignments.push((rows.reported_mse, reported_mse));
-            assignments.push((rows.whitened_error, nees.whitened_error));
-            assignments.push((rows.rank, nees.rank));
+        let nees_form = if self.graph.smoother.is_some() {
+            NeesForm::Omitted
+        } else if reported.is_watched && form == Plain {
+            NeesForm::Regular
+        } else {
+            NeesForm::General
+        };
+        for group in 0..experiment.groups.len() {
+            let errors = experiment.covered_errors(self.filter, group);
+            assignments.extend(comparison.write_group(group, errors.as_deref(), nees_form)?);
         }
         assignments.push((report.failure, reported.failure.clone()));
         assignments.push((report.is_undetermined, reported.is_undetermined.clone()));
         if self.graph.smoother.is_none() {
-            if let Some(all) = of_all_states.filter(|_| reported.is_watched) {
-                needs_factors = needs_factors + all.is_unresolved(limit)?;
+            if reported.is_watched {
+                let all = comparison.of_axes(&spec.of_truth.shared_axes());
+                needs_factors = needs_factors + all.is_unresolved(comparison.limit)?;
             }
             assignments.push((layout.needs_factors, needs_factors));
         }
 
         assignments.extend(layout.write(&layout.estimate, estimate));
-        for (i, row) in layout.variances.clone().enumerate() {
+        for (i, row) in (0..covariance.size()).zip(layout.variances.clone()) {
             assignments.push((row, covariance.variance(i)));
         }
         Ok(assignments)
     }
+}
+
+/// Takes a filter's covariance to the truth's axes. It is 0 on those that the filter lacks.
+pub fn on_truth(covariance: &Covariance, of_truth: &Matching) -> Covariance {
+    if of_truth.is_identity {
+        return covariance.clone();
+    }
+    let selection = of_truth.rows_from(&Matrix::identity(covariance.size()));
+    let n = selection.rows();
+    covariance.mapped_plus(&selection, &Matrix::zeros(n, n))
 }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use crate::analysis::Signal;
 use crate::diagnostic::Result;
-use crate::estimator::symbolic::Assignment;
+use crate::estimator::symbolic::{Assignment, Slot, Slots};
 use crate::experiment::Experiment;
-use crate::formula::{Expr, Matrix, Tape, VarKind};
+use crate::formula::{Expr, Matrix, Tape, Var, VarKind};
 use crate::linalg::real_parts;
-use crate::model::{NoiseDistribution, NoiseRoots};
+use crate::model::{NoiseDistribution, NoiseRoots, NoisyArgument, Space};
 use crate::montecarlo::random::streams::{Distribution, Source};
 use crate::montecarlo::statistics::report::{GroupRows, ReportRows};
 
@@ -34,12 +34,20 @@ pub struct Layout {
     pub initial_noise: Rows,
     pub process_noise: Rows,
     pub measurement_noise: Rows,
+    /// These hold the unit noises behind each of the truth's drawn noises, and each input's error.
+    pub drawn_noises: Vec<Rows>,
+    pub input_noises: Vec<Rows>,
     pub disturbances: Vec<DisturbanceRows>,
+    /// These hold all the inputs as they are, and as the filters get them.
+    pub true_inputs: Rows,
+    pub inputs: Rows,
     pub measurement: Rows,
     pub report: ReportRows,
     /// This is not zero in the runs whose latest step needs the factored covariance.
     pub needs_factors: usize,
-    /// Only a trace has these two.
+    /// Shared gains leave their covariance of the states here, if there are derived quantities.
+    pub covariance: Slot,
+    /// Only a trace has these two, with room for any filter's own states.
     pub estimate: Rows,
     pub variances: Rows,
     /// Tapes may use the rows from this one on as they like.
@@ -59,6 +67,8 @@ pub struct Roots {
     pub initial: Matrix,
     pub noise: NoiseRoots,
     pub disturbances: Vec<Matrix>,
+    pub drawn_noises: Vec<Matrix>,
+    pub inputs: Vec<Matrix>,
 }
 
 /// These sources fill the random rows.
@@ -94,7 +104,16 @@ impl Roots {
         for disturbance in &experiment.disturbances {
             disturbances.push(disturbance.covariance.root()?);
         }
+        let root = |argument: &NoisyArgument| argument.covariance.root();
+        let drawn_noises = experiment.drawn_noises.iter();
+        let inputs = experiment.measured_inputs.iter();
         Ok(Self {
+            drawn_noises: drawn_noises
+                .map(|noise| root(&noise.argument))
+                .collect::<Result<_>>()?,
+            inputs: inputs
+                .map(|input| root(&input.argument))
+                .collect::<Result<_>>()?,
             initial: experiment.nominal.initial_covariance.root()?,
             noise: NoiseRoots::of(&experiment.nominal)?,
             disturbances,
@@ -111,12 +130,13 @@ impl Layout {
         is_traced: bool,
     ) -> Self {
         let parts = real_parts(experiment.complex);
-        let components = parts * experiment.states.len();
+        let states = experiment.states();
+        let components = parts * states.entries();
         let mut rows = RowCounter { next: 0 };
 
         let draws = rows.take(experiment.draws.len());
         let state = rows.take(components);
-        let shift = rows.take_if(experiment.has_process_disturbance(), components);
+        let shift = rows.take_if(experiment.has_process_disturbance(), parts * states.axes());
         let filters = filter_rows.iter().map(|&count| rows.take(count)).collect();
         let is_factored = rows.take(filter_rows.len());
         let carried = rows.next;
@@ -125,6 +145,12 @@ impl Layout {
         let initial_noise = rows.take(parts * roots.initial.columns());
         let process_noise = rows.take(parts * roots.noise.process.columns());
         let measurement_noise = rows.take(parts * roots.noise.measurement.columns());
+        let mut unit_noises = |roots: &[Matrix]| -> Vec<Rows> {
+            let of_each = roots.iter().map(|root| rows.take(parts * root.columns()));
+            of_each.collect()
+        };
+        let drawn_noises = unit_noises(&roots.drawn_noises);
+        let input_noises = unit_noises(&roots.inputs);
         let mut disturbances = Vec::new();
         for (disturbance, root) in experiment.disturbances.iter().zip(&roots.disturbances) {
             let is_always_on = disturbance.probability.value[(0, 0)].re.value() == Some(1.0);
@@ -134,9 +160,11 @@ impl Layout {
                 amplitude: rows.take(parts * root.rows()),
             });
         }
-        let measurement = rows.take(parts * experiment.outputs.len());
+        let true_inputs = rows.take(parts * experiment.nominal.inputs);
+        let inputs = rows.take(true_inputs.len());
+        let measurement = rows.take(parts * experiment.outputs().entries());
 
-        let error = rows.take(components);
+        let error = rows.take(parts * experiment.errors());
         let mut groups = Vec::new();
         for _ in &experiment.groups {
             groups.push(GroupRows {
@@ -155,7 +183,24 @@ impl Layout {
             state: state.clone(),
             measurement: measurement.clone(),
         };
+        let mut slots = Slots {
+            next: rows.next,
+            complex: experiment.complex,
+        };
+        let has_derived = experiment.errors() > states.axes();
+        let covariance = slots.hermitian(if has_derived { states.axes() } else { 0 });
+        rows.next = slots.next;
+        let filters_spaces = experiment
+            .filters
+            .iter()
+            .map(|filter| &filter.spec.model.state_space);
+        let most_entries = filters_spaces.map(Space::entries).max().unwrap_or(0);
         Self {
+            covariance,
+            drawn_noises,
+            input_noises,
+            true_inputs,
+            inputs,
             complex: experiment.complex,
             draws,
             state,
@@ -171,8 +216,8 @@ impl Layout {
             measurement,
             report,
             needs_factors: rows.take_one(),
-            estimate: rows.take_if(is_traced, components),
-            variances: rows.take_if(is_traced, experiment.states.len()),
+            estimate: rows.take_if(is_traced, parts * most_entries),
+            variances: rows.take_if(is_traced, most_entries),
             scratch: rows.next,
         }
     }
@@ -205,6 +250,14 @@ impl Layout {
             source("process", &self.process_noise, process),
             source("measurement", &self.measurement_noise, measurement),
         ];
+        for (noise, rows) in experiment.drawn_noises.iter().zip(&self.drawn_noises) {
+            let name = format!("noise {}", noise.argument.name);
+            each_step.push(source(&name, rows, GAUSSIAN));
+        }
+        for (input, rows) in experiment.measured_inputs.iter().zip(&self.input_noises) {
+            let name = format!("input {}", input.argument.name);
+            each_step.push(source(&name, rows, GAUSSIAN));
+        }
         for (disturbance, rows) in experiment.disturbances.iter().zip(&self.disturbances) {
             let name = format!("amplitude {}", disturbance.name);
             each_step.push(source(&name, &rows.noise, GAUSSIAN));
@@ -247,6 +300,8 @@ impl Layout {
             Signal::Shift => self.shift.start,
             Signal::ProcessNoise => self.process_noise.start,
             Signal::MeasurementNoise => self.measurement_noise.start,
+            Signal::Inputs => self.inputs.start,
+            Signal::InputNoise => self.input_noises[0].start,
             Signal::Amplitude(index) => self.disturbances[index].amplitude.start,
         }
     }
@@ -254,7 +309,9 @@ impl Layout {
     /// Returns the factor that turns a signal's rows into its value.
     pub fn scale(&self, signal: Signal) -> f64 {
         match signal {
-            Signal::ProcessNoise | Signal::MeasurementNoise => self.noise_scale(),
+            Signal::ProcessNoise | Signal::MeasurementNoise | Signal::InputNoise => {
+                self.noise_scale()
+            }
             _ => 1.0,
         }
     }
@@ -270,7 +327,16 @@ impl Layout {
         rows.clone().zip(column.components(self.complex)).collect()
     }
 
-    /// Compiles assignments whose random parameters are still variables.
+    /// Finds the row of a random parameter or a measured input.
+    pub fn row_of(&self, var: Var) -> Option<usize> {
+        match var.kind {
+            VarKind::Draw => Some(self.draws.start + var.index),
+            VarKind::Input => Some(self.inputs.start + var.index),
+            _ => None,
+        }
+    }
+
+    /// Compiles assignments whose random parameters and measured inputs are still variables.
     pub fn compile(&self, assignments: Vec<Assignment>) -> Tape {
         self.compile_with_scratch(assignments, self.scratch)
     }
@@ -279,10 +345,7 @@ impl Layout {
     pub fn compile_with_scratch(&self, assignments: Vec<Assignment>, scratch: usize) -> Tape {
         let (rows, values): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
         let values = Matrix::vector(values.into_iter().map(Expr::into).collect());
-        let values = values.substitute(|var| match var.kind {
-            VarKind::Draw => Some(Expr::var(VarKind::Slot, self.draws.start + var.index)),
-            _ => None,
-        });
+        let values = values.substitute(|var| Some(Expr::var(VarKind::Slot, self.row_of(var)?)));
         let assignments: Vec<Assignment> = rows.into_iter().zip(values.components(false)).collect();
         Tape::compile(&assignments, scratch)
     }

@@ -17,6 +17,7 @@ mod layout;
 mod nees;
 mod reduced;
 mod replay;
+mod report;
 mod shared;
 mod shared_step;
 mod smoothing;

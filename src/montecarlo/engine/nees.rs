@@ -16,9 +16,10 @@ pub struct GroupError {
 }
 
 /// The round-off in a state's error is a share of these.
+#[derive(Clone)]
 pub struct StateSize {
     pub squared_value: Expr,
-    pub unit: f64,
+    pub squared_unit: Expr,
 }
 
 /// The NEES is `whitened_error / rank`.
@@ -55,7 +56,7 @@ impl GroupError {
         for (pivot, size) in factors.pivots.iter().zip(&self.sizes) {
             size_in_deviations = size_in_deviations
                 + &size.squared_value * &pivot.reciprocal
-                + &pivot.reciprocal * size.unit.powi(2);
+                + &pivot.reciprocal * &size.squared_unit;
         }
         Ok(Expr::Constant(RESOLVED_DEVIATION.powi(-2)).less(&size_in_deviations))
     }
@@ -74,7 +75,7 @@ impl GroupError {
     pub fn nees(&self, limit: GraphLimit) -> Result<Nees, GraphTooLarge> {
         let mut floors = Vec::new();
         for (i, size) in self.sizes.iter().enumerate() {
-            let squared_size = &size.squared_value + size.unit.powi(2);
+            let squared_size = &size.squared_value + &size.squared_unit;
             floors.push(
                 squared_size * RESOLVED_DEVIATION.powi(2) + self.covariance.variance(i) * LDL_PIVOT,
             );
@@ -88,7 +89,7 @@ impl GroupError {
         for (i, size) in self.sizes.iter().enumerate() {
             let mut round_off = &size.squared_value * UNCLAIMED_OF_VALUE.powi(2)
                 + self.covariance.variance(i) * UNCLAIMED_OF_DEVIATION.powi(2)
-                + (size.unit * UNCLAIMED_OF_UNIT).powi(2);
+                + &size.squared_unit * UNCLAIMED_OF_UNIT.powi(2);
             // Decorrelating an error passes on the round-off of the earlier ones.
             for (factor, earlier) in lower.row(i).zip(&round_offs) {
                 round_off = round_off + factor.norm_squared() * earlier;

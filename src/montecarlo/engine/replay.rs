@@ -69,12 +69,12 @@ impl Snapshot {
         let layout = &compiled.layout;
         match var.kind {
             VarKind::Step => self.step as f64,
-            VarKind::Draw => self.after[layout.draws.start + var.index],
+
             VarKind::Slot if layout.filters[self.filter].contains(&var.index) => {
                 self.before[var.index]
             }
             VarKind::Slot => self.after[var.index],
-            _ => 0.0,
+            _ => layout.row_of(var).map_or(0.0, |row| self.after[row]),
         }
     }
 

@@ -3,14 +3,16 @@
 use nalgebra::Complex;
 
 use super::layout::Layout;
+use super::report::derived_tape;
 use super::shared_step::SharedStep;
 use crate::analysis::GainSchedule;
 use crate::constraint::ConstraintCheck;
 use crate::diagnostic::Result;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
-use crate::formula::{Matrix, Tape};
+use crate::formula::Tape;
 use crate::linalg::real_parts;
+use crate::model::Matching;
 use crate::montecarlo::statistics::analytic::AnalyticErrors;
 use crate::montecarlo::statistics::index::SumIndex;
 
@@ -20,6 +22,8 @@ pub const GAIN_BYTES: usize = 48 << 20;
 /// This holds what one pass through a filter's shared gains has found.
 pub struct SharedFilter {
     pub start: Tape,
+    /// This reports the derived quantities after each step, if there are any.
+    pub derived: Option<Tape>,
     /// Under a linear truth its rows hold its error, which needs no measurement. Otherwise they
     /// hold its estimate.
     pub carries_error: bool,
@@ -50,7 +54,10 @@ impl SharedFilter {
         let index = SumIndex::new(experiment);
         let allowed_bytes = GAIN_BYTES / experiment.filters.len();
         let carries_error = experiment.has_linear_truth();
+        let derived = derived_tape(experiment, filter, layout);
+        let origin = experiment.filters[filter].spec.origin();
         let mut shared = Self {
+            derived: derived.map_err(|too_large| too_large.at(&origin))?,
             start: compile_start(experiment, filter, layout, carries_error),
             carries_error,
             length: 0,
@@ -64,8 +71,13 @@ impl SharedFilter {
         {
             shared.length += 1;
             for (errors, group) in shared.analytic.iter_mut().zip(&step.report.groups) {
-                let found = step.report.is_determined.then_some(group.analytic);
-                errors.push(&index, shared.length, found);
+                match group {
+                    Some(group) => {
+                        let found = step.report.is_determined.then_some(group.analytic);
+                        errors.push(&index, shared.length, found);
+                    }
+                    None => *errors = AnalyticErrors::unknown(),
+                }
             }
             shared.step_bytes = shared.step_bytes.max(step.bytes());
             if shared.step_bytes * experiment.steps > allowed_bytes {
@@ -86,20 +98,21 @@ fn compile_start(
     layout: &Layout,
     carries_error: bool,
 ) -> Tape {
-    let model = &experiment.filters[filter].working_spec().model;
-    let mut start = model.initial_mean.value.clone();
+    let compiled = &experiment.filters[filter];
+    let mut start = compiled.working_spec().model.initial_mean.value.clone();
     if carries_error {
-        let parameters = Matrix::zeros(start.rows() - experiment.states.len(), 1);
-        let truth = Matrix::stacked(1, [&layout.read(&layout.state), &parameters]);
-        start = start.minus(&truth);
+        let of_filter = Matching::new(&compiled.spec.model.state_space, experiment.states());
+        let truth = of_filter.rows_from(&layout.read(&layout.state));
+        start = start.minus(&truth.with_rows(start.rows()));
     }
     layout.compile(layout.write(&layout.filters[filter], &start))
 }
 
 /// Yields a filter's steps in order, whether its model is real or complex.
 pub struct SharedSteps<'a> {
-    experiment: &'a Experiment,
     filter: usize,
+    /// The filter has these errors in each group that it covers.
+    covered: Vec<Option<Vec<usize>>>,
     schedule: Schedule<'a>,
 }
 
@@ -118,8 +131,11 @@ impl<'a> SharedSteps<'a> {
         } else {
             Schedule::Real(GainSchedule::new(experiment, scheduled, wants_exact)?)
         };
+        let groups = 0..experiment.groups.len();
         Ok(Self {
-            experiment,
+            covered: groups
+                .map(|group| experiment.covered_errors(scheduled, group))
+                .collect(),
             filter,
             schedule,
         })
@@ -130,10 +146,10 @@ impl<'a> SharedSteps<'a> {
         Ok(match &mut self.schedule {
             Schedule::Real(schedule) => schedule
                 .advance()?
-                .map(|step| SharedStep::new(&step, self.experiment, layout, self.filter)),
+                .map(|step| SharedStep::new(&step, &self.covered, layout, self.filter)),
             Schedule::Complex(schedule) => schedule
                 .advance()?
-                .map(|step| SharedStep::new(&step, self.experiment, layout, self.filter)),
+                .map(|step| SharedStep::new(&step, &self.covered, layout, self.filter)),
         })
     }
 

@@ -5,8 +5,8 @@ use nalgebra::DMatrix;
 
 use super::layout::Layout;
 use crate::analysis::{Affine, ScheduledStep};
-use crate::experiment::{Experiment, Group};
-use crate::formula::{LANES, Lane, LinearMap, lane};
+use crate::experiment::Group;
+use crate::formula::{LANES, Lane, LinearMap, Matrix, lane};
 use crate::linalg::tolerance::UNBOUNDED_NEES;
 use crate::linalg::{Scalar, real_parts};
 use crate::montecarlo::statistics::report::{AnalyticStep, SharedGroup, SharedReport};
@@ -24,6 +24,8 @@ pub struct SharedStep {
     reported: Option<LinearMap>,
     pub report: SharedReport,
     pub variances: Vec<f64>,
+    /// These are the values of the layout's rows for the covariance.
+    covariance: Vec<f64>,
 }
 
 /// One column of a matrix multiplies the entry that starts at `row`, times `scale`.
@@ -34,26 +36,35 @@ struct MapColumn<'a, T> {
 }
 
 impl SharedStep {
-    /// Lowers a step of the experiment's filter of that index.
+    /// Lowers a step of the filter of that index, which has these errors in each group.
     pub fn new<T: Scalar>(
         step: &ScheduledStep<T>,
-        experiment: &Experiment,
+        covered: &[Option<Vec<usize>>],
         layout: &Layout,
         filter: usize,
     ) -> Self {
         let mut groups = Vec::with_capacity(step.groups.len());
-        for (found, group) in step.groups.iter().zip(&experiment.groups) {
-            let claim = &found.claim;
-            let lower = |map| lower_whitener(map, &group.states, layout);
-            groups.push(SharedGroup {
-                whitener: lower(&claim.whitener),
-                unclaimed: (claim.unclaimed.nrows() > 0).then(|| Box::new(lower(&claim.unclaimed))),
-                analytic: AnalyticStep {
-                    reported_mse: found.reported_mse,
-                    rank: claim.whitener.nrows(),
-                    exact: found.exact,
-                },
-            });
+        for (found, errors) in step.groups.iter().zip(covered) {
+            groups.push(found.as_ref().zip(errors.as_ref()).map(|(found, errors)| {
+                let claim = &found.claim;
+                let lower = |map| lower_whitener(map, errors, layout);
+                let has_unclaimed = claim.unclaimed.nrows() > 0;
+                SharedGroup {
+                    whitener: lower(&claim.whitener),
+                    unclaimed: has_unclaimed.then(|| Box::new(lower(&claim.unclaimed))),
+                    analytic: AnalyticStep {
+                        reported_mse: found.reported_mse,
+                        rank: claim.whitener.nrows(),
+                        exact: found.exact,
+                    },
+                }
+            }));
+        }
+        let mut covariance = Vec::new();
+        if !layout.covariance.places.is_empty() {
+            let numbers = Matrix::from_numbers(&step.reported_covariance);
+            let assignments = layout.covariance.write(&numbers).into_iter();
+            covariance.extend(assignments.filter_map(|(_, value)| value.value()));
         }
         let lower = |map| lower_affine(map, layout, filter);
         let variances = step.reported_covariance.diagonal();
@@ -64,17 +75,19 @@ impl SharedStep {
                 is_determined: step.is_determined,
                 groups,
             },
+            covariance,
             variances: variances.iter().map(|variance| variance.real()).collect(),
         }
     }
 
     /// Estimates the memory that it takes.
     pub fn bytes(&self) -> usize {
-        let mut bytes = STEP_OVERHEAD + size_of_val(&self.variances[..]);
+        let mut bytes =
+            STEP_OVERHEAD + size_of_val(&self.variances[..]) + size_of_val(&self.covariance[..]);
         for map in self.carried.iter().chain(&self.reported) {
             bytes += map.bytes();
         }
-        for group in &self.report.groups {
+        for group in self.report.groups.iter().flatten() {
             bytes += GROUP_OVERHEAD + group.whitener.bytes();
             bytes += group
                 .unclaimed
@@ -111,7 +124,7 @@ impl SharedStep {
         if let Some(map) = &self.reported {
             map.apply(simd, inputs, outputs);
         } else if self.carried.len() > 1 {
-            let count = report.error.len();
+            let count = self.carried[0].outputs();
             outputs[..count].copy_from_slice(&inputs[first_own..][..count]);
         }
         if !carries_error {
@@ -120,6 +133,9 @@ impl SharedStep {
             }
         }
         for (group, rows) in self.report.groups.iter().zip(&report.groups) {
+            let Some(group) = group else {
+                continue;
+            };
             memory[rows.whitened_error] = group.whitener.squared_norm(simd, memory);
             if let Some(map) = &group.unclaimed {
                 let (unclaimed, claimed) =
@@ -136,10 +152,13 @@ impl SharedStep {
     pub fn write_squared_states(&self, layout: &Layout, groups: &[Group], memory: &mut [Lane]) {
         let parts = layout.parts();
         for (group, rows) in groups.iter().zip(&layout.report.groups) {
+            if group.derived.is_some() {
+                continue;
+            }
             let is_certain = |&state: &usize| self.variances[state] == 0.0;
-            let are_all_certain = group.states.iter().all(is_certain);
+            let are_all_certain = group.errors.iter().all(is_certain);
             let mut sum = Lane::ZERO;
-            for &state in &group.states {
+            for &state in &group.errors {
                 if are_all_certain || !is_certain(&state) {
                     for part in &memory[layout.state.start + parts * state..][..parts] {
                         sum = lane!(run => sum.0[run] + part.0[run] * part.0[run]);
@@ -154,10 +173,19 @@ impl SharedStep {
     pub fn complete_report(&self, layout: &Layout, memory: &mut [Lane]) {
         let report = &layout.report;
         for (group, rows) in self.report.groups.iter().zip(&report.groups) {
+            let Some(group) = group else {
+                for row in [rows.reported_mse, rows.whitened_error, rows.rank] {
+                    memory[row] = Lane::ZERO;
+                }
+                continue;
+            };
             memory[rows.reported_mse] = Lane([group.analytic.reported_mse; LANES]);
             // An unbounded NEES counts even where no variance at all is claimed.
             let (rank, whitened) = (group.analytic.rank as f64, memory[rows.whitened_error]);
             memory[rows.rank] = lane!(run => rank.max(f64::from(whitened.0[run] > 0.0)));
+        }
+        for (row, &value) in layout.covariance.places.clone().zip(&self.covariance) {
+            memory[row] = Lane([value; LANES]);
         }
         memory[report.failure] = Lane::ZERO;
         memory[report.is_undetermined] = Lane([f64::from(!self.report.is_determined); LANES]);

@@ -6,7 +6,8 @@ use super::batch::{Batch, FilterStep};
 use super::compiled::CompiledExperiment;
 use super::layout::{Layout, Rows};
 use super::windows::Windows;
-use crate::formula::{LANES, Lane};
+use crate::experiment::Experiment;
+use crate::formula::{LANES, Lane, Program};
 use crate::model::{Point, VaryingMatrix};
 use crate::montecarlo::statistics::outcome::Failure;
 
@@ -20,11 +21,13 @@ pub struct TracedStep {
     pub true_state: DVector<Complex<f64>>,
     /// An output that is not observed at this step has no value.
     pub measurement: Vec<Option<Complex<f64>>>,
+    /// These are the measured inputs, as the filters get them.
+    pub inputs: DVector<Complex<f64>>,
     /// There is one for each filter.
     pub estimates: Vec<TracedEstimate>,
 }
 
-/// This is what one filter has at one step of a run.
+/// This is what one filter has at one step of a run, in its own states.
 #[derive(Clone, Debug)]
 pub enum TracedEstimate {
     Found {
@@ -43,10 +46,20 @@ pub fn trace<E>(
     run: u64,
     sink: &mut dyn FnMut(&TracedStep) -> Result<(), E>,
 ) -> Result<(), E> {
+    let experiment = compiled.experiment;
+    let layout = &compiled.layout;
+    let observed = &experiment.nominal.observed;
+    let of_entries = experiment.outputs().conditions_on_entries(&observed.value);
+    let mut true_state = layout.read(&layout.state);
+    if !layout.shift.is_empty() {
+        true_state = (experiment.states()).moved(&true_state, &layout.read(&layout.shift));
+    }
     let mut reader = RunReader {
-        layout: &compiled.layout,
+        experiment,
+        layout,
         run,
-        observed: VaryingMatrix::new(&compiled.experiment.nominal.observed),
+        observed: VaryingMatrix::new(&observed.with_value(of_entries)),
+        true_state: Program::new(true_state.parts()),
     };
     let mut batch = Batch::new(compiled, (run - 1) / LANES as u64);
     let mut windows = Windows::new(compiled, 0, usize::MAX);
@@ -70,8 +83,11 @@ pub fn trace<E>(
 
 /// This reads one run's values out of its batch's memory.
 struct RunReader<'a> {
+    experiment: &'a Experiment,
     layout: &'a Layout,
     run: u64,
+    /// This computes the parts of the true state from the rows.
+    true_state: Program,
     observed: VaryingMatrix<f64>,
 }
 
@@ -96,19 +112,24 @@ impl RunReader<'_> {
             return TracedEstimate::Failed(*failure);
         }
         let deviation = |variance: f64| variance.max(0.0).sqrt();
+        let space = &self.experiment.filters[step.filter].spec.model.state_space;
+        let leading = |rows: &Rows| {
+            let column = self.column(memory, rows);
+            column.rows(0, space.entries()).into_owned()
+        };
         match step.gains {
             Some(gains) if gains.report.is_determined => {
                 let state = self.column(memory, &layout.state);
                 let variances = gains.variances[..state.len()].iter().copied();
                 TracedEstimate::Found {
-                    state: self.column(memory, &layout.report.error) + state,
+                    state: leading(&layout.report.error) + state,
                     standard_deviations: variances.map(deviation).collect(),
                 }
             }
             None if self.value(&memory[layout.report.is_undetermined]) == 0.0 => {
-                let rows = memory[layout.variances.clone()].iter();
+                let rows = memory[layout.variances.clone()].iter().take(space.axes());
                 TracedEstimate::Found {
-                    state: self.column(memory, &layout.estimate),
+                    state: leading(&layout.estimate),
                     standard_deviations: rows.map(|row| deviation(self.value(row))).collect(),
                 }
             }
@@ -120,10 +141,9 @@ impl RunReader<'_> {
     fn step(&mut self, step: &FilterStep, estimates: Vec<TracedEstimate>) -> TracedStep {
         let layout = self.layout;
         let state = self.column(step.memory, &layout.state);
-        let mut true_state = state.clone();
-        if !layout.shift.is_empty() {
-            true_state += self.column(step.memory, &layout.shift);
-        }
+        let parts = (self.true_state).evaluate(|var| self.value(&step.memory[var.index]));
+        let entries = parts.chunks(2).map(|pair| Complex::new(pair[0], pair[1]));
+        let true_state = DVector::from_vec(entries.collect());
         let values = self.column(step.memory, &layout.measurement);
         let observed = self.observed.unchecked(&Point::at_step(step.step));
         let measurement = (values.iter().zip(observed.iter()))
@@ -134,6 +154,7 @@ impl RunReader<'_> {
             state,
             true_state,
             measurement,
+            inputs: self.column(step.memory, &layout.inputs),
             estimates,
         }
     }

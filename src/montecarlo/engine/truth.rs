@@ -18,7 +18,7 @@ impl TruthTapes {
     pub fn new(experiment: &Experiment, roots: &Roots, layout: &Layout) -> Self {
         let state = layout.read(&layout.state);
         let shift = if layout.shift.is_empty() {
-            Matrix::zeros(state.rows(), 1)
+            Matrix::zeros(experiment.states().axes(), 1)
         } else {
             layout.read(&layout.shift)
         };
@@ -26,7 +26,7 @@ impl TruthTapes {
             experiment,
             roots,
             layout,
-            true_state: state.plus(&shift),
+            true_state: experiment.states().moved(&state, &shift),
             state,
             shift,
         };
@@ -60,21 +60,23 @@ impl Equations<'_> {
     fn start(&self) -> Vec<Assignment> {
         let layout = self.layout;
         let noise = self.noise(&self.roots.initial, &layout.initial_noise);
-        let initial = self.experiment.nominal.initial_mean.value.plus(&noise);
-        self.write_state(&layout.state, initial)
+        let space = self.experiment.states();
+        let initial = space.moved(&self.experiment.nominal.initial_mean.value, &noise);
+        layout.write(&layout.state, &space.wrapped(initial))
     }
 
     fn advance(&self) -> Vec<Assignment> {
         let layout = self.layout;
-        let process = &self.experiment.nominal.process.function.value;
+        let space = self.experiment.states();
+        let process = self.function(Enters::Process);
         let noise = self.noise(&self.roots.noise.process, &layout.process_noise);
-        let next = self.at(&process.plus(&noise), &self.state);
+        let next = self.at(&space.moved(&process, &noise), &self.state);
 
         let mut assignments = layout.write(&layout.previous_state, &self.state);
-        assignments.extend(self.write_state(&layout.state, next));
+        assignments.extend(layout.write(&layout.state, &space.wrapped(next)));
         if !layout.shift.is_empty() {
-            let next_shift = self.disturbed(self.moved_shift(), Enters::Process);
-            assignments.extend(self.write_state(&layout.shift, next_shift));
+            let next_shift = self.disturbed(self.moved_shift(&process), Enters::Process);
+            assignments.extend(layout.write(&layout.shift, &next_shift.wrapped(&space.angles)));
         }
         // Filters that carry their error read these amplitudes in place of the measurement.
         if self.experiment.has_linear_truth() {
@@ -85,43 +87,83 @@ impl Equations<'_> {
                 }
             }
         }
-        assignments
+        let (values, errors) = self.inputs();
+        assignments.extend(layout.write(&layout.true_inputs, &values));
+        assignments.extend(layout.write(&layout.inputs, &values.plus(&errors)));
+        self.with_inputs(assignments, &values)
+    }
+
+    /// Builds the true values of all inputs, and their errors, at the previous true state.
+    fn inputs(&self) -> (Matrix, Matrix) {
+        let (mut values, mut errors) = (Vec::new(), Vec::new());
+        for (index, input) in self.experiment.measured_inputs.iter().enumerate() {
+            values.push(self.at(&input.value.function.value, &self.true_state));
+            let error = self.noise(&self.roots.inputs[index], &self.layout.input_noises[index]);
+            errors.push(self.at(&error, &self.true_state));
+        }
+        (Matrix::stacked(1, &values), Matrix::stacked(1, &errors))
+    }
+
+    /// Gives the inputs in the truth's formulas their true values.
+    fn with_inputs(&self, assignments: Vec<Assignment>, values: &Matrix) -> Vec<Assignment> {
+        let (rows, formulas): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
+        let formulas = Matrix::vector(formulas.into_iter().map(Term::from).collect());
+        let formulas = formulas.with(VarKind::Input, values, self.layout.complex);
+        rows.into_iter().zip(formulas.components(false)).collect()
+    }
+
+    /// Builds `f` or `h`, with the noises that it takes by name.
+    fn function(&self, enters: Enters) -> Matrix {
+        let mut function = self
+            .experiment
+            .nominal
+            .equation(enters)
+            .function
+            .value
+            .clone();
+        for (index, noise) in self.experiment.drawn_noises.iter().enumerate() {
+            if noise.enters == enters {
+                let rows = &self.layout.drawn_noises[index];
+                let value = self.noise(&self.roots.drawn_noises[index], rows);
+                function = noise.argument.replaced(&function, &value);
+            }
+        }
+        function
     }
 
     fn measure(&self) -> Vec<Assignment> {
         let layout = self.layout;
-        let model = &self.experiment.nominal;
+        let space = self.experiment.outputs();
         let correlated = self.noise(&self.roots.noise.cross, &layout.process_noise);
         let own = self.noise(&self.roots.noise.measurement, &layout.measurement_noise);
-        let noisy = model
-            .measurement
-            .function
-            .value
-            .plus(&correlated.plus(&own));
+        let noisy = space.moved(&self.function(Enters::Measurement), &correlated.plus(&own));
         let measurement = self.disturbed(self.at(&noisy, &self.true_state), Enters::Measurement);
-        layout.write(
-            &layout.measurement,
-            &measurement.wrapped(&model.angle_outputs),
-        )
+        let assignments = layout.write(&layout.measurement, &space.wrapped(measurement));
+        self.with_inputs(assignments, &layout.read(&layout.true_inputs))
     }
 
-    /// Builds what one step of the process makes of the shift.
-    fn moved_shift(&self) -> Matrix {
+    /// Builds what one step of the process, which is that function, makes of the shift.
+    fn moved_shift(&self, function: &Matrix) -> Matrix {
         let process = &self.experiment.nominal.process;
-        if process.offset.is_some() {
+        if process.is_linear() && self.experiment.drawn_noises.is_empty() {
             return process.jacobian.value.times(&self.shift);
         }
-        let function = &process.function.value;
-        self.at(function, &self.true_state)
-            .minus(&self.at(function, &self.state))
+        let [disturbed, nominal] =
+            [&self.true_state, &self.state].map(|state| self.at(function, state));
+        self.experiment.states().step_to(&disturbed, &nominal)
     }
 
-    /// Adds the disturbances that enter one equation, each taken at the true state.
+    /// Adds the disturbances that enter one equation, each taken at the true state, to the shift or
+    /// to the measurement.
     fn disturbed(&self, mut column: Matrix, enters: Enters) -> Matrix {
         for (index, disturbance) in self.experiment.disturbances.iter().enumerate() {
             if disturbance.enters == enters {
                 let signal = disturbance.basis.value.times(&self.amplitude(index));
-                column = column.plus(&self.at(&signal, &self.true_state));
+                let signal = self.at(&signal, &self.true_state);
+                column = match enters {
+                    Enters::Process => column.plus(&signal),
+                    Enters::Measurement => self.experiment.outputs().moved(&column, &signal),
+                };
             }
         }
         column
@@ -153,10 +195,5 @@ impl Equations<'_> {
 
     fn at(&self, formula: &Matrix, state: &Matrix) -> Matrix {
         formula.with(VarKind::State, state, self.layout.complex)
-    }
-
-    fn write_state(&self, rows: &Rows, state: Matrix) -> Vec<Assignment> {
-        let angles = &self.experiment.nominal.angle_states;
-        self.layout.write(rows, &state.wrapped(angles))
     }
 }

@@ -9,7 +9,7 @@ use super::named::NamedFields;
 use super::outcome::Failure;
 use super::pooled::PooledErrors;
 use super::quantiles::{ABSENT, BatchKeys, key};
-use super::report::{ReportRows, SharedReport};
+use super::report::{ReportRows, SharedGroup, SharedReport};
 use super::sums::{
     JudgedMoments, JudgedSums, PairedMoments, RecordedSums, RunError, RunTotals, StepSums,
 };
@@ -65,7 +65,7 @@ pub(super) fn only(counts: &Lane, values: &Lane) -> Lane {
 #[inline(always)]
 fn group_squared_error(error: &[Lane], group: &Group, parts: usize) -> Lane {
     let mut sum = Lane::ZERO;
-    for state in &group.states {
+    for state in &group.errors {
         for part in &error[parts * state..][..parts] {
             sum = lane!(run => sum.0[run] + part.0[run] * part.0[run]);
         }
@@ -139,7 +139,8 @@ impl Accumulator {
         let report = record.report;
         let index = record.index;
         let error = &memory[report.error.clone()];
-        let of_all_states = Lane::sum_of_squares(error);
+        let of_states = report.parts * record.groups[0].errors.len();
+        let of_all_states = Lane::sum_of_squares(&error[..of_states]);
         self.drop_failed_runs(record, memory, &of_all_states);
 
         let is_undetermined = &memory[report.is_undetermined].0;
@@ -225,7 +226,9 @@ impl Accumulator {
         shared: &SharedReport,
     ) -> bool {
         const RUNS: f64 = LANES as f64;
-        let has_rank = shared.groups.iter().all(|group| group.analytic.rank > 0);
+        let mut groups = shared.groups.iter();
+        let has_rank =
+            groups.all(|group| group.as_ref().is_some_and(|group| group.analytic.rank > 0));
         if !self.is_full || !shared.is_determined || !has_rank {
             return false;
         }
@@ -234,7 +237,9 @@ impl Accumulator {
         let error = &memory[report.error.clone()];
         let is_judged = index.is_judged(record.step);
         for (g, (group, rows)) in record.groups.iter().zip(&report.groups).enumerate() {
-            let analytic = &shared.groups[g].analytic;
+            let Some(SharedGroup { analytic, .. }) = &shared.groups[g] else {
+                unreachable!("every group has a rank");
+            };
             let squared_error = group_squared_error(error, group, report.parts);
             let whitened_error = &memory[rows.whitened_error];
             let sums = StepSums {

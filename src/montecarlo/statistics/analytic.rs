@@ -33,6 +33,14 @@ struct JudgedErrors {
 }
 
 impl AnalyticErrors {
+    /// Makes the errors of a group that shared gains tell nothing of.
+    pub fn unknown() -> Self {
+        Self {
+            has_gaps: true,
+            ..Self::default()
+        }
+    }
+
     /// Takes in the next step, which has nothing `found` if the filter has no estimate yet.
     pub fn push(&mut self, index: &SumIndex, step: usize, found: Option<AnalyticStep>) {
         if index.is_recorded(step) {
@@ -166,11 +174,20 @@ pub fn exact_outcome(
     let parts = real_parts(experiment.complex);
     let is_common = common_steps(index.steps, analytic);
     let mut filters = Vec::new();
-    for groups in analytic {
-        let outcome =
-            |errors: &AnalyticErrors| errors.outcome(&is_common, recorded_steps.len(), parts);
+    for (filter, of_groups) in experiment.filters.iter().zip(analytic) {
+        let mut groups = Vec::new();
+        for (index, errors) in of_groups.iter().enumerate() {
+            let count = recorded_steps.len();
+            groups.push(if experiment.covered_errors(filter, index).is_none() {
+                GroupOutcome::empty(count, Verdict::NotCovered)
+            } else if errors.has_gaps && errors.recorded.is_empty() {
+                GroupOutcome::empty(count, Verdict::Unknown)
+            } else {
+                errors.outcome(&is_common, count, parts)
+            });
+        }
         filters.push(FilterOutcome {
-            groups: groups.iter().map(outcome).collect(),
+            groups,
             failed_runs: 0,
             failures: Vec::new(),
             heavy_runs: None,
@@ -180,7 +197,13 @@ pub fn exact_outcome(
         });
     }
     for group in 0..index.groups {
-        rank_group(experiment, &mut filters, group, None);
+        if experiment.is_comparable(group) {
+            rank_group(experiment, &mut filters, group, None);
+            continue;
+        }
+        for filter in &mut filters {
+            filter.groups[group].overall.pooled_rmse = None;
+        }
     }
     Outcome {
         runs: 0,

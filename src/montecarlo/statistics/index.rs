@@ -30,7 +30,7 @@ impl SumIndex {
             record_every: experiment.record_every,
             filters: experiment.filters.len(),
             groups: experiment.groups.len(),
-            components: real_parts(experiment.complex) * experiment.states.len(),
+            components: real_parts(experiment.complex) * experiment.errors(),
         }
     }
 

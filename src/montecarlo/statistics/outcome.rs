@@ -157,6 +157,14 @@ impl GroupOutcome {
         }
     }
 
+    /// Makes the outcome that has no number at any of so many recorded steps.
+    pub(super) fn empty(recorded_steps: usize, verdict: Verdict) -> Self {
+        Self {
+            verdict,
+            ..Self::failed(vec![Metrics::default(); recorded_steps])
+        }
+    }
+
     /// Returns the metrics of the final step.
     pub fn last(&self) -> &Metrics {
         self.metrics

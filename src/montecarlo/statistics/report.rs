@@ -9,6 +9,7 @@ use crate::formula::LinearMap;
 pub struct ReportRows {
     /// One state takes so many rows of the error.
     pub parts: usize,
+    /// The errors of the truth's axes come first, and then those of the derived quantities.
     pub error: Range<usize>,
     pub groups: Vec<GroupRows>,
     /// This holds the code of a failure, or 0.
@@ -35,7 +36,8 @@ pub struct GroupRows {
 /// With shared gains, this part of a report is the same in every run.
 pub struct SharedReport {
     pub is_determined: bool,
-    pub groups: Vec<SharedGroup>,
+    /// There is none for a group that the filter does not cover, or that is a nonlinear function.
+    pub groups: Vec<Option<SharedGroup>>,
 }
 
 /// This is the shared report on one group of states.

@@ -51,10 +51,20 @@ impl Summary<'_> {
     pub fn outcome(&self) -> Outcome {
         let recorded_steps = self.index.recorded_steps();
         let mut filters = Vec::new();
-        let mut is_comparable = vec![self.sums.divergence.is_none(); self.index.groups];
+        let experiment = self.experiment;
+        let mut is_comparable: Vec<bool> = (0..self.index.groups)
+            .map(|group| self.sums.divergence.is_none() && experiment.is_comparable(group))
+            .collect();
         for (filter, totals) in self.sums.totals.iter().enumerate() {
             let mut groups = Vec::new();
             for (group, is_comparable) in is_comparable.iter_mut().enumerate() {
+                if (experiment.covered_errors(&experiment.filters[filter], group)).is_none() {
+                    groups.push(GroupOutcome::empty(
+                        recorded_steps.len(),
+                        Verdict::NotCovered,
+                    ));
+                    continue;
+                }
                 let series = Series { filter, group };
                 let left_out = self.left_out(series);
                 let hidden_mse = left_out.filtered.largest_mse;
@@ -146,7 +156,7 @@ impl Summary<'_> {
         let judges_round_off = last_round_off.is_some_and(|step| self.index.is_judged(step));
         if let Some(exact) = self.analytic(series).and_then(AnalyticErrors::consistency) {
             outcome.judge(&exact);
-        } else if self.sums.divergence.is_some() || judges_round_off {
+        } else if self.sums.divergence.is_some() || judges_round_off || moments.error.is_nan() {
             outcome.verdict = Verdict::Unknown;
         } else {
             outcome.judge(&simulated_consistency(moments));
@@ -291,7 +301,7 @@ pub(super) fn metrics_of_row(
         mse_error / (2.0 * mse.sqrt())
     };
     let mut squared_bias = 0.0;
-    for state in &experiment.groups[group].states {
+    for state in &experiment.groups[group].errors {
         for sum in &row[index.error_sums()][parts * state..][..parts] {
             squared_bias += (sum / runs).powi(2);
         }

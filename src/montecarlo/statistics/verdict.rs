@@ -20,6 +20,8 @@ pub enum Verdict {
     Unknown,
     /// No run reached the last step.
     Failed,
+    /// The filter lacks a state that the group needs.
+    NotCovered,
 }
 
 /// This is a real squared error over the reported one, which is 1 for a consistent filter.

@@ -56,12 +56,12 @@ impl EstimateWriter {
         smooths: bool,
         draws: bool,
     ) -> io::Result<Self> {
-        let places = ResultPlaces::new(experiment);
         let time = matched.time_name.as_deref();
         let mut filters = Vec::new();
         for filter in &experiment.filters {
             let name = estimates_file(filter.name());
-            let columns = estimate_columns(experiment, matched, smooths);
+            let places = ResultPlaces::new(experiment, filter, matched);
+            let columns = estimate_columns(experiment, filter, matched, &places, smooths);
             let mut estimates = StreamedTable::create(folder, name, time, columns)?;
             let name = innovations_file(filter.name());
             let columns = innovation_columns(experiment, filter, &places);
@@ -112,10 +112,12 @@ fn add(columns: &mut Vec<StreamedColumn>, names: Vec<String>, origin: impl Fn(us
 
 fn estimate_columns(
     experiment: &Experiment,
+    filter: &Filter,
     matched: &Matched,
+    places: &ResultPlaces,
     smooths: bool,
 ) -> Vec<StreamedColumn> {
-    let states = &experiment.states;
+    let states = &filter.spec.model.state_space;
     let complex = experiment.complex;
     let mut columns = Vec::new();
     let filtered = names::belief(states, "", complex);
@@ -125,17 +127,28 @@ fn estimate_columns(
         add(&mut columns, smoothed, Origin::Smoothed);
     }
     let first_truth = matched.fields.len() - matched.truths.len();
-    for (field, &state) in (first_truth..).zip(&matched.truths) {
-        let named = |kind| names::components(&states[state..=state], kind, complex);
-        let truth = |part| DataPart {
-            field,
-            is_imaginary: part == 1,
+    let truths = experiment.states();
+    let entry_of_axes = truths.entry_of_axes();
+    for (position, &axis) in places.error_axes.iter().enumerate() {
+        // A rotation's four true values come before its first error.
+        let entries = match entry_of_axes[axis] {
+            Some(entry) => entry..entry + 1,
+            None => (truths.rotations().find(|vector| vector.axes.start == axis))
+                .map_or(0..0, |vector| vector.entries.clone()),
         };
-        add(&mut columns, named(TRUE), |part| Origin::Data(truth(part)));
-        add(&mut columns, named(ERROR), |part| Origin::Error {
-            estimate: real_parts(complex) * state + part,
-            truth: truth(part),
-        });
+        for entry in entries {
+            let field = first_truth + matched.truths.partition_point(|&other| other < entry);
+            let names = names::components(&truths.entry_names[entry..=entry], TRUE, complex);
+            add(&mut columns, names, |part| {
+                Origin::Data(DataPart {
+                    field,
+                    is_imaginary: part == 1,
+                })
+            });
+        }
+        let names = names::components(&truths.axis_names[axis..=axis], ERROR, complex);
+        let first = places.errors.places.start + real_parts(complex) * position;
+        add(&mut columns, names, |part| Origin::Filtered(first + part));
     }
     columns
 }
@@ -146,7 +159,7 @@ fn innovation_columns(
     places: &ResultPlaces,
 ) -> Vec<StreamedColumn> {
     let mut columns = Vec::new();
-    let outputs = names::components(&experiment.outputs, "", experiment.complex);
+    let outputs = names::components(&experiment.outputs().axis_names, "", experiment.complex);
     let first = places.innovation.places.start;
     add(&mut columns, outputs, |i| Origin::Filtered(first + i));
     for score in scores::columns_of(filter) {

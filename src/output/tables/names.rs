@@ -1,5 +1,7 @@
 //! The names of the columns that a table has for each state or output.
 
+use crate::model::Space;
+
 /// A table with a row for each step starts with this column.
 pub const STEP: &str = "step";
 /// A complex value has two columns, whose names end with these.
@@ -23,8 +25,13 @@ pub fn components(names: &[String], kind: &str, complex: bool) -> Vec<String> {
 }
 
 /// Names the components of an estimate of some states, and then its standard deviations.
-pub fn belief(states: &[String], kind: &str, complex: bool) -> Vec<String> {
-    let mut columns = components(states, kind, complex);
-    columns.extend(states.iter().map(|name| format!("{name}{kind}{DEVIATION}")));
+pub fn belief(states: &Space, kind: &str, complex: bool) -> Vec<String> {
+    let mut columns = components(&states.entry_names, kind, complex);
+    columns.extend(
+        states
+            .axis_names
+            .iter()
+            .map(|name| format!("{name}{kind}{DEVIATION}")),
+    );
     columns
 }

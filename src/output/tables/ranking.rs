@@ -42,22 +42,30 @@ pub fn rows<'a>(experiment: &'a Experiment, outcome: &'a Outcome, group: usize) 
             filter: filter.name(),
             overall: &found.groups[group].overall,
             failed_runs: found.failed_runs,
-            reason: reason(outcome, index, group),
+            reason: reason(experiment, outcome, index, group),
         });
     }
     rows.sort_by_key(|row| row.overall.rank.map_or(usize::MAX, |rank| rank as usize));
     rows
 }
 
-fn reason(outcome: &Outcome, filter: usize, group: usize) -> &'static str {
+fn reason(experiment: &Experiment, outcome: &Outcome, filter: usize, group: usize) -> &'static str {
     let found = &outcome.filters[filter].groups[group];
     let mut all = outcome.filters.iter().map(|filter| &filter.groups[group]);
     if found.overall.rank.is_some() {
         ""
+    } else if !experiment.is_comparable(group) {
+        "the filters do not all have the same states of this group"
     } else if outcome.divergence.is_some() {
         "the true state diverges"
     } else if found.verdict == Verdict::Failed {
         "there is no final estimate"
+    } else if experiment.groups[group].derived.is_some() && found.overall.mean_rmse.is_none() {
+        if outcome.runs == 0 {
+            "only a simulation finds the error of a nonlinear quantity"
+        } else {
+            "the quantity is not finite in some run"
+        }
     } else if all.any(|found| !found.round_off_steps.is_empty()) {
         "errors are lost in the round-off of the true state"
     } else {

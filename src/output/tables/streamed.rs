@@ -40,11 +40,6 @@ pub enum Origin {
     Filtered(usize),
     Smoothed(usize),
     Data(DataPart),
-    /// They are the result at the place `estimate`, minus a true value.
-    Error {
-        estimate: usize,
-        truth: DataPart,
-    },
 }
 
 /// This is the real or the imaginary part of one field of the data.
@@ -64,19 +59,11 @@ struct Row<'a> {
 impl Row<'_> {
     #[inline]
     fn value(&self, origin: Origin) -> f64 {
-        let data = |part: DataPart| {
-            let value = self.data[part.field];
-            if part.is_imaginary {
-                value.im
-            } else {
-                value.re
-            }
-        };
         match origin {
             Origin::Filtered(place) => self.filtered[place],
             Origin::Smoothed(place) => self.smoothed[place],
-            Origin::Data(part) => data(part),
-            Origin::Error { estimate, truth } => self.filtered[estimate] - data(truth),
+            Origin::Data(part) if part.is_imaginary => self.data[part.field].im,
+            Origin::Data(part) => self.data[part.field].re,
         }
     }
 }

@@ -9,7 +9,8 @@ use super::csv_file::CsvFile;
 use super::estimates::estimates_file;
 use super::names::{self, STEP};
 use crate::experiment::Experiment;
-use crate::linalg::{real_components, real_parts};
+use crate::linalg::real_components;
+use crate::model::MeasuredInput;
 use crate::montecarlo::{TracedEstimate, TracedStep};
 use crate::store::Folder;
 
@@ -35,8 +36,8 @@ pub struct TraceWriter {
     complex: bool,
     states: CsvFile,
     measurements: CsvFile,
-    /// There is one for each filter.
-    estimates: Vec<CsvFile>,
+    /// There is one for each filter, with the number of its columns after the step.
+    estimates: Vec<(CsvFile, usize)>,
     true_states: Option<CsvFile>,
 }
 
@@ -47,9 +48,12 @@ impl TraceWriter {
             let columns = columns.iter().map(String::as_str);
             CsvFile::create(folder, name, [STEP].into_iter().chain(columns))
         };
-        let states = names::components(&experiment.states, "", complex);
-        let outputs = names::components(&experiment.outputs, "", complex);
-        let belief = names::belief(&experiment.states, "", complex);
+        let states = names::components(&experiment.states().entry_names, "", complex);
+        let mut measured = experiment.outputs().clone();
+        for MeasuredInput { argument, .. } in &experiment.measured_inputs {
+            measured.push_vector(&argument.name, argument.variables.rows());
+        }
+        let outputs = names::components(&measured.entry_names, "", complex);
         let mut writer = Self {
             complex,
             states: create(STATES_FILE, &states)?,
@@ -58,8 +62,9 @@ impl TraceWriter {
             true_states: None,
         };
         for filter in &experiment.filters {
+            let belief = names::belief(&filter.spec.model.state_space, "", complex);
             let file = create(&estimates_file(filter.name()), &belief)?;
-            writer.estimates.push(file);
+            writer.estimates.push((file, belief.len()));
         }
         if experiment.has_process_disturbance() {
             writer.true_states = Some(create(TRUE_STATES_FILE, &states)?);
@@ -78,9 +83,10 @@ impl TraceWriter {
         write(&mut self.states, components(traced.state.as_slice()))?;
         let measurement: Vec<_> = (traced.measurement.iter())
             .map(|value| value.unwrap_or(ABSENT))
+            .chain(traced.inputs.iter().copied())
             .collect();
         write(&mut self.measurements, components(&measurement))?;
-        for (file, estimate) in self.estimates.iter_mut().zip(&traced.estimates) {
+        for ((file, width), estimate) in self.estimates.iter_mut().zip(&traced.estimates) {
             let numbers = match estimate {
                 TracedEstimate::Found {
                     state,
@@ -90,9 +96,7 @@ impl TraceWriter {
                     numbers.extend(standard_deviations);
                     numbers
                 }
-                TracedEstimate::Undetermined | TracedEstimate::Failed(_) => {
-                    vec![f64::NAN; (real_parts(self.complex) + 1) * traced.state.len()]
-                }
+                TracedEstimate::Undetermined | TracedEstimate::Failed(_) => vec![f64::NAN; *width],
             };
             write(file, numbers)?;
         }
@@ -104,7 +108,8 @@ impl TraceWriter {
 
     pub fn finish(self) -> io::Result<()> {
         let files = [self.states, self.measurements].into_iter();
-        for file in files.chain(self.estimates).chain(self.true_states) {
+        let estimates = self.estimates.into_iter().map(|(file, _)| file);
+        for file in files.chain(estimates).chain(self.true_states) {
             file.finish()?;
         }
         Ok(())

@@ -41,7 +41,7 @@ pub fn lag_column(lag: usize) -> String {
 pub fn write(folder: &mut Folder, experiment: &Experiment, totals: &[Totals]) -> io::Result<()> {
     let lags = (1..=LAGS).map(lag_column);
     let mut file = CsvFile::create(folder, FILE, names(COLUMNS).map(String::from).chain(lags))?;
-    let outputs = components(&experiment.outputs, "", experiment.complex);
+    let outputs = components(&experiment.outputs().axis_names, "", experiment.complex);
     for (filter, totals) in experiment.filters.iter().zip(totals) {
         for (output, series) in outputs.iter().zip(&totals.whiteness) {
             let row = Row {

@@ -64,7 +64,7 @@ pub fn print(
         rows.push(Row {
             filter: filter.name(),
             facts,
-            outputs: experiment.outputs.len(),
+            outputs: experiment.outputs().axes(),
         });
     }
     writeln!(out)?;
@@ -82,8 +82,8 @@ fn print_models(out: &mut dyn Write, experiment: &Experiment) -> io::Result<()> 
     } else {
         "nonlinear"
     };
-    let states = counted(experiment.states.len(), "state");
-    let outputs = counted(experiment.outputs.len(), "output");
+    let states = counted(experiment.states().axes(), "state");
+    let outputs = counted(experiment.outputs().axes(), "output");
     writeln!(
         out,
         "The model is {field} and {form}, with {states} and {outputs}."

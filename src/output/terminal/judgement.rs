@@ -60,6 +60,7 @@ fn on_verdict(outcome: &Outcome, filter: &FilterOutcome, judged: &str) -> String
             "has no final estimate: the state is not determined, or the numbers overflow".into()
         }
         (Verdict::Failed, _) => "failed in every run".into(),
+        (Verdict::NotCovered, _) => unreachable!("a filter shares some state with the truth"),
         (Verdict::Unknown, _) => on_unknown(all, outcome.runs - filter.failed_runs, judged),
         (Verdict::Consistent, None) => {
             format!("is consistent at {judged}: it claims no error, and has none")

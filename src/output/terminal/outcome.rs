@@ -71,9 +71,16 @@ pub fn print_steady_states(
     print_table(out, &columns, &steady::rows(experiment, results), 1..4)
 }
 
-/// Says what the ranking over all states shows.
+/// Says what the ranking over all states shows, or else that of the first group in which the filters
+/// have the same states.
 fn ranking_sentences(experiment: &Experiment, outcome: &Outcome) -> String {
-    let rows = ranking::rows(experiment, outcome, 0);
+    let mut groups = 0..experiment.groups.len();
+    let Some(group) = groups.find(|&group| experiment.is_comparable(group)) else {
+        return "No filter is ranked, since their states differ. Add a group of the states that \
+                they share to [groups]."
+            .into();
+    };
+    let rows = ranking::rows(experiment, outcome, group);
     let mut places = Vec::new();
     for row in &rows {
         let overall = row.overall;
@@ -90,5 +97,9 @@ fn ranking_sentences(experiment: &Experiment, outcome: &Outcome) -> String {
     if places.is_empty() {
         return format!("No filter is ranked, since {}.", rows[0].reason);
     }
-    winner::sentences(&places, "pooled RMSE").join("\n")
+    let what = match group {
+        0 => "pooled RMSE".into(),
+        _ => format!("pooled RMSE of {}", experiment.groups[group].name),
+    };
+    winner::sentences(&places, &what).join("\n")
 }

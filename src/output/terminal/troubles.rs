@@ -3,7 +3,7 @@
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
 use crate::montecarlo::{
-    Divergence, FilterOutcome, GroupOutcome, Outcome, Stretches, TracedEstimate, TracedStep,
+    Divergence, FilterOutcome, Verdict, GroupOutcome, Outcome, Stretches, TracedEstimate, TracedStep,
     runs_for_rare_events,
 };
 use crate::output::tables::failures;
@@ -48,6 +48,7 @@ pub fn of_outcome(
         sentences
             .extend(filter.round_off("smoothed error", |group| &group.smoothed_round_off_steps));
         sentences.extend(filter.smoothing_loss());
+        sentences.extend(filter.undefined_quantity());
     }
     sentences
 }
@@ -66,7 +67,7 @@ fn diverged_truth(
         divergence.runs,
         counted(outcome.runs as usize, "run"),
         first.run,
-        experiment.states[first.state],
+        experiment.states().entry_names[first.state],
         first.step,
         trace_command(first.run)
     )
@@ -224,6 +225,23 @@ impl FilterTroubles<'_> {
             self.name,
             stretches_in_words(steps(&groups[index]))?
         ))
+    }
+
+    /// Tells of the first derived quantity that has no mean error, although the states have one.
+    fn undefined_quantity(&self) -> Option<String> {
+        let has_simulated = self.outcome.runs > 0 && self.found.all_states().overall.mean_rmse.is_some();
+        let mut groups = self.experiment.groups.iter().zip(&self.found.groups);
+        let (group, _) = groups.find(|(group, found)| {
+            let lacks_error = found.overall.mean_rmse.is_none() && found.round_off_steps.is_empty();
+            group.derived.is_some() && found.verdict != Verdict::NotCovered && lacks_error
+        })?;
+        has_simulated.then(|| {
+            format!(
+                "filter `{}`: the quantity `{}` is not finite at some estimate or true state, so \
+                 it has no error at those steps. Make its `value` defined there with `if` or `max`",
+                self.name, group.name
+            )
+        })
     }
 
     fn smoothing_loss(&self) -> Option<String> {

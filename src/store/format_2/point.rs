@@ -78,6 +78,7 @@ enum StoredVerdict {
     Conservative,
     Unknown,
     Failed,
+    NotCovered,
 }
 
 /// This stores [`HeavyRuns`].
