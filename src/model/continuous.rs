@@ -6,9 +6,7 @@ use super::equation::Equation;
 use super::quantity::Quantity;
 use super::space::Space;
 use crate::diagnostic::Result;
-use crate::formula::{
-    Expr, GraphLimit, GraphTooLarge, Matrix, VarKind, discretise,
-};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, VarKind, discretise};
 
 /// The noise of one substep is followed through so many powers of the Jacobian.
 const NOISE_ORDER: usize = 3;

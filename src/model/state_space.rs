@@ -161,8 +161,15 @@ impl Model {
             jacobian,
             offset,
         } = &mut model.measurement;
-        function.value =
-            (function.value).masked_rows(&self.output_space.conditions_on_entries(&mask));
+        let is_present = self.output_space.conditions_on_entries(&mask);
+        let origin = self.output_space.origin();
+        function.value = Matrix::from_fn(origin.rows(), 1, |i, _| {
+            Term::select(
+                &is_present[(i, 0)].re,
+                &function.value[(i, 0)],
+                &origin[(i, 0)],
+            )
+        });
         for quantity in std::iter::once(jacobian).chain(offset) {
             quantity.value = quantity.value.masked_rows(&mask);
         }

@@ -210,7 +210,10 @@ fn read_vector(
 
 fn with_infinities(entry: Entry, scope: &Scope) -> Result<Quantity> {
     let value = scope.evaluate_unbounded(&entry.tree()?)?;
-    if [VarKind::State, VarKind::Nis, VarKind::Noise].into_iter().any(|kind| value.uses(kind)) {
+    if [VarKind::State, VarKind::Nis, VarKind::Noise]
+        .into_iter()
+        .any(|kind| value.uses(kind))
+    {
         // This gives the error.
         return scope.without_states(entry);
     }

@@ -310,7 +310,9 @@ impl<'a> Scope<'a> {
     /// Evaluates a name if it is a parameter that has no value yet. `chain` holds the parameters
     /// that are waiting for it.
     fn resolve(&self, name: &str, span: Span, chain: &mut Vec<Use>) -> Result<()> {
-        if self.values.borrow().contains_key(name) || self.resolved_functions.borrow().contains(name) {
+        if self.values.borrow().contains_key(name)
+            || self.resolved_functions.borrow().contains(name)
+        {
             return Ok(());
         }
         if let (Some(nominal), Some(own_name)) = (self.nominal, name.strip_prefix("nominal.")) {
@@ -379,15 +381,23 @@ impl<'a> Scope<'a> {
 
     /// Refuses a function of the nominal model that uses its states by name, if this model has others.
     fn require_same_states_for(&self, nominal: &Scope, function: &str, span: Span) -> Result<()> {
-        if self.dimensions.states.has_same_names(&nominal.dimensions.states) {
+        if self
+            .dimensions
+            .states
+            .has_same_names(&nominal.dimensions.states)
+        {
             return Ok(());
         }
         let mut waiting = vec![function];
         let mut seen = HashSet::new();
         while let Some(name) = waiting.pop() {
-            if nominal.value(name).is_some_and(|value| value.uses(VarKind::State)) {
-                let message =
-                    format!("`nominal.{function}` uses the nominal states, and this model has others");
+            if nominal
+                .value(name)
+                .is_some_and(|value| value.uses(VarKind::State))
+            {
+                let message = format!(
+                    "`nominal.{function}` uses the nominal states, and this model has others"
+                );
                 return Err(Diagnostic::at(span, message).help("pass them to it as arguments"));
             }
             if let Some((_, parameter)) = nominal.definition(name)
@@ -527,6 +537,8 @@ impl Names for Scope<'_> {
         self.symbols.column(name).is_some()
             && !self.values.borrow().contains_key(name)
             && self.function(name).is_none()
+            && self.written_for.states.entries_named(name).is_none()
+            && self.dimensions.states.entries_named(name).is_none()
     }
 
     fn known(&self) -> Vec<String> {

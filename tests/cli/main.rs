@@ -1,11 +1,13 @@
 //! The program, as a user runs it.
 
 mod angles;
+mod arguments;
 mod assumptions;
 mod bad_input;
 mod batch;
 mod commands;
 mod conclusions;
+mod continuous;
 mod culprits;
 mod data_files;
 mod data_lines;
@@ -20,6 +22,7 @@ mod manual;
 mod mitigation;
 mod noise;
 mod nonlinear;
+mod other_states;
 mod outputs;
 mod parameter_files;
 mod plain;
@@ -28,9 +31,11 @@ mod published;
 mod random_model;
 mod recordings;
 mod rivals;
+mod rotations;
 mod round_off;
 mod slurm;
 mod state_constraints;
 mod steady;
 mod support;
 mod units;
+mod vectors;

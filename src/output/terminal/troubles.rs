@@ -3,8 +3,8 @@
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
 use crate::montecarlo::{
-    Divergence, FilterOutcome, Verdict, GroupOutcome, Outcome, Stretches, TracedEstimate, TracedStep,
-    runs_for_rare_events,
+    Divergence, FilterOutcome, GroupOutcome, Outcome, Stretches, TracedEstimate, TracedStep,
+    Verdict, runs_for_rare_events,
 };
 use crate::output::tables::failures;
 use crate::output::words::{cause_in_words, stretches_in_words};
@@ -229,7 +229,8 @@ impl FilterTroubles<'_> {
 
     /// Tells of the first derived quantity that has no mean error, although the states have one.
     fn undefined_quantity(&self) -> Option<String> {
-        let has_simulated = self.outcome.runs > 0 && self.found.all_states().overall.mean_rmse.is_some();
+        let has_simulated =
+            self.outcome.runs > 0 && self.found.all_states().overall.mean_rmse.is_some();
         let mut groups = self.experiment.groups.iter().zip(&self.found.groups);
         let (group, _) = groups.find(|(group, found)| {
             let lacks_error = found.overall.mean_rmse.is_none() && found.round_off_steps.is_empty();
