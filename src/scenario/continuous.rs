@@ -22,7 +22,7 @@ pub fn read_continuous(scope: &Scope, entry: Entry) -> Result<Continuous> {
     };
     let reader = KeyReader::new(scope, PROCESS.forms);
     let derivative = (reader.scope()).quantity_with(entry, &[VarKind::Noise, VarKind::Time])?;
-    let derivative = shapes::column(derivative, reader.dimensions().states())?;
+    let derivative = shapes::column(derivative, reader.written_for().states())?;
     let substeps = match scope.entry(&[keys::SUBSTEPS]) {
         Some(entry) => scope.whole(entry, 1, limits::SUBSTEPS)?,
         None => 1,

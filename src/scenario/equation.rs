@@ -87,7 +87,7 @@ impl EquationKeys {
         } else if entry.key == self.function.name {
             let reader = KeyReader::new(scope, self.forms);
             let function = reader.scope().quantity_with(entry, &[VarKind::Noise])?;
-            let function = shapes::column(function, reader.dimensions().entries(self.enters))?;
+            let function = shapes::column(function, reader.written_for().entries(self.enters))?;
             WrittenEquation::Function(reader.value(function, self.enters)?)
         } else {
             let continuous = read_continuous(scope, entry)?;
@@ -142,14 +142,14 @@ impl EquationKeys {
         };
         let reader = KeyReader::new(scope, &[self.input]);
         let input = reader.scope().quantity_with(entry, &[VarKind::Noise])?;
-        let input = shapes::vector(input, reader.dimensions().rows(self.enters))?;
+        let input = shapes::vector(input, reader.written_for().rows(self.enters))?;
         reader.rows_or_zero(input, self.enters)
     }
 
     /// Reads `F` or `H`.
     fn read_matrix(self, scope: &Scope, entry: Entry) -> Result<WrittenEquation> {
         let reader = KeyReader::new(scope, self.forms);
-        let dimensions = reader.dimensions();
+        let dimensions = reader.written_for();
         if let Some(rotation) = dimensions.space(self.enters).rotations().next() {
             let message = format!(
                 "the matrix `{}` cannot give the rotation `{}`",

@@ -29,18 +29,18 @@ impl<'s, 'a> KeyReader<'s, 'a> {
         match levels.find(|level| keys.iter().any(|&key| level.layer.get(key).is_some())) {
             // The sizes in one and the same `states` follow the parameters, and so do its keys.
             Some(level) if has_later_states(own, level.layer) => {
-                Self::written_for(own, &level.dimensions)
+                Self::with_dimensions(own, &level.dimensions)
             }
-            _ => Self::written_for(own, &own.dimensions),
+            _ => Self::with_dimensions(own, &own.dimensions),
         }
     }
 
     /// Makes the reader for what was written for the truth.
     pub fn of_nominal(own: &'s Scope<'a>) -> Self {
-        Self::written_for(own, own.nominal_dimensions())
+        Self::with_dimensions(own, own.nominal_dimensions())
     }
 
-    fn written_for(own: &'s Scope<'a>, dimensions: &Rc<Dimensions>) -> Self {
+    fn with_dimensions(own: &'s Scope<'a>, dimensions: &Rc<Dimensions>) -> Self {
         let differ = !dimensions.states.has_same_names(&own.dimensions.states);
         Self {
             own,
@@ -58,12 +58,12 @@ impl<'s, 'a> KeyReader<'s, 'a> {
     }
 
     /// Returns the dimensions that the key's shape must have.
-    pub fn dimensions(&self) -> &Dimensions {
+    pub fn written_for(&self) -> &Dimensions {
         &self.scope().written_for
     }
 
     fn matching(&self) -> Matching {
-        Matching::new(&self.own.dimensions.states, &self.dimensions().states)
+        Matching::new(&self.own.dimensions.states, &self.written_for().states)
     }
 
     /// Takes the value of an equation, which must have a row for each of the model's own entries.
@@ -105,7 +105,7 @@ impl<'s, 'a> KeyReader<'s, 'a> {
             return self.formulas(shapes::covariance(quantity, size)?);
         }
         self.require_every_state(&quantity)?;
-        let written = shapes::covariance(quantity, self.dimensions().states())?;
+        let written = shapes::covariance(quantity, self.written_for().states())?;
         let axes: Vec<usize> = self.matching().axes.into_iter().flatten().collect();
         self.formulas(written.with_value(written.value.picked(&axes, &axes)))
     }
@@ -132,7 +132,7 @@ impl<'s, 'a> KeyReader<'s, 'a> {
         };
         let complex = scope.symbols.complex;
         let own = self.own.own_state();
-        let mut lacking = Matrix::zeros(self.dimensions().states.entries(), 1);
+        let mut lacking = Matrix::zeros(self.written_for().states.entries(), 1);
         for variable in quantity.value.variable_indices(VarKind::State) {
             if let Some(entry) = (variable / real_parts(complex)).checked_sub(own.rows()) {
                 lacking[(entry, 0)] = self.stand_in(entry, &quantity)?[(0, 0)].clone();
@@ -144,7 +144,7 @@ impl<'s, 'a> KeyReader<'s, 'a> {
 
     /// Finds the value that a parameter gives to one entry of the state that `user` was written for.
     fn stand_in(&self, entry: usize, user: &Quantity) -> Result<Matrix> {
-        let states = &self.dimensions().states;
+        let states = &self.written_for().states;
         let mut vectors = states.vectors.iter();
         let vector = vectors
             .find(|vector| vector.entries.contains(&entry))

@@ -112,7 +112,10 @@ fn read_noise(
 
 fn read_cross_noise(scope: &Scope) -> Result<Option<Quantity>> {
     let reader = KeyReader::new(scope, &[keys::CROSS_NOISE]);
-    let (states, outputs) = (reader.dimensions().states(), reader.dimensions().outputs());
+    let (states, outputs) = (
+        reader.written_for().states(),
+        reader.written_for().outputs(),
+    );
     let written = (reader.scope()).quantity_or(scope.entry(&[keys::CROSS_NOISE]), 0.0)?;
     let cross = if states.count == outputs.count {
         shapes::covariance(written, states)?
@@ -196,7 +199,7 @@ fn read_initial_covariance(scope: &Scope) -> Result<Quantity> {
 /// Reads `x0`. A scalar fills the vectors, and leaves each rotation without a turn.
 fn read_initial_mean(scope: &Scope) -> Result<Quantity> {
     let reader = KeyReader::new(scope, &[keys::INITIAL_MEAN]);
-    let space = &reader.dimensions().states;
+    let space = &reader.written_for().states;
     let mut written = read_initial(reader.scope(), keys::INITIAL_MEAN)?;
     if let Some(scalar) = written.value.scalar() {
         let mut filled = space.origin();
@@ -205,7 +208,7 @@ fn read_initial_mean(scope: &Scope) -> Result<Quantity> {
         }
         written.value = filled;
     }
-    let mean = shapes::column(written, reader.dimensions().state_entries())?;
+    let mean = shapes::column(written, reader.written_for().state_entries())?;
     for vector in space.rotations() {
         let quaternion = mean.value.block(vector.entries.clone(), 0..1);
         let Some(length) = quaternion.numbers::<f64>().map(|numbers| numbers.norm()) else {
@@ -251,7 +254,7 @@ fn with_angles(scope: &Scope) -> Result<(Space, Space)> {
     let mut states = scope.dimensions.states.clone();
     let mut outputs = scope.dimensions.outputs.clone();
     let reader = KeyReader::new(scope, &[keys::ANGLES]);
-    let written = reader.dimensions();
+    let written = reader.written_for();
     for item in scope
         .entry(&[keys::ANGLES])
         .map_or(Vec::new(), Entry::items)

@@ -85,7 +85,7 @@ pub fn disturbance_basis(table: Table, scope: &Scope) -> Result<(Enters, Quantit
         .choice(disturbance::EQUATIONS)?;
     let reader = KeyReader::of_nominal(scope);
     let basis = (reader.scope()).quantity(table.require(disturbance::BASIS)?)?;
-    let basis = shapes::basis(basis, reader.dimensions().rows(enters))?;
+    let basis = shapes::basis(basis, reader.written_for().rows(enters))?;
     Ok((enters, reader.rows_or_zero(basis, enters)?))
 }
 
