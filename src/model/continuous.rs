@@ -1,6 +1,6 @@
 //! One step of a system in continuous time: `x' = xdot(x, t)` plus white noise.
 //!
-//! docs/methods.md, "Continuous time", gives the methods and their orders.
+//! docs/continuous-time.md gives the methods and their orders.
 
 use super::equation::Equation;
 use super::quantity::Quantity;
