@@ -1,6 +1,7 @@
 //! Expressions to a scalar tape.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::run::{Instruction, Operation, Output, ScalarTape, Tier, Watch};
 use crate::formula::expr::{Expr, Form, Var, VarKind};
@@ -27,8 +28,8 @@ impl ScalarTape {
             tape: Self {
                 registers: vec![0.0; slots + 1],
                 slots,
-                slow: Tier::default(),
-                quick: Tier::default(),
+                slow: Arc::default(),
+                quick: Arc::default(),
                 watched: Vec::new(),
             },
         };
@@ -212,9 +213,9 @@ impl Compiler<'_> {
 
     fn tier(&mut self, is_slow: bool) -> &mut Tier {
         if is_slow {
-            &mut self.tape.slow
+            Arc::make_mut(&mut self.tape.slow)
         } else {
-            &mut self.tape.quick
+            Arc::make_mut(&mut self.tape.quick)
         }
     }
 }

@@ -1,23 +1,27 @@
 //! A scalar tape's instructions, and their interpreter.
 
+use std::sync::Arc;
+
 use crate::formula::operation::{Binary, Number, Unary};
 use crate::formula::table::Table;
 
 /// A scalar tape holds the instructions of a step, and the registers of the one run that they serve.
+/// A clone shares the instructions, and has registers of its own.
+#[derive(Clone)]
 pub struct ScalarTape {
     /// The slots come first, then the step, and then constants and results. The number of
     /// registers is a power of two.
     pub(super) registers: Vec<f64>,
     pub(super) slots: usize,
     /// The slow tier runs only when a watched register has changed.
-    pub(super) slow: Tier,
+    pub(super) slow: Arc<Tier>,
     /// The quick tier runs at every step.
-    pub(super) quick: Tier,
+    pub(super) quick: Arc<Tier>,
     pub(super) watched: Vec<Watch>,
 }
 
 /// A tier is a part of the tape that runs as a whole or not at all.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Tier {
     pub instructions: Vec<Instruction>,
     pub outputs: Vec<Output>,
@@ -59,6 +63,7 @@ pub(super) struct Output {
 }
 
 /// A watch remembers what a register held when the slow tier last ran.
+#[derive(Clone)]
 pub(super) struct Watch {
     register: u32,
     bits: Option<u64>,
