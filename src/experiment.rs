@@ -21,6 +21,8 @@ pub struct Experiment {
     pub complex: bool,
     /// A step takes so many seconds, if the scenario gives one fixed `dt`.
     pub dt: Option<f64>,
+    /// The truth takes its steps in this way, if its time is continuous.
+    pub integration: Option<Integration>,
     /// The group `all` comes first.
     pub groups: Vec<Group>,
     /// The truth follows this model. Its equations may hold the `drawn_noises`.
@@ -38,6 +40,13 @@ pub struct Experiment {
     /// These sentences say what differs between the nominal, assumed and true models.
     pub differences: Vec<String>,
     pub warnings: Vec<Diagnostic>,
+}
+
+/// The ways from `xdot` to a step.
+#[derive(Clone, Copy)]
+pub enum Integration {
+    Exact,
+    RungeKutta { substeps: usize },
 }
 
 /// A set of states, or a quantity that is derived from them, whose error is reported together.
@@ -58,6 +67,15 @@ pub struct DerivedQuantity {
     pub conjugate_jacobian: Option<Matrix>,
     /// It depends on these axes of the state.
     pub axes: Vec<usize>,
+}
+
+impl Group {
+    /// Tells whether it is a derived quantity that is no fixed linear function of the states.
+    pub fn is_nonlinear(&self) -> bool {
+        self.derived.as_ref().is_some_and(|derived| {
+            !derived.equation.is_linear() || !derived.equation.jacobian.is_shared()
+        })
+    }
 }
 
 impl Experiment {

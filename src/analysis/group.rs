@@ -39,10 +39,10 @@ impl<T: Scalar> ScheduledGroup<T> {
         let mut states = experiment.covered_errors(filter, index)?;
         let mut map = None;
         if let Some(derived) = &experiment.groups[index].derived {
-            let jacobian = &derived.equation.jacobian;
-            if !derived.equation.is_linear() || !jacobian.is_shared() {
+            if experiment.groups[index].is_nonlinear() {
                 return None;
             }
+            let jacobian = &derived.equation.jacobian;
             let rows = Vec::from_iter(0..jacobian.value.rows());
             let of_states = jacobian.with_value(jacobian.value.picked(&rows, &derived.axes));
             map = Some(VaryingMatrix::new(&of_states));

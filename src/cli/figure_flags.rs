@@ -17,6 +17,9 @@ pub struct FigureFlags {
     /// How errors are shown
     #[arg(long, value_enum, default_value_t)]
     metric: Metric,
+    /// What the figures of a study or of a single run are drawn against
+    #[arg(long, value_enum, default_value_t, value_name = "AXIS")]
+    x: Horizontal,
     /// The horizontal axis [default: linear]
     #[arg(long, value_enum, value_name = "SCALE")]
     x_scale: Option<Scale>,
@@ -26,7 +29,8 @@ pub struct FigureFlags {
     /// Replace the figures' title; "" leaves it out
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
-    /// The two states of a trace's trajectory [default: the first two]
+    /// The states, vectors or rotations of a single run that are drawn; the first two entries make
+    /// its trajectory [default: the first ones]
     #[arg(long, value_name = "X,Y", value_delimiter = ',')]
     states: Vec<String>,
     /// The axis that a sweep is drawn against [default: the one with most values]
@@ -52,6 +56,15 @@ enum Metric {
     Mse,
     /// The MSE in decibels
     Db,
+}
+
+/// These are the values of `--x`.
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+enum Horizontal {
+    /// The data's time or k dt, and the step if there is neither
+    #[default]
+    Time,
+    Step,
 }
 
 /// These are the values of `--x-scale` and `--y-scale`.
@@ -92,6 +105,7 @@ impl FigureFlags {
                 Metric::Mse => html::Metric::Mse,
                 Metric::Db => html::Metric::Decibels,
             },
+            is_against_steps: self.x == Horizontal::Step,
             x_scale: self.x_scale.map(Scale::spacing),
             y_scale: self.y_scale.map(Scale::spacing),
             title: self.title.clone(),

@@ -85,7 +85,7 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     })?;
     let path = destination.commit(record(&job, flags, &matched, &result, troubles))?;
     if !job.is_quiet() {
-        terminal::fit::print(out, experiment, &data.name, &result)?;
+        terminal::fit::print(out, experiment, &data.name, &matched, &result)?;
         print_location(out, &path)?;
     }
     Ok(())
@@ -140,8 +140,13 @@ fn record(
     let mut notes = result.warnings.clone();
     notes.extend(troubles);
     notes.extend(result.remarks.clone());
+    notes.extend(terminal::fit::on_lacking_states(job.experiment(), matched));
     let mut record = job.record("filter", &flags.to_command_line(), notes);
     record.steps = result.rows;
+    if matched.time_name.is_some() {
+        // The rows have times of their own, which k dt would contradict.
+        record.dt = None;
+    }
     if result.has_rising_time {
         record.time = matched.time_name.clone();
     }

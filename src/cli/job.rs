@@ -1,5 +1,6 @@
 //! A command's scenario, with the console that shows the work on it.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::console::Console;
@@ -7,7 +8,7 @@ use super::destination::{Destination, OutputFlags};
 use super::shell::{override_flags, repeated_flag};
 use super::stop::Stop;
 use crate::experiment::Experiment;
-use crate::store::{FileStamp, Overridden, Record};
+use crate::store::{Coverage, FileStamp, Overridden, Record, StateVector};
 use crate::study::{Event, Scenario};
 use crate::text::shell_word;
 
@@ -89,10 +90,54 @@ impl Job {
             groups: groups.map(|group| group.name.clone()).collect(),
             states: experiment.states().entry_names.clone(),
             outputs: experiment.outputs().axis_names.clone(),
+            vectors: state_vectors(experiment),
+            units: (experiment.groups.iter())
+                .filter_map(|group| Some((group.name.clone(), group.unit.clone()?)))
+                .collect(),
+            state_units: state_units(experiment),
+            coverage: Coverage::of(experiment),
             time: None,
             dt: experiment.dt,
             notes,
             files: Vec::new(),
         }
     }
+}
+
+/// Lists the vectors and the rotations of the truth and of the filters, each once.
+fn state_vectors(experiment: &Experiment) -> Vec<StateVector> {
+    let of_filters = (experiment.filters.iter()).map(|filter| &filter.spec.model.state_space);
+    let mut vectors = Vec::new();
+    for space in [experiment.states()].into_iter().chain(of_filters) {
+        for vector in &space.vectors {
+            let mut named = StateVector {
+                name: vector.name.clone(),
+                entries: space.entry_names[vector.entries.clone()].to_vec(),
+                axes: Vec::new(),
+            };
+            if vector.is_rotation() {
+                named.axes = space.axis_names[vector.axes.clone()].to_vec();
+            }
+            if named.entries.len() > 1 && !vectors.contains(&named) {
+                vectors.push(named);
+            }
+        }
+    }
+    vectors
+}
+
+/// Gives each entry of the state the unit of its groups, unless they disagree.
+fn state_units(experiment: &Experiment) -> BTreeMap<String, String> {
+    let states = experiment.states();
+    let mut units = BTreeMap::new();
+    for (axis, entry) in states.entry_of_axes().into_iter().enumerate() {
+        let groups = (experiment.groups.iter()).filter(|group| group.errors.contains(&axis));
+        let mut of_groups = groups.filter_map(|group| group.unit.as_ref());
+        if let (Some(entry), Some(unit)) = (entry, of_groups.next())
+            && of_groups.all(|other| other == unit)
+        {
+            units.insert(states.entry_names[entry].clone(), unit.clone());
+        }
+    }
+    units
 }

@@ -104,6 +104,7 @@ impl PlotFlags {
         let choices = self.figures.choices();
         check_names(&choices, records)?;
         let mut drawings = Vec::new();
+        let mut left_out = None;
         for (owner, record) in records.iter().enumerate() {
             let section = html::section(&self.folder, record, &choices, Age::Saved);
             let help = format!("mend that, or make the results again: {}", record.repeat);
@@ -118,9 +119,16 @@ impl PlotFlags {
                     section,
                     owner,
                 });
+            } else if !section.conclusions.is_empty() {
+                left_out = Some(section.conclusions.join(" "));
             }
         }
         if drawings.is_empty() {
+            if let Some(reason) = left_out {
+                let help = "choose others with `--only`, `--group` or `--states`";
+                let cause = format!("nothing is left to draw. {}", reason.trim_end_matches('.'));
+                return Err(self.refuse(cause, help));
+            }
             let help = "join shards with `lckf merge` first";
             return Err(self.refuse("it holds no results to draw", help));
         }
@@ -134,8 +142,18 @@ fn check_names(choices: &Choices, records: &[Record]) -> Result<(), Stop> {
     require_known("filter", &choices.only, filters)?;
     let groups = records.iter().flat_map(|record| &record.groups);
     require_known("group", choices.group.as_slice(), groups)?;
-    let states = records.iter().flat_map(|record| &record.states);
-    require_known("state", &choices.states, states)
+    let mut states = Vec::new();
+    for record in records {
+        for vector in &record.vectors {
+            states.push(&vector.name);
+            states.extend(&vector.axes);
+        }
+        states.extend(&record.states);
+        for other in &record.coverage.other_states {
+            states.extend(&other.entries);
+        }
+    }
+    require_known("state", &choices.states, states.into_iter())
 }
 
 fn require_known<'a>(

@@ -35,6 +35,16 @@ impl Matching {
         all.filter(|&axis| self.axes[axis].is_some()).collect()
     }
 
+    /// Names the states of `own`, the space that was looked for, which the other space has too.
+    pub fn shared_names(&self, own: &Space) -> Vec<String> {
+        own.names_where(|entry| self.entries[entry].is_some())
+    }
+
+    /// Names those that the other space lacks.
+    pub fn lacking_names(&self, own: &Space) -> Vec<String> {
+        own.names_where(|entry| self.entries[entry].is_none())
+    }
+
     /// Takes the entries of a value of the other space. Those that it lacks come from `fallback`.
     pub fn value_from(&self, other: &Matrix, fallback: &Matrix) -> Matrix {
         Matrix::from_fn(self.entries.len(), 1, |i, _| match self.entries[i] {

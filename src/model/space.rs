@@ -122,6 +122,20 @@ impl Space {
         names
     }
 
+    /// Names the vectors of whose entries something holds, or else those single entries.
+    pub fn names_where(&self, holds: impl Fn(usize) -> bool) -> Vec<String> {
+        let mut names = Vec::new();
+        for vector in &self.vectors {
+            if vector.entries.clone().all(&holds) {
+                names.push(vector.name.clone());
+            } else {
+                let entries = vector.entries.clone().filter(|&entry| holds(entry));
+                names.extend(entries.map(|entry| self.entry_names[entry].clone()));
+            }
+        }
+        names
+    }
+
     /// Lists for each axis the entry that moves along it. The axes of a rotation have none.
     pub fn entry_of_axes(&self) -> Vec<Option<usize>> {
         let mut entries = Vec::new();

@@ -5,6 +5,7 @@
 //! the figures that [`chart`] draws. [`publish`] moves it all into the output folder.
 
 pub mod chart;
+mod coverage;
 pub mod html;
 pub mod publish;
 pub mod tables;

@@ -1,8 +1,7 @@
 //! The sentences that say what a ranking shows. The terminal and the reports share them.
 
-use super::words::listed;
+use super::words::{amount, listed};
 use crate::diagnostic::counted;
-use crate::text::rounded;
 
 /// This is one filter's place in a ranking.
 pub struct Place<'a> {
@@ -14,10 +13,11 @@ pub struct Place<'a> {
     pub failed_runs: u64,
 }
 
-/// Names the best of the ranked filters, of which there is at least one. `what` names their error.
-pub fn sentences(places: &[Place], what: &str) -> Vec<String> {
+/// Names the best of the ranked filters, of which there is at least one. `what` names their error,
+/// which has that `unit`.
+pub fn sentences(places: &[Place], what: &str, unit: Option<&str>) -> Vec<String> {
     if let [only] = places {
-        let rmse = rounded(Some(only.rmse));
+        let rmse = amount(only.rmse, unit);
         return vec![format!(
             "Only {} has a rank. Its {what} is {rmse}.",
             only.filter
@@ -25,16 +25,22 @@ pub fn sentences(places: &[Place], what: &str) -> Vec<String> {
     }
     let first = first_by(places, |place| Some(place.rank));
     let passed_over = passed_over(places, &first);
-    let mut sentences = vec![on_first(places, &first, !passed_over.is_empty(), what)];
+    let mut sentences = vec![on_first(
+        places,
+        &first,
+        !passed_over.is_empty(),
+        what,
+        unit,
+    )];
     for place in passed_over {
         sentences.push(format!(
             "{} has only {} in the runs that it finishes, but ranks behind since it fails in {}.",
             place.filter,
-            rounded(Some(place.rmse)),
+            amount(place.rmse, unit),
             counted(place.failed_runs as usize, "run")
         ));
     }
-    sentences.extend(on_yardsticks(places, &first));
+    sentences.extend(on_yardsticks(places, &first, unit));
     sentences
 }
 
@@ -58,7 +64,13 @@ fn names(places: &[&Place]) -> String {
     listed(&names)
 }
 
-fn on_first(places: &[Place], first: &[&Place], is_another_lower: bool, what: &str) -> String {
+fn on_first(
+    places: &[Place],
+    first: &[&Place],
+    is_another_lower: bool,
+    what: &str,
+    unit: Option<&str>,
+) -> String {
     let has_failed = |place: &Place| place.failed_runs > 0;
     let all_fail = places.iter().all(has_failed);
     let among = if all_fail {
@@ -69,7 +81,7 @@ fn on_first(places: &[Place], first: &[&Place], is_another_lower: bool, what: &s
         ""
     };
     let names = names(first);
-    let rmse = rounded(Some(first[0].rmse));
+    let rmse = amount(first[0].rmse, unit);
     if first.len() > 1 {
         format!(
             "{among}{names} cannot be told apart, and share rank 1. Their lowest {what} is {rmse}."
@@ -82,11 +94,11 @@ fn on_first(places: &[Place], first: &[&Place], is_another_lower: bool, what: &s
 }
 
 /// Names the best of the other filters, if a yardstick is among the first.
-fn on_yardsticks(places: &[Place], first: &[&Place]) -> Option<String> {
+fn on_yardsticks(places: &[Place], first: &[&Place], unit: Option<&str>) -> Option<String> {
     let mut yardsticks = first.to_vec();
     yardsticks.retain(|place| place.rank_without_yardsticks.is_none());
     let others = first_by(places, |place| place.rank_without_yardsticks);
-    let rmse = rounded(Some(others.first()?.rmse));
+    let rmse = amount(others.first()?.rmse, unit);
     let role = match yardsticks.len() {
         0 => return None,
         1 => "is a yardstick, since it is",

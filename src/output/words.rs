@@ -2,15 +2,21 @@
 
 use crate::estimator::FailureCause;
 use crate::montecarlo::{Stretches, Verdict};
+use crate::text::rounded;
 
 /// A point of a sweep, or a candidate of a design, is called this if it cannot run.
 pub const INFEASIBLE: &str = "infeasible";
+
+/// Filters have no ranks for this reason in a group that not all of them cover alike.
+pub const INCOMPARABLE: &str = "the filters do not all have the same states of this group";
 
 /// A log-likelihood under this magnitude is shown with decimals, since its differences matter.
 pub const LARGEST_WITH_DECIMALS: f64 = 1e15;
 
 /// A sentence names no more stretches of steps than this.
 const NAMED_STRETCHES: usize = 3;
+/// A brief list has no more items than this.
+const BRIEF_LIST: usize = 6;
 
 pub const fn verdict_word(verdict: Verdict) -> &'static str {
     match verdict {
@@ -45,6 +51,36 @@ pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
         Some((last, [])) => (*last).into(),
         Some((last, others)) => format!("{} and {last}", others.join(", ")),
         None => String::new(),
+    }
+}
+
+/// Writes the same, but ends a long list with "and 54 more".
+pub fn listed_briefly<S: AsRef<str>>(names: &[S]) -> String {
+    if names.len() <= BRIEF_LIST {
+        return listed(names);
+    }
+    let first: Vec<&str> = names[..BRIEF_LIST - 1].iter().map(AsRef::as_ref).collect();
+    format!(
+        "{} and {} more",
+        first.join(", "),
+        names.len() - first.len()
+    )
+}
+
+/// Writes "0.3100 m", or the number alone.
+pub fn amount(value: f64, unit: Option<&str>) -> String {
+    let number = rounded(Some(value).filter(|value| value.is_finite()));
+    match unit {
+        Some(unit) if value.is_finite() => format!("{number} {unit}"),
+        _ => number,
+    }
+}
+
+/// Writes "RMSE of position (m)", or the label alone.
+pub fn with_unit_in_brackets(label: &str, unit: Option<&str>) -> String {
+    match unit {
+        Some(unit) => format!("{label} ({unit})"),
+        None => label.into(),
     }
 }
 

@@ -8,6 +8,7 @@ use super::rounded::mend;
 use super::scope::{Scope, real_scalar};
 use super::shapes;
 use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::experiment::Integration;
 use crate::formula::{Expr, VarKind};
 use crate::limits;
 use crate::model::{Continuous, Enters, Quantity};
@@ -58,6 +59,18 @@ pub fn continuous_of(scope: &Scope) -> Result<Option<Continuous>> {
         }
     }
     Ok(None)
+}
+
+/// Tells how the model's `xdot` is integrated, if it has one.
+pub fn integration_of(scope: &Scope) -> Result<Option<Integration>> {
+    let Some(continuous) = continuous_of(scope)? else {
+        return Ok(None);
+    };
+    if continuous.is_linear()? {
+        return Ok(Some(Integration::Exact));
+    }
+    let substeps = continuous.substeps;
+    Ok(Some(Integration::RungeKutta { substeps }))
 }
 
 /// Reads `Qc`, if the model has it.

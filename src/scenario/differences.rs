@@ -7,7 +7,7 @@ use super::truth::Truth;
 use crate::diagnostic::{Result, Span, counted};
 use crate::formula::{Matrix, Names, VarKind};
 use crate::key::Key;
-use crate::model::{Disturbance, Enters, Matching, Model, NoiseDistribution, Quantity, Space};
+use crate::model::{Disturbance, Enters, Matching, Model, NoiseDistribution, Quantity};
 
 /// Describes each parameter, matrix, noise and disturbance that differs.
 pub fn differences(context: &FilterContext, truth: &Truth) -> Result<Vec<String>> {
@@ -20,7 +20,7 @@ pub fn differences(context: &FilterContext, truth: &Truth) -> Result<Vec<String>
         (truth_states, assumed_states, "lacks"),
         (assumed_states, truth_states, "adds"),
     ] {
-        let names = names_only_in(own, other);
+        let names = Matching::new(own, other).lacking_names(own);
         if !names.is_empty() {
             sentences.push(format!("the assumed model {verb} {}", names.join(", ")));
         }
@@ -63,22 +63,6 @@ pub fn differences(context: &FilterContext, truth: &Truth) -> Result<Vec<String>
     }
     sentences.extend(truth.disturbances.iter().map(describe));
     Ok(sentences)
-}
-
-/// Names the vectors, or else the single entries, that one space has and the other lacks.
-fn names_only_in<'a>(own: &'a Space, other: &Space) -> Vec<&'a str> {
-    let matching = Matching::new(own, other);
-    let mut names = Vec::new();
-    for vector in &own.vectors {
-        let mut lacking = vector.entries.clone().collect::<Vec<_>>();
-        lacking.retain(|&entry| matching.entries[entry].is_none());
-        if lacking.len() == vector.entries.len() {
-            names.push(vector.name.as_str());
-        } else {
-            names.extend(lacking.iter().map(|&entry| own.entry_names[entry].as_str()));
-        }
-    }
-    names
 }
 
 fn describe(disturbance: &Disturbance) -> String {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::arguments::read_measured_inputs;
-use super::continuous::fixed_time_step;
+use super::continuous::{fixed_time_step, integration_of};
 use super::differences::differences;
 use super::document::{Table, parse_toml};
 use super::filter::{FilterContext, ScopedModel, read_filter};
@@ -219,6 +219,7 @@ fn assemble(
         record_every: settings.record_every as usize,
         complex,
         dt: fixed_time_step(&nominal)?,
+        integration: integration_of(&nominal)?,
         groups: read_groups(root, &nominal)?,
         nominal: Arc::new(true_model),
         drawn_noises,

@@ -1,11 +1,12 @@
 //! `run.json` says how the files of a folder were made, and which of them are lckf's own.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::coverage::Coverage;
 use super::stamp::FileStamp;
 
 pub const NAME: &str = "run.json";
@@ -34,10 +35,20 @@ pub struct Record {
     pub groups: Vec<String>,
     pub states: Vec<String>,
     pub outputs: Vec<String>,
+    /// These are the states of several entries, the truth's and the filters' alike.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub vectors: Vec<StateVector>,
+    /// These two give the unit of each group, and of each entry of the state, that has one.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub units: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub state_units: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "Coverage::is_complete")]
+    pub coverage: Coverage,
     /// Figures are drawn against this column of recorded data, in place of the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<String>,
-    /// A step of a simulation takes so many seconds.
+    /// Without such a column, a step takes so many seconds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub dt: Option<f64>,
     /// These are the warnings, and what went wrong in the runs.
@@ -50,6 +61,22 @@ pub struct Record {
 pub struct Overridden {
     pub set: Vec<String>,
     pub only: Vec<String>,
+}
+
+/// These name a vector or a rotation, and its parts.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct StateVector {
+    pub name: String,
+    pub entries: Vec<String>,
+    /// Only a rotation lists its axes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub axes: Vec<String>,
+}
+
+impl StateVector {
+    pub fn is_rotation(&self) -> bool {
+        self.entries.len() == 4 && self.axes.len() == 3
+    }
 }
 
 /// The manifest is the whole of `run.json`.
@@ -65,6 +92,39 @@ struct Manifest {
 impl Record {
     pub fn lists(&self, file: &str) -> bool {
         self.files.iter().any(|name| name == file)
+    }
+
+    pub fn unit(&self, group: &str) -> Option<&str> {
+        self.units.get(group).map(String::as_str)
+    }
+
+    /// Lists the entries of a filter's state.
+    pub fn entries_of(&self, filter: &str) -> &[String] {
+        let other = self.coverage.of_filter(filter);
+        other.map_or(&self.states, |other| &other.entries)
+    }
+
+    pub fn has_entry(&self, filter: &str, entry: &str) -> bool {
+        self.entries_of(filter).iter().any(|name| name == entry)
+    }
+
+    /// Lists the truth's entries, and then those that only filters have.
+    pub fn all_entries(&self) -> Vec<&str> {
+        let mut entries: Vec<&str> = self.states.iter().map(String::as_str).collect();
+        for other in &self.coverage.other_states {
+            for entry in &other.entries {
+                if !entries.contains(&entry.as_str()) {
+                    entries.push(entry);
+                }
+            }
+        }
+        entries
+    }
+
+    /// Finds the rotation whose quaternion has that entry.
+    pub fn rotation_with(&self, entry: &str) -> Option<&StateVector> {
+        let mut rotations = self.vectors.iter().filter(|vector| vector.is_rotation());
+        rotations.find(|rotation| rotation.entries.iter().any(|name| name == entry))
     }
 
     /// Tells whether its results take the place of an earlier record's.

@@ -8,6 +8,7 @@
 
 mod build;
 mod checkpoint;
+mod coverage;
 mod files;
 mod folder;
 mod format_1;
@@ -25,9 +26,10 @@ mod upgrade;
 
 pub use build::Build;
 pub use checkpoint::{Checkpoint, ResumeError, SaveTimer};
+pub use coverage::{Coverage, OtherStates};
 pub use files::FileError;
 pub use folder::{Folder, abandon_and_exit, records_in};
-pub use manifest::{Overridden, REPORT, Record, joined};
+pub use manifest::{Overridden, REPORT, Record, StateVector, joined};
 pub use plan::{Plan, PlanDifference};
 pub use shards::{MergeError, ShardSet, ShardWriter, StoredShard};
 pub use stamp::FileStamp;

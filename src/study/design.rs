@@ -8,7 +8,7 @@ use super::observer::{Event, Observer};
 use super::score::{Infeasible, Score, score};
 use super::trial::TrialWriter;
 use crate::diagnostic::Diagnostic;
-use crate::scenario::{Copies, Grid, LoadedFile, Overrides};
+use crate::scenario::{self, Copies, Grid, LoadedFile, Overrides};
 
 const MOST_CANDIDATES: usize = 200;
 /// The search ends when the neighbours of so many candidates in a row were no better than the best.
@@ -23,6 +23,8 @@ pub struct Design {
     pub candidates: Vec<Candidate>,
     /// These describe the constraints that the candidates were chosen from.
     pub constraints: Vec<String>,
+    /// The scores cover only these states, if the assumed model lacks others.
+    pub scored_states: Option<Vec<String>>,
     /// Each candidate was tried at so many points.
     pub points: usize,
     /// The search ended at its limit, and not because it had stopped helping.
@@ -56,10 +58,12 @@ pub fn design(
     };
     let writer = TrialWriter::new(scenario.file()).map_err(|error| scenario.refuse(error))?;
     let space = SearchSpace::new(&writer, &overrides, &scenario.experiment);
+    let scored_states = scored_states(&writer, &overrides);
     let evaluate = |orders: &Orders| {
         let constraints = space.constraints(orders);
         let trial = writer.trial(&constraints);
-        let without_mismatch = writer.trial_without_mismatch(&constraints);
+        let without_mismatch =
+            writer.trial_without_mismatch(&constraints, scored_states.as_deref());
         let score = score(&trial, &without_mismatch, &overrides, grid);
         observer(Event::Advanced { units: 1 });
         score
@@ -97,6 +101,7 @@ pub fn design(
     let copies = Copies::of(&overrides.files);
     Ok(Design {
         constraints: space.descriptions(),
+        scored_states,
         points: grid.points(),
         has_reached_limit: tried.len() >= MOST_CANDIDATES,
         scenario: copies.in_scenario(&designed),
@@ -104,6 +109,15 @@ pub fn design(
         candidates: tried.into_iter().map(candidate).collect(),
         warnings,
     })
+}
+
+/// Names the true states that the assumed model has, unless it has them all.
+fn scored_states(writer: &TrialWriter, overrides: &Overrides) -> Option<Vec<String>> {
+    let sources = scenario::sources(writer.trial(&[]), overrides);
+    let experiment = scenario::load(&sources, overrides).ok()?;
+    let of_truth = &experiment.filters[0].spec.of_truth;
+    let lacks_some = of_truth.entries.contains(&None);
+    lacks_some.then(|| of_truth.shared_names(experiment.states()))
 }
 
 /// The search has scored this candidate.

@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::{Simulation, SimulationOptions};
 use crate::scenario::{self, Grid, Overrides};
 
-/// A score is taken at the last step, over all states.
+/// A score is taken at the last step, over all states that the assumed model shares with the truth.
 #[derive(Clone, Copy)]
 pub struct Score {
     pub worst_rmse: f64,
@@ -110,7 +110,8 @@ fn final_error(file: &Source, overrides: &Overrides) -> Result<FinalError, Cause
         simulation.run()
     };
     let filter = &outcome.filters[0];
-    let last = filter.all_states().last();
+    // A trial has a group after `all` only if that group is what counts.
+    let last = filter.groups[filter.groups.len() - 1].last();
     match (last.best_rmse(), last.predicted_rmse) {
         (Some(rmse), Some(reported_rmse)) if filter.failed_runs == 0 => Ok(FinalError {
             rmse,

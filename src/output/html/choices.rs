@@ -1,6 +1,8 @@
 //! What a user may choose about the figures.
 
+use super::words::of_group;
 use crate::output::chart::Spacing;
+use crate::output::words::with_unit_in_brackets;
 
 /// These choices say what is drawn, and how. The default draws everything.
 #[derive(Default)]
@@ -10,6 +12,8 @@ pub struct Choices {
     /// Only this group of states is drawn.
     pub group: Option<String>,
     pub metric: Metric,
+    /// Figures are drawn against the step even where the time is known.
+    pub is_against_steps: bool,
     pub x_scale: Option<Spacing>,
     pub y_scale: Option<Spacing>,
     /// This title replaces the scenario's. An empty one leaves it out.
@@ -63,12 +67,24 @@ impl Metric {
         }
     }
 
-    pub(super) fn label(self) -> &'static str {
-        match self {
-            Metric::Rmse => "RMSE",
-            Metric::Mse => "MSE",
-            Metric::Decibels => "MSE (dB)",
-        }
+    /// Names a group's error in this metric, given the unit of its RMSE.
+    pub(super) fn label(self, group: &str, unit: Option<&str>) -> String {
+        let (name, unit) = match (self, unit) {
+            (Metric::Rmse, _) => ("RMSE", unit.map(String::from)),
+            (Metric::Mse, _) => ("MSE", unit.map(squared)),
+            (Metric::Decibels, Some(unit)) => ("MSE", Some(format!("dB re 1 {}", squared(unit)))),
+            (Metric::Decibels, None) => ("MSE (dB)", None),
+        };
+        with_unit_in_brackets(&of_group(name, group), unit.as_deref())
+    }
+}
+
+/// Writes "m²", or "(m/s)²" for a unit that is more than one word.
+fn squared(unit: &str) -> String {
+    if unit.chars().all(char::is_alphabetic) {
+        format!("{unit}²")
+    } else {
+        format!("({unit})²")
     }
 }
 

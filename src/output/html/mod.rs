@@ -14,6 +14,7 @@ mod study;
 mod survey;
 mod sweep;
 mod table;
+mod timeline;
 mod trace;
 mod track;
 mod words;

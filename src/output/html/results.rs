@@ -8,9 +8,12 @@ use std::path::Path;
 use super::choices::{Choices, Metric};
 use super::survey::Survey;
 use super::table::Table;
-use super::words::of_group;
+use super::timeline::Timeline;
+use super::words::ALL_STATES;
 use crate::output::chart::{Axis, Ink, Spacing};
+use crate::output::coverage::on_lacking_states;
 use crate::output::tables::names::STEP;
+use crate::output::words::listed_briefly;
 use crate::store::Record;
 
 /// The results are the files of one command, with the choice of what to draw of them.
@@ -92,6 +95,36 @@ impl<'a> Results<'a> {
             .collect()
     }
 
+    /// Tells whether the chosen filters' errors in a group are those of different states.
+    pub fn mixes_states(&self, group: &str) -> bool {
+        let lacking = |filter: &ChosenFilter| self.record.coverage.lacking_states(filter.name);
+        let filters = self.filters();
+        group == ALL_STATES
+            && (filters.windows(2)).any(|pair| lacking(&pair[0]) != lacking(&pair[1]))
+    }
+
+    /// Names a filter in a figure of a group, with the states that it lacks if others have them.
+    pub fn label(&self, filter: &str, group: &str) -> String {
+        let lacking = self.record.coverage.lacking_states(filter);
+        if lacking.is_empty() || !self.mixes_states(group) {
+            return filter.into();
+        }
+        format!("{filter} (without {})", listed_briefly(lacking))
+    }
+
+    /// Says what the errors cover of the chosen filters that lack some true states.
+    pub fn on_lacking_states(&self) -> Vec<String> {
+        let filters = self.filters().into_iter();
+        on_lacking_states(filters.filter_map(|filter| self.record.coverage.of_filter(filter.name)))
+    }
+
+    pub fn timeline(&self) -> Timeline<'a> {
+        if self.choices.is_against_steps {
+            return Timeline::STEPS;
+        }
+        Timeline::of(self.record)
+    }
+
     /// Returns the title of the figures, which may be empty.
     pub fn title(&self) -> &'a str {
         let chosen = self.choices.title.as_deref();
@@ -110,7 +143,8 @@ impl<'a> Results<'a> {
     /// Makes an axis of errors in the chosen metric. The `adjective`, such as "final", may be empty.
     pub fn error_axis(&self, adjective: &str, group: &str) -> Axis {
         let metric = self.choices.metric;
-        let label = of_group(format!("{adjective} {}", metric.label()).trim(), group);
+        let error = metric.label(group, self.record.unit(group));
+        let label = format!("{adjective} {error}").trim_start().to_owned();
         if metric == Metric::Decibels {
             return Axis::new(label, Spacing::Linear);
         }

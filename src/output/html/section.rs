@@ -7,7 +7,7 @@ pub const FEW_SERIES: usize = 8;
 #[derive(Default)]
 pub struct Section {
     /// Each conclusion is one or more whole sentences.
-    pub(super) conclusions: Vec<String>,
+    pub conclusions: Vec<String>,
     pub(super) tables: Vec<TextTable>,
     pub figures: Vec<Figure>,
     /// Each of these names a file that lacks some of its rows.

@@ -88,6 +88,19 @@ impl Table {
         }
     }
 
+    /// Reads on to the row that has this value in a rising column. If there is none, it stops at the
+    /// next greater one.
+    pub fn advance_to(&mut self, name: &str, value: f64) -> io::Result<Option<Row<'_>>> {
+        let column = self.require(name)?;
+        while self.cells.is_empty() || (Row { table: self }).number(column)? < value {
+            if self.next_row()?.is_none() {
+                return Ok(None);
+            }
+        }
+        let row = Row { table: self };
+        Ok((row.number(column)? == value).then_some(row))
+    }
+
     /// Takes all rows into memory, to yield them in the rising order of a column.
     pub fn sort_by(&mut self, name: &str) -> io::Result<()> {
         let column = self.require(name)?;

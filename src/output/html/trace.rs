@@ -4,40 +4,51 @@ use std::io;
 
 use super::results::Results;
 use super::section::{Section, TextTable};
-use super::track::{self, Track};
+use super::track::{self, Selection, Track, Truth};
 use super::words::shown;
 use crate::diagnostic::counted;
 use crate::output::tables::estimates::estimates_file;
-use crate::output::tables::names::STEP;
 use crate::output::tables::trace::STATES_FILE;
 
 /// Makes the section from `states.csv` and each filter's estimates.
 pub fn section(results: &Results) -> io::Result<Section> {
+    let known: Vec<&str> = results.record.states.iter().map(String::as_str).collect();
+    let selection = Selection::new(results, &known);
+    let truth = || {
+        let table = results.table(STATES_FILE)?;
+        io::Result::Ok(Truth { table, suffix: "" })
+    };
     let mut tracks = Vec::new();
     for filter in results.filters() {
         if let Some(table) = results.own_table(&estimates_file(filter.name))? {
-            tracks.push(Track::of_filter(results, table, STEP, filter)?);
+            let truth = selection.has_errors().then(truth).transpose()?;
+            tracks.push(Track::of_filter(results, &selection, filter, table, truth)?);
         }
     }
-    let states = results.table(STATES_FILE)?;
-    tracks.push(Track::of_truth(results, states, STEP, "real state", "")?);
+    tracks.push(Track::of_truth(
+        results,
+        &selection,
+        "real state",
+        truth()?,
+    )?);
 
-    let conclusion = format!(
+    let mut conclusions = vec![format!(
         "This is a single run, of {}. It shows how the filters behave; `lckf run` ranks them.",
         counted(results.record.steps, "step")
-    );
+    )];
+    conclusions.extend(selection.remark());
     Ok(Section {
-        conclusions: vec![conclusion],
-        tables: vec![last_values(results, &tracks)],
-        figures: track::figures(results, STEP, &tracks),
+        conclusions,
+        tables: vec![last_values(results, &selection, &tracks)],
+        figures: track::figures(results, &selection, &tracks),
         ..Section::default()
     })
 }
 
-fn last_values(results: &Results, tracks: &[Track]) -> TextTable {
-    let mut header = vec!["at the last step"];
-    header.extend(track::drawn_states(results));
-    let mut table = TextTable::new(&header);
+fn last_values(results: &Results, selection: &Selection, tracks: &[Track]) -> TextTable {
+    let mut table = TextTable::new(&["at the last step"]);
+    let states = selection.states.iter();
+    (table.header).extend(states.map(|state| state.label(results.record)));
     for track in tracks {
         if let Some(last) = track.samples.last() {
             let mut row = vec![track.name.to_owned()];

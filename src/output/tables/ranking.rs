@@ -3,6 +3,7 @@
 use super::column::{Cell, columns};
 use crate::experiment::Experiment;
 use crate::montecarlo::{Outcome, OverallMetrics, Verdict};
+use crate::output::words::INCOMPARABLE;
 
 pub const FILE: &str = "ranking.csv";
 
@@ -55,7 +56,7 @@ fn reason(experiment: &Experiment, outcome: &Outcome, filter: usize, group: usiz
     if found.overall.rank.is_some() {
         ""
     } else if !experiment.is_comparable(group) {
-        "the filters do not all have the same states of this group"
+        INCOMPARABLE
     } else if outcome.divergence.is_some() {
         "the true state diverges"
     } else if found.verdict == Verdict::Failed {

@@ -11,6 +11,7 @@ pub const FILE: &str = "summary.csv";
 pub struct Row<'a> {
     pub filter: &'a str,
     pub group: &'a str,
+    unit: Option<&'a str>,
     pub found: &'a GroupOutcome,
     /// An exact analysis has no number.
     failed_runs: Option<u64>,
@@ -33,6 +34,7 @@ columns! {
     MEAN_SMOOTHED_RMSE = "mean_smoothed_rmse", |row| row.found.overall.mean_smoothed_rmse.into();
     OVERCONFIDENT_STEPS = "overconfident_steps",
         |row| Cell::Text(stretches_text(&row.found.overconfident_steps));
+    UNIT = "unit", |row| row.unit.unwrap_or_default().into();
 }
 
 /// Makes the row of the filter and the group of these indices.
@@ -46,6 +48,7 @@ pub fn row<'a>(
     Row {
         filter: experiment.filters[filter].name(),
         group: &experiment.groups[group].name,
+        unit: experiment.groups[group].unit.as_deref(),
         found: &found.groups[group],
         failed_runs: (outcome.runs > 0).then_some(found.failed_runs),
     }

@@ -106,6 +106,8 @@ fn summary_cells(
             experiment.filters[filter].name().into()
         } else if name == summary::GROUP.name {
             experiment.groups[group].name.as_str().into()
+        } else if name == summary::UNIT.name {
+            Cell::Text(experiment.groups[group].unit.clone().unwrap_or_default())
         } else if name == summary::VERDICT.name {
             INFEASIBLE.into()
         } else {

@@ -6,9 +6,13 @@ use super::heading::print_heading;
 use super::table::print_table;
 use crate::diagnostic::counted;
 use crate::estimator::Engine;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Integration};
 use crate::montecarlo::FilterFacts;
+use crate::output::coverage::on_other_states;
 use crate::output::tables::{Cell, columns};
+use crate::output::words::listed_briefly;
+use crate::store::Coverage;
+use crate::text::rounded;
 
 /// A row is one filter.
 pub struct Row<'a> {
@@ -88,6 +92,15 @@ fn print_models(out: &mut dyn Write, experiment: &Experiment) -> io::Result<()> 
         out,
         "The model is {field} and {form}, with {states} and {outputs}."
     )?;
+    let sentences = [
+        on_rotations(experiment),
+        on_integration(experiment),
+        on_inputs(experiment),
+        on_other_states(&Coverage::of(experiment).other_states),
+    ];
+    for sentence in sentences.into_iter().flatten() {
+        writeln!(out, "{sentence}")?;
+    }
     if experiment.differences.is_empty() {
         return writeln!(out, "The nominal, assumed and true models are the same.");
     }
@@ -96,4 +109,47 @@ fn print_models(out: &mut dyn Write, experiment: &Experiment) -> io::Result<()> 
         writeln!(out, "  - {difference}")?;
     }
     Ok(())
+}
+
+fn on_rotations(experiment: &Experiment) -> Option<String> {
+    let rotations = (experiment.states().rotations()).chain(experiment.outputs().rotations());
+    let names: Vec<&String> = rotations.map(|rotation| &rotation.name).collect();
+    let subject = match names[..] {
+        [] => return None,
+        [name] => format!("The rotation {name}"),
+        _ => format!("Each of the rotations {}", listed_briefly(&names)),
+    };
+    Some(format!(
+        "{subject} is a quaternion of 4 entries, and counts as the 3 axes of its error."
+    ))
+}
+
+fn on_integration(experiment: &Experiment) -> Option<String> {
+    let step = match experiment.dt {
+        Some(dt) => format!("each step of {} s", rounded(Some(dt))),
+        None => "each step".into(),
+    };
+    let method = match experiment.integration? {
+        Integration::Exact => "is exact, by the matrix exponential".into(),
+        Integration::RungeKutta { substeps } => {
+            format!("takes {}", counted(substeps, "Runge-Kutta substep"))
+        }
+    };
+    Some(format!(
+        "The truth's time is continuous, and {step} {method}."
+    ))
+}
+
+fn on_inputs(experiment: &Experiment) -> Option<String> {
+    let inputs = experiment.measured_inputs.iter();
+    let names: Vec<&String> = inputs.map(|input| &input.argument.name).collect();
+    let noun = match names.len() {
+        0 => return None,
+        1 => "input",
+        _ => "inputs",
+    };
+    Some(format!(
+        "The filters get the measured {noun} {}, with noise.",
+        listed_briefly(&names)
+    ))
 }

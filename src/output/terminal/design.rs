@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use super::table::print_table;
 use crate::diagnostic::counted;
 use crate::output::tables::design;
+use crate::output::words::listed_briefly;
 use crate::study::{Design, UNCONSTRAINED};
 
 const MOST_CANDIDATES: usize = 10;
@@ -28,8 +29,19 @@ pub fn print(out: &mut dyn Write, found: &Design) -> io::Result<()> {
     print_table(out, &columns, shown, 1..4)
 }
 
-/// Says what was tried, and why the search ended.
+/// Says what was tried, why the search ended, and which states count if not all do.
 pub fn describe_search(found: &Design) -> String {
+    let mut text = on_candidates(found);
+    if let Some(states) = &found.scored_states {
+        text += &format!(
+            " Every RMSE covers only {}, since the assumed model lacks the other states.",
+            listed_briefly(states)
+        );
+    }
+    text
+}
+
+fn on_candidates(found: &Design) -> String {
     if found.constraints.is_empty() {
         let sentence = "Nothing can be constrained: no parameter of [assumed] acts on the \
                         equations, and there is no disturbance.";

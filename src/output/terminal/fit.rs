@@ -4,11 +4,12 @@ use std::io::{self, Write};
 
 use super::heading::print_title;
 use super::table::print_table;
+use crate::data::Matched;
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
 use crate::montecarlo::Verdict;
 use crate::output::tables::{Cell, Column, fit};
-use crate::output::words::LARGEST_WITH_DECIMALS;
+use crate::output::words::{LARGEST_WITH_DECIMALS, listed_briefly};
 use crate::study::FilterResult;
 use crate::text::printable;
 
@@ -27,6 +28,7 @@ pub fn print(
     out: &mut dyn Write,
     experiment: &Experiment,
     data_name: &str,
+    matched: &Matched,
     result: &FilterResult,
 ) -> io::Result<()> {
     print_title(out, experiment)?;
@@ -48,6 +50,10 @@ pub fn print(
     ];
     let rows = fit::rows(experiment, &result.totals);
     print_table(out, &columns, &rows, 1..6)?;
+    let lacking = on_lacking_states(experiment, matched);
+    if !lacking.is_empty() {
+        writeln!(out, "\n{}", lacking.join("\n"))?;
+    }
     let is_unknown = |row: &fit::Row| row.totals.verdict() == Some(Verdict::Unknown);
     if rows.iter().any(is_unknown) {
         writeln!(
@@ -56,4 +62,23 @@ pub fn print(
         )?;
     }
     Ok(())
+}
+
+/// Names the true states in the data that a filter's RMSE leaves out.
+pub fn on_lacking_states(experiment: &Experiment, matched: &Matched) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for filter in &experiment.filters {
+        let is_left_out = |entry| {
+            matched.truths.contains(&entry) && filter.spec.of_truth.entries[entry].is_none()
+        };
+        let left_out = experiment.states().names_where(is_left_out);
+        if !left_out.is_empty() {
+            sentences.push(format!(
+                "The RMSE of {} leaves out {}, which that filter lacks.",
+                filter.name(),
+                listed_briefly(&left_out)
+            ));
+        }
+    }
+    sentences
 }

@@ -3,6 +3,7 @@
 pub mod check;
 pub mod design;
 pub mod fit;
+mod groups;
 mod heading;
 mod judgement;
 pub mod matrix;

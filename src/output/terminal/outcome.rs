@@ -2,12 +2,13 @@
 
 use std::io::{self, Write};
 
+use super::groups::{compared_group, has_numbers, on_omissions};
 use super::heading::print_heading;
 use super::judgement::judgement;
 use super::table::print_table;
 use crate::analysis::SteadyStateResult;
 use crate::experiment::Experiment;
-use crate::montecarlo::Outcome;
+use crate::montecarlo::{Outcome, Verdict};
 use crate::output::tables::{Cell, Column, ranking, steady, summary};
 use crate::output::winner::{self, Place};
 
@@ -19,11 +20,13 @@ const FINAL_RMSE_SE: Column<fn(&summary::Row) -> Cell> = Column {
 
 /// Prints the summary of each group and filter, a sentence on each filter, and the ranking.
 pub fn print(out: &mut dyn Write, experiment: &Experiment, outcome: &Outcome) -> io::Result<()> {
-    let mut columns = vec![
-        summary::FILTER,
-        summary::GROUP,
-        summary::MEAN_RMSE.headed("mean RMSE"),
-    ];
+    let is_simulated = outcome.runs > 0;
+    let mut columns = vec![summary::FILTER, summary::GROUP];
+    if experiment.groups.iter().any(|group| group.unit.is_some()) {
+        columns.push(summary::UNIT);
+    }
+    let first_number = columns.len();
+    columns.push(summary::MEAN_RMSE.headed("mean RMSE"));
     if outcome.is_smoothed {
         columns.push(summary::MEAN_SMOOTHED_RMSE.headed("mean smoothed"));
     }
@@ -37,16 +40,24 @@ pub fn print(out: &mut dyn Write, experiment: &Experiment, outcome: &Outcome) ->
     let mut rows = Vec::new();
     for group in 0..experiment.groups.len() {
         for filter in 0..experiment.filters.len() {
-            rows.push(summary::row(experiment, outcome, filter, group));
+            let row = summary::row(experiment, outcome, filter, group);
+            let is_covered = row.found.verdict != Verdict::NotCovered;
+            if is_covered && has_numbers(experiment, group, is_simulated) {
+                rows.push(row);
+            }
         }
     }
 
     print_heading(out, experiment, outcome.runs)?;
-    print_table(out, &columns, &rows, 2..columns.len() - 1)?;
+    print_table(out, &columns, &rows, first_number..columns.len() - 1)?;
     writeln!(out)?;
     for (filter, found) in experiment.filters.iter().zip(&outcome.filters) {
         let judgement = judgement(experiment, outcome, found);
         writeln!(out, "{} {judgement}", filter.name())?;
+    }
+    let omissions = on_omissions(experiment, is_simulated);
+    if !omissions.is_empty() {
+        writeln!(out, "\n{}", omissions.join("\n"))?;
     }
     if experiment.filters.len() > 1 {
         writeln!(out, "\n{}", ranking_sentences(experiment, outcome))?;
@@ -74,8 +85,7 @@ pub fn print_steady_states(
 /// Says what the ranking over all states shows, or else that of the first group in which the filters
 /// have the same states.
 fn ranking_sentences(experiment: &Experiment, outcome: &Outcome) -> String {
-    let mut groups = 0..experiment.groups.len();
-    let Some(group) = groups.find(|&group| experiment.is_comparable(group)) else {
+    let Some(group) = compared_group(experiment, outcome.runs > 0) else {
         return "No filter is ranked, since their states differ. Add a group of the states that \
                 they share to [groups]."
             .into();
@@ -101,5 +111,6 @@ fn ranking_sentences(experiment: &Experiment, outcome: &Outcome) -> String {
         0 => "pooled RMSE".into(),
         _ => format!("pooled RMSE of {}", experiment.groups[group].name),
     };
-    winner::sentences(&places, &what).join("\n")
+    let unit = experiment.groups[group].unit.as_deref();
+    winner::sentences(&places, &what, unit).join("\n")
 }

@@ -8,6 +8,7 @@ use crate::output::html::acceptance::acceptance_band;
 use crate::output::html::results::{ChosenFilter, Results};
 use crate::output::html::section::Figure;
 use crate::output::html::table::Table;
+use crate::output::html::timeline::Timeline;
 use crate::output::tables::scores;
 
 /// A single NIS may be near 0, so the axis is logarithmic only if one is so many times too large.
@@ -26,9 +27,9 @@ struct Sample {
     dof: f64,
 }
 
-/// Draws each filter's NIS against `x`, with the band of the first. Without any NIS there is no figure.
-pub fn figure(results: &Results, x: &str, is_complex: bool) -> io::Result<Option<Figure>> {
-    let all = read(results, x)?;
+/// Draws each filter's NIS along the rows, with the band of the first. Without any NIS there is no figure.
+pub fn figure(results: &Results, is_complex: bool) -> io::Result<Option<Figure>> {
+    let all = read(results)?;
     let Some(first) = all.first() else {
         return Ok(None);
     };
@@ -40,7 +41,11 @@ pub fn figure(results: &Results, x: &str, is_complex: bool) -> io::Result<Option
         Spacing::Linear
     };
     let y_axis = results.y_axis("NIS over its expected value", spacing);
-    let mut chart = Chart::new(results.title(), results.x_axis(x), y_axis);
+    let mut chart = Chart::new(
+        results.title(),
+        results.x_axis(results.timeline().label),
+        y_axis,
+    );
     for Series { filter, samples } in &all {
         let ratios = samples
             .iter()
@@ -63,11 +68,11 @@ pub fn figure(results: &Results, x: &str, is_complex: bool) -> io::Result<Option
 }
 
 /// Reads the filters that have a NIS at any step.
-fn read<'a>(results: &Results<'a>, x: &str) -> io::Result<Vec<Series<'a>>> {
+fn read<'a>(results: &Results<'a>) -> io::Result<Vec<Series<'a>>> {
     let mut all = Vec::new();
     for filter in results.filters() {
         if let Some(table) = files::innovations(results, filter.name)? {
-            let samples = read_samples(table, x)?;
+            let samples = read_samples(table, results.timeline())?;
             if samples.iter().any(|sample| sample.dof > 0.0) {
                 all.push(Series { filter, samples });
             }
@@ -76,10 +81,10 @@ fn read<'a>(results: &Results<'a>, x: &str) -> io::Result<Vec<Series<'a>>> {
     Ok(all)
 }
 
-fn read_samples(table: Table, x: &str) -> io::Result<Vec<Sample>> {
+fn read_samples(table: Table, timeline: Timeline) -> io::Result<Vec<Sample>> {
     // A constrained filter is judged by the part of the innovation that its constraints leave free.
     let columns = [
-        Some(table.require(x)?),
+        Some(table.require(timeline.column)?),
         table
             .column(scores::FREE_NIS.name)
             .or(table.column(scores::NIS.name)),
@@ -91,7 +96,7 @@ fn read_samples(table: Table, x: &str) -> io::Result<Vec<Sample>> {
     Ok(rows
         .iter()
         .map(|row| Sample {
-            x: row[0],
+            x: timeline.at(row[0]),
             nis: row[1],
             dof: row[2],
         })

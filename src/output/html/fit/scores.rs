@@ -81,10 +81,14 @@ pub fn table(all: &[Scores]) -> TextTable {
     table
 }
 
-/// Names the best filters, and then those with each kind of fault.
-pub fn conclusions(all: &[Scores]) -> Vec<String> {
+/// Names the best filters, and then those with each kind of fault. The RMSEs are compared only if
+/// they are all taken over the same states.
+pub fn conclusions(all: &[Scores], have_same_states: bool) -> Vec<String> {
     let mut conclusions = Vec::new();
-    if let Some(Scores { filter, rmse, .. }) = best(all, |scores| -scores.rmse) {
+    if !have_same_states {
+        conclusions
+            .push("The filters' RMSEs cannot be compared, since their states differ.".into());
+    } else if let Some(Scores { filter, rmse, .. }) = best(all, |scores| -scores.rmse) {
         let rmse = shown(*rmse);
         conclusions.push(format!(
             "On this one recording {filter} has the lowest RMSE against the true states: {rmse}, \

@@ -7,7 +7,7 @@ use crate::output::html::words::{
     FAILED, NO_RANKING, OVERCONFIDENT, UNKNOWN, list_or, list_verdicts, of_group, shown,
 };
 use crate::output::winner::{self, Place};
-use crate::output::words::{listed, steps_in_words};
+use crate::output::words::{amount, listed, steps_in_words};
 
 /// Says what the ranking of a group shows, in a study of so many filters.
 pub fn winner(group: &Group, all_filters: usize) -> Option<String> {
@@ -18,8 +18,8 @@ pub fn winner(group: &Group, all_filters: usize) -> Option<String> {
     }
     if let [entry] = &group.entries[..] {
         let name = entry.filter.name;
-        let mean = shown(entry.mean_rmse);
-        let end = shown(group.real_rmse(entry.last()));
+        let mean = amount(entry.mean_rmse, group.unit);
+        let end = amount(group.real_rmse(entry.last()), group.unit);
         return Some(format!(
             "{name} has a mean {what} of {mean}, and a final one of {end}."
         ));
@@ -33,7 +33,7 @@ pub fn winner(group: &Group, all_filters: usize) -> Option<String> {
             "By the {what} of all {all_filters} filters, {ranks}."
         ));
     }
-    Some(winner::sentences(&places, &what).join(" "))
+    Some(winner::sentences(&places, &what, group.unit).join(" "))
 }
 
 fn place<'a>(entry: &Entry<'a>) -> Option<Place<'a>> {
@@ -67,11 +67,15 @@ fn on_missing_ranks(group: &Group, what: &str) -> Option<String> {
 /// Names the filters that are overconfident, and those of which that is not known. Each is named
 /// for the first group in which it is so.
 pub fn verdicts(groups: &[Group]) -> String {
-    let filters = groups.first().map_or(0, |group| group.entries.len());
+    // The first group has every filter that any has: it is `all`, or the only one.
+    let of_first = groups.first().map_or(&[][..], |group| &group.entries);
     let mut overconfident = Vec::new();
     let mut unknown = Vec::new();
-    for filter in 0..filters {
-        let mut entries = groups.iter().map(|group| (group, &group.entries[filter]));
+    for filter in of_first.iter().map(|entry| entry.filter.index) {
+        let mut entries = groups.iter().filter_map(|group| {
+            let mut entries = group.entries.iter();
+            Some((group, entries.find(|entry| entry.filter.index == filter)?))
+        });
         let in_group = |(group, entry)| overconfidence(group, entry);
         overconfident.extend(entries.clone().find_map(in_group));
         if let Some((group, entry)) = entries.find(|(_, entry)| entry.verdict == UNKNOWN) {

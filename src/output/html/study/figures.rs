@@ -1,4 +1,4 @@
-//! A study's two figures for each group of states: the error and the NEES against the step.
+//! A study's two figures for each group of states: the error and the NEES along the steps.
 
 use super::read::{Entry, Group, Metrics};
 use crate::linalg::tolerance::UNBOUNDED_NEES;
@@ -8,6 +8,7 @@ use crate::output::html::acceptance::{Z_95, acceptance_band};
 use crate::output::html::choices::Metric;
 use crate::output::html::results::Results;
 use crate::output::html::section::{FEW_SERIES, Figure};
+use crate::output::html::timeline::Timeline;
 use crate::output::html::words::{group_file, of_group};
 
 /// The real steady state gets a line of its own if it differs from the claimed one by this share.
@@ -19,9 +20,11 @@ const BAND_FLOOR: f64 = 1e-3;
 pub fn error_figure(results: &Results, group: &Group) -> Figure {
     let metric = results.choices.metric;
     let y_axis = results.error_axis("", group.name);
+    let timeline = results.timeline();
     let mut errors = ErrorChart {
-        chart: Chart::new(results.title(), results.x_axis("step"), y_axis),
+        chart: Chart::new(results.title(), results.x_axis(timeline.label), y_axis),
         metric,
+        timeline,
     };
     let has_room = group.entries.len() <= FEW_SERIES;
     let real_label = if group.is_simulated {
@@ -33,16 +36,17 @@ pub fn error_figure(results: &Results, group: &Group) -> Figure {
         .chart
         .explain(real_label, Key::Curve(Ink::Grey, Stroke::Solid));
 
-    // The bound is drawn first, so that a filter which reaches it still shows.
-    if let Some(entry) = group.entries.first() {
+    // The bound is drawn first, so that a filter which reaches it still shows. Filters with
+    // different states have no bound in common.
+    let mixes_states = results.mixes_states(group.name);
+    if let Some(entry) = group.entries.first().filter(|_| !mixes_states) {
         let bound = errors.points(entry, |metrics| metrics.pcrb_rmse);
         errors.draw("Cramér-Rao bound", Ink::Black, Stroke::Solid, bound);
     }
     for entry in &group.entries {
         let ink = entry.filter.ink();
-        errors
-            .chart
-            .explain(entry.filter.name, Key::Curve(ink, Stroke::Solid));
+        let label = results.label(entry.filter.name, group.name);
+        errors.chart.explain(&label, Key::Curve(ink, Stroke::Solid));
         let real = errors.points(entry, |metrics| group.real_rmse(metrics));
         errors.draw(real_label, ink, Stroke::Solid, real);
         let claimed = errors.points(entry, |metrics| metrics.predicted_rmse);
@@ -68,21 +72,28 @@ pub fn error_figure(results: &Results, group: &Group) -> Figure {
     Figure {
         name: group_file(metric.file_stem(), group.name),
         caption: format!(
-            "{subject} against the step. A filter is honest where its dashed claim meets its real error."
+            "{subject} against the {}. A filter is honest where its dashed claim meets its real error.",
+            timeline.noun
         ),
         svg: errors.chart.svg(),
     }
 }
 
 /// An error chart is given RMSEs, and shows them in the chosen metric.
-struct ErrorChart {
+struct ErrorChart<'a> {
     chart: Chart,
     metric: Metric,
+    timeline: Timeline<'a>,
 }
 
-impl ErrorChart {
+impl ErrorChart<'_> {
     fn points(&self, entry: &Entry, rmse: impl Fn(&Metrics) -> f64) -> Vec<Point> {
-        let point = |metrics: &Metrics| Point::new(metrics.step, self.metric.of(rmse(metrics)));
+        let point = |metrics: &Metrics| {
+            Point::new(
+                self.timeline.at(metrics.step),
+                self.metric.of(rmse(metrics)),
+            )
+        };
         entry.steps.iter().map(point).collect()
     }
 
@@ -105,20 +116,26 @@ impl ErrorChart {
         }
         for rmse in levels {
             let level = self.metric.of(rmse);
-            let ends = vec![Point::new(1.0, level), Point::new(entry.last().step, level)];
-            self.draw("steady state", entry.filter.ink(), Stroke::DashDot, ends);
+            let ends =
+                [1.0, entry.last().step].map(|step| Point::new(self.timeline.at(step), level));
+            self.draw(
+                "steady state",
+                entry.filter.ink(),
+                Stroke::DashDot,
+                ends.into(),
+            );
         }
     }
 
     fn draw_confidence_band(&mut self, entry: &Entry) {
-        let metric = self.metric;
+        let (metric, timeline) = (self.metric, self.timeline);
         let band = entry.steps.iter().map(|metrics| {
             let Interval { low, high } = Interval::around(metrics.rmse, Z_95 * metrics.rmse_se);
             let floor = BAND_FLOOR * metrics.rmse;
             // Unlike `max`, this leaves NaN where there is no standard error.
             let low = if low < floor { floor } else { low };
             BandPoint {
-                x: metrics.step,
+                x: timeline.at(metrics.step),
                 low: metric.of(low),
                 high: metric.of(high),
             }
@@ -132,7 +149,8 @@ impl ErrorChart {
 /// Draws each filter's normalised estimation error squared (NEES), which is 1 if it is consistent.
 pub fn nees_figure(results: &Results, group: &Group) -> Figure {
     let y_axis = results.y_axis(&of_group("NEES", group.name), Spacing::Log);
-    let mut chart = Chart::new(results.title(), results.x_axis("step"), y_axis);
+    let timeline = results.timeline();
+    let mut chart = Chart::new(results.title(), results.x_axis(timeline.label), y_axis);
     let mut remark = "";
     for entry in &group.entries {
         let ink = entry.filter.ink();
@@ -142,10 +160,11 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
         if first > 0 {
             remark = " An infinite NEES at the start is not drawn.";
         }
-        let nees =
-            (entry.steps[first..].iter()).map(|metrics| Point::new(metrics.step, metrics.nees));
+        let nees = (entry.steps[first..].iter())
+            .map(|metrics| Point::new(timeline.at(metrics.step), metrics.nees));
         chart.add_curve(ink, Stroke::Solid, nees);
-        chart.explain(entry.filter.name, Key::Curve(ink, Stroke::Solid));
+        let label = results.label(entry.filter.name, group.name);
+        chart.explain(&label, Key::Curve(ink, Stroke::Solid));
     }
     // One band serves all: that of the filter with the fewest degrees of freedom at the end.
     // `abs` makes a NaN of either sign sort last.
@@ -155,7 +174,7 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
         .iter()
         .min_by(|a, b| final_dof(a).total_cmp(&final_dof(b)))
     {
-        draw_consistent_range(&mut chart, &entry.steps, group.is_simulated);
+        draw_consistent_range(&mut chart, timeline, &entry.steps, group.is_simulated);
     }
     let subject = of_group("The squared error", group.name);
     Figure {
@@ -169,8 +188,15 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
 
 /// Draws the line at 1 and a band around it: that of chance in a simulation, and otherwise that
 /// of the verdict's tolerance.
-fn draw_consistent_range(chart: &mut Chart, steps: &[Metrics], is_simulated: bool) {
-    let ones = steps.iter().map(|metrics| Point::new(metrics.step, 1.0));
+fn draw_consistent_range(
+    chart: &mut Chart,
+    timeline: Timeline,
+    steps: &[Metrics],
+    is_simulated: bool,
+) {
+    let ones = steps
+        .iter()
+        .map(|metrics| Point::new(timeline.at(metrics.step), 1.0));
     chart.add_curve(Ink::Black, Stroke::Dashed, ones);
     chart.explain("consistent", Key::Curve(Ink::Black, Stroke::Dashed));
 
@@ -186,7 +212,7 @@ fn draw_consistent_range(chart: &mut Chart, steps: &[Metrics], is_simulated: boo
     };
     let band = steps
         .iter()
-        .map(|metrics| BandPoint::new(metrics.step, range(metrics)));
+        .map(|metrics| BandPoint::new(timeline.at(metrics.step), range(metrics)));
     chart.add_band(Ink::Grey, band);
     let label = if is_simulated {
         "95 % acceptance band"

@@ -10,6 +10,7 @@ use self::read::Group;
 use super::results::Results;
 use super::section::{Section, TextTable};
 use super::words::{NO_VALUE, shown};
+use crate::output::coverage::on_nonlinear_groups;
 use crate::output::words::steps_in_words;
 
 /// Makes the section from `metrics.csv` and `summary.csv`, and from `ranking.csv` and
@@ -24,6 +25,12 @@ pub fn section(results: &Results) -> io::Result<Section> {
             .extend(conclusions::winner(group, all_filters));
         section.figures.push(figures::error_figure(results, group));
         section.figures.push(figures::nees_figure(results, group));
+    }
+    section.conclusions.extend(results.on_lacking_states());
+    if results.record.command == "analyze" {
+        let mut nonlinear = results.groups();
+        nonlinear.retain(|group| results.record.coverage.is_nonlinear(group));
+        section.conclusions.extend(on_nonlinear_groups(&nonlinear));
     }
     if let Some(first) = groups.first() {
         section.conclusions.push(conclusions::verdicts(&groups));
@@ -43,6 +50,7 @@ fn table_of_findings(groups: &[Group]) -> TextTable {
         "overconfident at",
         "failed runs",
         "rank",
+        "unit",
         "pooled RMSE",
         "gap to the best",
         "±",
@@ -59,6 +67,7 @@ fn table_of_findings(groups: &[Group]) -> TextTable {
                 or_no_value(steps_in_words(&entry.overconfident_steps)),
                 or_no_value(group.is_simulated.then(|| entry.failed_runs.to_string())),
                 or_no_value(rank.map(|rank| rank.to_string())),
+                group.unit.unwrap_or(NO_VALUE).into(),
                 or_no_value(standing.map(|standing| shown(standing.pooled_rmse))),
                 or_no_value(standing.map(|standing| shown(standing.gap))),
                 or_no_value(standing.map(|standing| shown(standing.gap_se))),
@@ -72,6 +81,7 @@ fn table_of_errors(groups: &[Group]) -> TextTable {
     let mut table = TextTable::new(&[
         "filter",
         "group",
+        "unit",
         "mean RMSE",
         "final RMSE",
         "±",
@@ -86,6 +96,7 @@ fn table_of_errors(groups: &[Group]) -> TextTable {
             table.rows.push(vec![
                 entry.filter.name.into(),
                 group.name.into(),
+                group.unit.unwrap_or(NO_VALUE).into(),
                 shown(entry.mean_rmse),
                 shown(group.real_rmse(last)),
                 shown(last.rmse_se),

@@ -9,9 +9,10 @@ use crate::output::html::table::Table;
 use crate::output::html::words::ALL_STATES;
 use crate::output::tables::{metrics, ranking, steady, summary};
 
-/// A group holds what every chosen filter achieved on one group of states.
+/// A group holds what the chosen filters that cover it achieved on one group of states.
 pub struct Group<'a> {
     pub name: &'a str,
+    pub unit: Option<&'a str>,
     /// This is true for `run`, and false for `analyze`.
     pub is_simulated: bool,
     /// Sentences need not name the first of the chosen groups.
@@ -131,10 +132,13 @@ impl<'a> Entry<'a> {
     }
 }
 
-/// Reads each chosen group.
+/// Reads each chosen group in which some chosen filter can have numbers.
 pub fn groups<'a>(results: &Results<'a>) -> io::Result<Vec<Group<'a>>> {
     let filters = results.filters();
-    let names = results.groups();
+    let coverage = &results.record.coverage;
+    let is_simulated = results.record.command == "run";
+    let mut names = results.groups();
+    names.retain(|group| is_simulated || !coverage.is_nonlinear(group));
     let mut reader = Reader::default();
     for &group in &names {
         for &filter in &filters {
@@ -156,11 +160,17 @@ pub fn groups<'a>(results: &Results<'a>) -> io::Result<Vec<Group<'a>>> {
     let mut entries = reader.entries.into_iter();
     let mut groups = Vec::new();
     for name in names {
+        let mut entries: Vec<Entry> = entries.by_ref().take(filters.len()).collect();
+        entries.retain(|entry| coverage.covers(entry.filter.name, name));
+        if entries.is_empty() {
+            continue;
+        }
         groups.push(Group {
             name,
-            is_simulated: results.record.command == "run",
+            unit: results.record.unit(name),
+            is_simulated,
             is_first: groups.is_empty(),
-            entries: entries.by_ref().take(filters.len()).collect(),
+            entries,
         });
     }
     Ok(groups)

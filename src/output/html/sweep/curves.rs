@@ -53,8 +53,10 @@ pub fn error_figure(results: &Results, grid: &Grid, group: &str, against: usize)
             chart.explain("claimed", Key::Curve(Ink::Grey, Stroke::Dashed));
         }
     }
-    // The bound is the same for all filters, but not for all values of the other axes.
-    if slices.len() == results.filters().len()
+    // The bound is the same for all filters with the same states, but not for all values of the
+    // other axes.
+    if slices.len() == grid.filters_of(results, group).len()
+        && !results.mixes_states(group)
         && let Some(first) = slices.first()
         && chart.add_curve(Ink::Black, Stroke::Solid, points(first, |cell| cell.bound))
     {
@@ -121,7 +123,7 @@ fn slices<'a>(results: &Results, grid: &'a Grid, group: &str, along: &[usize]) -
         let by_filter = by_setting.entry(indices_on(cell, &fixed_axes)).or_default();
         by_filter.entry(cell.filter).or_default().push(cell);
     }
-    let filter_count = results.filters().len();
+    let filter_count = grid.filters_of(results, group).len();
     let shown_settings = evenly_spread(by_setting.len(), MOST_CURVES / filter_count.max(1));
 
     let mut slices = Vec::new();
@@ -132,8 +134,8 @@ fn slices<'a>(results: &Results, grid: &'a Grid, group: &str, along: &[usize]) -
         for (filter, mut cells) in by_filter {
             cells.sort_by_cached_key(|cell| indices_on(cell, along));
             let mut label = Vec::new();
-            if filter_count > 1 || fixed_axes.is_empty() {
-                label.push(results.record.filters[filter].clone());
+            if results.filters().len() > 1 || fixed_axes.is_empty() {
+                label.push(results.label(&results.record.filters[filter], group));
             }
             for &axis in &fixed_axes {
                 label.push(format!(

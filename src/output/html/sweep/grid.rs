@@ -1,9 +1,10 @@
 //! `sweep.csv`, read back as a grid.
 
+use std::collections::BTreeSet;
 use std::io;
 
 use crate::output::html::choices::SweepValue;
-use crate::output::html::results::Results;
+use crate::output::html::results::{ChosenFilter, Results};
 use crate::output::html::table::{Row, Table};
 use crate::output::html::words::{FAILED, OVERCONFIDENT, UNKNOWN};
 use crate::output::tables::{summary, sweep};
@@ -14,7 +15,10 @@ pub struct Grid {
     pub axes: Vec<GridAxis>,
     /// The files of earlier versions have no ranks.
     pub has_ranks: bool,
+    /// A filter has no cells in a group for which it has no numbers at any point.
     cells: Vec<Cell>,
+    /// These groups are nonlinear, and the sweep is exact.
+    pub unsimulated_groups: BTreeSet<String>,
 }
 
 /// An axis of the grid is a swept parameter, with its distinct values in rising order.
@@ -45,6 +49,9 @@ pub struct Cell {
     pub is_unknown: bool,
     pub failed_runs: u64,
     pub has_failures: bool,
+    /// The filter lacks a state of the group, or the group needs a simulation and has none.
+    is_left_out: bool,
+    is_simulated: bool,
 }
 
 impl Cell {
@@ -143,6 +150,8 @@ impl Columns {
             is_unknown: verdict == UNKNOWN,
             failed_runs: failed_runs as u64,
             has_failures: failed_runs > 0.0 || verdict == FAILED,
+            is_left_out: verdict.is_empty(),
+            is_simulated: !failed_runs.is_nan(),
         })
     }
 }
@@ -158,12 +167,21 @@ impl Grid {
         let mut cells = Vec::new();
         // Each axis has its value in every cell here.
         let mut coordinates = vec![Vec::new(); names.len()];
+        let mut unsimulated_groups = BTreeSet::new();
         while let Some(row) = table.next_row()? {
             let name = row.text(columns.filter);
             let Some(filter) = filters.iter().find(|filter| filter.name == name) else {
                 continue;
             };
-            cells.push(columns.cell(&row, filter.index)?);
+            let mut cell = columns.cell(&row, filter.index)?;
+            let is_nonlinear = results.record.coverage.is_nonlinear(&cell.group);
+            if is_nonlinear && cell.is_unknown && !cell.is_simulated {
+                unsimulated_groups.insert(cell.group.clone());
+                cell.is_unknown = false;
+                cell.is_left_out = true;
+            }
+            cell.has_failures &= !cell.is_left_out;
+            cells.push(cell);
             for (column, values) in coordinates.iter_mut().enumerate() {
                 values.push(row.number(column)?);
             }
@@ -177,10 +195,12 @@ impl Grid {
             }
             axes.push(axis);
         }
+        remove_left_out(&mut cells);
         Ok(Self {
             axes,
             has_ranks: columns.rank.is_some(),
             cells,
+            unsimulated_groups,
         })
     }
 
@@ -209,6 +229,28 @@ impl Grid {
     pub fn cells_of(&self, group: &str) -> impl Iterator<Item = &Cell> {
         self.cells.iter().filter(move |cell| cell.group == group)
     }
+
+    /// Lists the chosen filters that have cells in a group.
+    pub fn filters_of<'a>(&self, results: &Results<'a>, group: &str) -> Vec<ChosenFilter<'a>> {
+        let mut filters = results.filters();
+        filters.retain(|filter| self.cells_of(group).any(|cell| cell.filter == filter.index));
+        filters
+    }
+}
+
+/// Removes a filter's cells in each group that it is left out of at every feasible point.
+fn remove_left_out(cells: &mut Vec<Cell>) {
+    let series = |cell: &Cell| (cell.filter, cell.group.clone());
+    let mut left_out: BTreeSet<_> = (cells.iter())
+        .filter(|cell| cell.is_left_out)
+        .map(series)
+        .collect();
+    for cell in cells.iter() {
+        if cell.is_feasible && !cell.is_left_out {
+            left_out.remove(&series(cell));
+        }
+    }
+    cells.retain(|cell| !left_out.contains(&series(cell)));
 }
 
 impl GridAxis {

@@ -6,7 +6,8 @@ use crate::output::html::results::Results;
 use crate::output::html::section::Figure;
 use crate::text::file_part;
 
-/// Draws a map for each filter, all on one scale of colours, if exactly two axes vary.
+/// Draws a map for each filter, if exactly two axes vary. All have one scale of colours, unless
+/// their errors are those of different states.
 pub fn figures(results: &Results, grid: &Grid, group: &str, against: usize) -> Vec<Figure> {
     let (x, y) = match grid.varying_axes()[..] {
         [first, second] if second == against => (second, first),
@@ -24,7 +25,7 @@ pub fn figures(results: &Results, grid: &Grid, group: &str, against: usize) -> V
     let all_errors: Vec<f64> = grid.cells_of(group).map(error).collect();
 
     let mut figures = Vec::new();
-    for filter in results.filters() {
+    for filter in grid.filters_of(results, group) {
         let mut errors = vec![f64::NAN; rows * columns];
         for cell in grid
             .cells_of(group)
@@ -32,20 +33,24 @@ pub fn figures(results: &Results, grid: &Grid, group: &str, against: usize) -> V
         {
             errors[cell.point[y] * columns + cell.point[x]] = error(cell);
         }
-        let name = filter.name;
+        let name = results.label(filter.name, group);
         let map = HeatMap {
             title: match results.title() {
-                "" => name.into(),
+                "" => name.clone(),
                 title => format!("{name}: {title}"),
             },
             x: cell_axis(x),
             y: cell_axis(y),
             value: results.error_axis(adjective, group),
             cells: &errors,
-            range: &all_errors,
+            range: if results.mixes_states(group) {
+                &errors
+            } else {
+                &all_errors
+            },
         };
         figures.push(Figure {
-            name: format!("heat_{}", file_part(name)),
+            name: format!("heat_{}", file_part(filter.name)),
             caption: format!(
                 "The {adjective} error of {name} over both axes. Grey points have no value."
             ),

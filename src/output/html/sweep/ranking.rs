@@ -9,7 +9,7 @@ use crate::output::html::results::Results;
 use crate::output::html::section::TextTable;
 use crate::output::html::words::{NO_RANKING, NO_VALUE, list_or, list_verdicts, of_group, shown};
 use crate::output::winner::{self, Place};
-use crate::output::words::listed;
+use crate::output::words::{INCOMPARABLE, amount, listed, with_unit_in_brackets};
 
 /// A ranking compares the chosen filters on one group of states.
 pub struct Ranking<'a> {
@@ -17,6 +17,9 @@ pub struct Ranking<'a> {
     drawn_error: String,
     /// This one names the error that is ranked.
     ranked_error: String,
+    unit: Option<&'a str>,
+    /// All filters of the sweep have the same states in the group.
+    is_comparable: bool,
     /// The scenario can run at so many points.
     points: usize,
     /// At so many of them some filter has a rank.
@@ -35,7 +38,7 @@ impl<'a> Ranking<'a> {
         let mut cells: Vec<&Cell> = grid.cells_of(group).collect();
         cells.retain(|cell| cell.is_feasible);
         let mut standings = Vec::new();
-        for filter in results.filters() {
+        for filter in grid.filters_of(results, group) {
             let own = cells.iter().filter(|cell| cell.filter == filter.index);
             standings.push(Standing {
                 filter: filter.name,
@@ -46,6 +49,8 @@ impl<'a> Ranking<'a> {
         Self {
             drawn_error: of_group(&format!("{adjective} RMSE"), group),
             ranked_error: of_group("pooled RMSE", group),
+            unit: results.record.unit(group),
+            is_comparable: results.record.coverage.is_comparable(group),
             points: count_points(cells.iter().copied(), |_| true),
             ranked_points: count_points(cells.iter().copied(), Cell::has_rank),
             standings,
@@ -53,12 +58,13 @@ impl<'a> Ranking<'a> {
     }
 
     pub fn table(&self) -> TextTable {
+        let heading = |text: String| with_unit_in_brackets(&text, self.unit);
         let mut table = TextTable::new(&[
             "filter",
-            &format!("worst {}", self.ranked_error),
+            &heading(format!("worst {}", self.ranked_error)),
             "rank 1 at",
-            &format!("worst {}", self.drawn_error),
-            "best",
+            &heading(format!("worst {}", self.drawn_error)),
+            &heading("best".into()),
             "overconfident at",
             "failed runs at",
         ]);
@@ -89,6 +95,9 @@ impl<'a> Ranking<'a> {
             return NO_RANKING.into();
         }
         let what = &self.ranked_error;
+        if !self.is_comparable && self.ranked_points == 0 {
+            return format!("No filter is ranked by its {what}, since {INCOMPARABLE}.");
+        }
         let points = counted(self.points, "point");
         let places = self.worst_case_places();
         let worst_case = if self.ranked_points < self.points {
@@ -101,10 +110,10 @@ impl<'a> Ranking<'a> {
             format!("No filter has a {what} at every point.")
         } else if self.standings.len() == 1 {
             let Place { filter, rmse, .. } = places[0];
-            let worst = shown(rmse);
+            let worst = amount(rmse, self.unit);
             format!("Over {points}, the worst {what} of {filter} is {worst}.")
         } else {
-            winner::sentences(&places, &format!("worst-case {what}")).join(" ")
+            winner::sentences(&places, &format!("worst-case {what}"), self.unit).join(" ")
         };
         let first = filters_with(std::slice::from_ref(self), Cell::is_first);
         if first.is_empty() || self.standings.len() == 1 {
@@ -170,10 +179,10 @@ pub fn failures(groups: &[Ranking]) -> String {
 fn filters_with(groups: &[Ranking], holds: fn(&Cell) -> bool) -> Vec<String> {
     let standings = groups.first().map_or(&[][..], |first| &first.standings);
     let mut phrases = Vec::new();
-    for (index, standing) in standings.iter().enumerate() {
-        let cells = groups
-            .iter()
-            .flat_map(|group| group.standings[index].cells.values());
+    for standing in standings {
+        let of_all_groups = groups.iter().flat_map(|group| &group.standings);
+        let own = of_all_groups.filter(|other| other.filter == standing.filter);
+        let cells = own.flat_map(|own| own.cells.values());
         let count = count_points(cells.copied(), holds);
         if count > 0 {
             phrases.push(format!(
