@@ -45,7 +45,7 @@ for wheelbase in 0 0.7; do
     for degrees in 0 0.1; do
         study run vehicle --set "wheelbase_error=$wheelbase" --set "offset=deg($degrees)"
         figure "hrustic-$((number++))" mse_position --group position --metric mse --y-scale log \
-            --title "Vehicle: wheelbase off by $wheelbase m, scanner by $degrees°; steps of 1 ms"
+            --title "Vehicle: wheelbase off by $wheelbase m, scanner by $degrees°"
     done
 done
 

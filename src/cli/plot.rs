@@ -119,14 +119,14 @@ impl PlotFlags {
                     section,
                     owner,
                 });
-            } else if !section.conclusions.is_empty() {
-                left_out = Some(section.conclusions.join(" "));
+            } else if let Some(reason) = section.reason_for_no_figures() {
+                left_out = Some(reason.trim_end_matches('.').to_owned());
             }
         }
         if drawings.is_empty() {
             if let Some(reason) = left_out {
                 let help = "choose others with `--only`, `--group` or `--states`";
-                let cause = format!("nothing is left to draw. {}", reason.trim_end_matches('.'));
+                let cause = format!("nothing is left to draw. {reason}");
                 return Err(self.refuse(cause, help));
             }
             let help = "join shards with `lckf merge` first";
@@ -138,30 +138,22 @@ impl PlotFlags {
 
 /// Refuses a chosen filter, group or state that none of the records has.
 fn check_names(choices: &Choices, records: &[Record]) -> Result<(), Stop> {
-    let filters = records.iter().flat_map(|record| &record.filters);
-    require_known("filter", &choices.only, filters)?;
-    let groups = records.iter().flat_map(|record| &record.groups);
-    require_known("group", choices.group.as_slice(), groups)?;
-    let mut states = Vec::new();
+    let (mut filters, mut groups, mut states) = (Vec::new(), Vec::new(), Vec::new());
     for record in records {
+        filters.extend(record.filters.iter().map(String::as_str));
+        groups.extend(record.groups.iter().map(String::as_str));
         for vector in &record.vectors {
-            states.push(&vector.name);
-            states.extend(&vector.axes);
+            states.push(vector.name.as_str());
+            states.extend(vector.axes.iter().map(String::as_str));
         }
-        states.extend(&record.states);
-        for other in &record.coverage.other_states {
-            states.extend(&other.entries);
-        }
+        states.extend(record.all_entries());
     }
-    require_known("state", &choices.states, states.into_iter())
+    require_known("filter", &choices.only, filters)?;
+    require_known("group", choices.group.as_slice(), groups)?;
+    require_known("state", &choices.states, states)
 }
 
-fn require_known<'a>(
-    kind: &str,
-    chosen: &[String],
-    known: impl Iterator<Item = &'a String>,
-) -> Result<(), Stop> {
-    let known: Vec<&str> = known.map(String::as_str).collect();
+fn require_known(kind: &str, chosen: &[String], known: Vec<&str>) -> Result<(), Stop> {
     let Some(unknown) = chosen.iter().find(|name| !known.contains(&name.as_str())) else {
         return Ok(());
     };

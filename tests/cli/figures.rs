@@ -8,7 +8,7 @@ use resvg::usvg::roxmltree::Document;
 use crate::support::{Bench, assert_close, assert_mentions, config, project};
 
 /// The texts of a well-formed SVG file.
-fn texts(bench: &Bench, file: &str) -> Vec<String> {
+pub fn texts(bench: &Bench, file: &str) -> Vec<String> {
     let svg = bench.text(file);
     assert!(!svg.contains("NaN") && !svg.contains("inf"), "{file}");
     let document = Document::parse(&svg).unwrap();
@@ -20,7 +20,7 @@ fn texts(bench: &Bench, file: &str) -> Vec<String> {
         .collect()
 }
 
-fn assert_shows(bench: &Bench, file: &str, wanted: &[&str]) {
+pub fn assert_shows(bench: &Bench, file: &str, wanted: &[&str]) {
     let texts = texts(bench, file);
     assert!(
         wanted
@@ -31,7 +31,7 @@ fn assert_shows(bench: &Bench, file: &str, wanted: &[&str]) {
 }
 
 /// The first filter's solid curve, read back through the labels of a linear vertical axis.
-fn drawn_values(svg: &str) -> Vec<f64> {
+pub fn drawn_values(svg: &str) -> Vec<f64> {
     let document = Document::parse(svg).unwrap();
     let ticks: Vec<[f64; 2]> = (document
         .descendants()
@@ -84,7 +84,7 @@ fn each_command_draws_its_figures() {
     assert_shows(
         &bench,
         "rmse.svg",
-        &[&legend[..], &["step", "RMSE"]].concat(),
+        &[&legend[..], &["time (s)", "RMSE"]].concat(),
     );
     assert_shows(
         &bench,

@@ -20,6 +20,7 @@ mod linear;
 mod long_studies;
 mod manual;
 mod mitigation;
+mod model_reports;
 mod noise;
 mod nonlinear;
 mod other_states;

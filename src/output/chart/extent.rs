@@ -29,14 +29,21 @@ pub fn x_scale(curves: &[Curve], spacing: Option<Spacing>, is_plane: bool) -> Sc
     Scale::covering(finite_points(curves).map(|point| point.x), spacing, margin)
 }
 
-/// Covers the curves, and the bands as far as the curves are not lost in them.
-pub fn y_scale(curves: &[Curve], bands: &[Band], spacing: Option<Spacing>, x: &Scale) -> Scale {
+/// Covers the curves and the `levels`, and the bands as far as the curves are not lost in them.
+pub fn y_scale(
+    curves: &[Curve],
+    bands: &[Band],
+    levels: &[f64],
+    spacing: Option<Spacing>,
+    x: &Scale,
+) -> Scale {
     let mut values = values_for_log_axis(curves, x);
     let mut chosen = Spacing::Log;
     if !Scale::covering(values.iter().copied(), spacing, 0.0).is_log {
         values = finite_points(curves).map(|point| point.y).collect();
         chosen = Spacing::Linear;
     }
+    values.extend(levels.iter().filter(|level| level.is_finite()));
     let reach = Scale::covering(values.iter().copied(), Some(chosen), BAND_REACH);
     for point in bands.iter().flat_map(|band| &band.points) {
         for edge in [point.low, point.high] {

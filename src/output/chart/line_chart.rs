@@ -30,6 +30,8 @@ pub struct Chart {
     legend: Legend,
     /// A plane is a map: a unit is equally long on both axes, unless their ranges are far apart.
     pub is_plane: bool,
+    /// The y axis covers these values too.
+    pub levels: Vec<f64>,
 }
 
 /// A viewport maps the data to pixels.
@@ -49,6 +51,7 @@ impl Chart {
             bands: Vec::new(),
             legend: Legend::default(),
             is_plane: false,
+            levels: Vec::new(),
         }
     }
 
@@ -113,7 +116,13 @@ impl Chart {
     fn viewport(&self) -> Viewport {
         let frame_for = |y: &Scale| Frame::new(&self.title, &ticks(y, MOST_Y_LABELS), RIGHT_MARGIN);
         let mut x = extent::x_scale(&self.curves, self.x_axis.spacing, self.is_plane);
-        let mut y = extent::y_scale(&self.curves, &self.bands, self.y_axis.spacing, &x);
+        let mut y = extent::y_scale(
+            &self.curves,
+            &self.bands,
+            &self.levels,
+            self.y_axis.spacing,
+            &x,
+        );
         if self.is_plane {
             let width = frame_for(&y).width;
             extent::equalise_units(&mut x, &mut y, width);

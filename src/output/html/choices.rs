@@ -79,9 +79,9 @@ impl Metric {
     }
 }
 
-/// Writes "m²", or "(m/s)²" for a unit that is more than one word.
+/// Writes "m²", or "(m/s)²" for a unit that is more than one word or sign.
 fn squared(unit: &str) -> String {
-    if unit.chars().all(char::is_alphabetic) {
+    if unit.chars().count() == 1 || unit.chars().all(char::is_alphabetic) {
         format!("{unit}²")
     } else {
         format!("({unit})²")

@@ -7,7 +7,7 @@ pub const FEW_SERIES: usize = 8;
 #[derive(Default)]
 pub struct Section {
     /// Each conclusion is one or more whole sentences.
-    pub conclusions: Vec<String>,
+    pub(super) conclusions: Vec<String>,
     pub(super) tables: Vec<TextTable>,
     pub figures: Vec<Figure>,
     /// Each of these names a file that lacks some of its rows.
@@ -26,6 +26,14 @@ pub struct Figure {
 pub struct TextTable {
     pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
+}
+
+impl Section {
+    /// Says why a section has no figure, which is then its last conclusion.
+    pub fn reason_for_no_figures(&self) -> Option<&str> {
+        let last = self.conclusions.last().filter(|_| self.figures.is_empty());
+        last.map(String::as_str)
+    }
 }
 
 impl TextTable {

@@ -12,7 +12,6 @@ use crate::output::coverage::on_other_states;
 use crate::output::tables::{Cell, columns};
 use crate::output::words::listed_briefly;
 use crate::store::Coverage;
-use crate::text::rounded;
 
 /// A row is one filter.
 pub struct Row<'a> {
@@ -125,10 +124,6 @@ fn on_rotations(experiment: &Experiment) -> Option<String> {
 }
 
 fn on_integration(experiment: &Experiment) -> Option<String> {
-    let step = match experiment.dt {
-        Some(dt) => format!("each step of {} s", rounded(Some(dt))),
-        None => "each step".into(),
-    };
     let method = match experiment.integration? {
         Integration::Exact => "is exact, by the matrix exponential".into(),
         Integration::RungeKutta { substeps } => {
@@ -136,7 +131,7 @@ fn on_integration(experiment: &Experiment) -> Option<String> {
         }
     };
     Some(format!(
-        "The truth's time is continuous, and {step} {method}."
+        "The truth's time is continuous, and each step {method}."
     ))
 }
 

@@ -57,7 +57,9 @@ pub fn figure(results: &Results, is_complex: bool) -> io::Result<Option<Figure>>
     let real_parts = if is_complex { 2.0 } else { 1.0 };
     let band_at =
         |sample: &Sample| BandPoint::new(sample.x, acceptance_band(real_parts * sample.dof));
-    chart.add_band(Ink::Grey, first.samples.iter().map(band_at));
+    // The band bridges the rows without a measurement, or else a slow sensor would have none.
+    let measured = first.samples.iter().filter(|sample| sample.dof > 0.0);
+    chart.add_band(Ink::Grey, measured.map(band_at));
     chart.explain("95 % acceptance band", Key::Band(Ink::Grey));
     let caption = "The normalised innovation squared, of what each filter's constraints leave. A long series shows its extremes.";
     Ok(Some(Figure {

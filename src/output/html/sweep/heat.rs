@@ -4,6 +4,7 @@ use super::grid::{Cell, Grid};
 use crate::output::chart::{CellAxis, HeatMap};
 use crate::output::html::results::Results;
 use crate::output::html::section::Figure;
+use crate::output::html::words::ALL_STATES;
 use crate::text::file_part;
 
 /// Draws a map for each filter, if exactly two axes vary. All have one scale of colours, unless
@@ -23,6 +24,11 @@ pub fn figures(results: &Results, grid: &Grid, group: &str, against: usize) -> V
     let adjective = results.choices.value.adjective();
     let error = |cell: &Cell| results.choices.metric.of(cell.real_rmse);
     let all_errors: Vec<f64> = grid.cells_of(group).map(error).collect();
+
+    let place = match group {
+        ALL_STATES => String::new(),
+        _ => format!(" in {group}"),
+    };
 
     let mut figures = Vec::new();
     for filter in grid.filters_of(results, group) {
@@ -52,7 +58,7 @@ pub fn figures(results: &Results, grid: &Grid, group: &str, against: usize) -> V
         figures.push(Figure {
             name: format!("heat_{}", file_part(filter.name)),
             caption: format!(
-                "The {adjective} error of {name} over both axes. Grey points have no value."
+                "The {adjective} error of {name}{place} over both axes. Grey points have no value."
             ),
             svg: map.svg(),
         });

@@ -104,6 +104,13 @@ fn state_figure(results: &Results, tracks: &[Track], index: usize, state: &Drawn
         state_axis(results, tracks, state),
     );
     let drawn = tracks_with(tracks, &[index]);
+    if state.error.is_some() {
+        // An error is judged by both edges of its band, even where it stays far from them.
+        for last in drawn.iter().filter_map(|track| track.samples.last()) {
+            let edge = deviations * last.states[index].deviation;
+            chart.levels.extend([-edge, edge]);
+        }
+    }
     for track in &drawn {
         draw(
             &mut chart,

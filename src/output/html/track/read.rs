@@ -160,7 +160,7 @@ impl<'a> Track<'a> {
             });
         }
         let mut entries = results.record.entries_of(filter.name).iter();
-        let is_complex = entries.all(|entry| table.column(entry).is_none());
+        let is_complex = entries.any(|entry| table.column(entry).is_none());
         let true_table = truth.map(|truth| truth.table);
         Ok(Self {
             ink: filter.ink(),
