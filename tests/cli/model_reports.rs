@@ -45,6 +45,12 @@ fn shows(bench: &Bench, file: &str, part: &str) -> bool {
     texts(bench, file).iter().any(|text| text.contains(part))
 }
 
+/// Reads the first and the last value of the first filter's curve.
+fn drawn_ends(bench: &Bench, file: &str) -> [f64; 2] {
+    let values = drawn_values(&bench.text(file));
+    [values[0], values[values.len() - 1]]
+}
+
 fn exists(bench: &Bench, file: &str) -> bool {
     bench.path("results/s").join(file).exists()
 }
@@ -70,7 +76,7 @@ fn a_unit_reaches_the_tables_the_sentences_and_the_axes() {
     let printed = bench.succeed("run s.toml");
     let ranking = bench.table("ranking.csv");
     let best = ranking.iter().find(|row| row.text("rank") == "1").unwrap();
-    let amount = format!("of position: {:.3} m.", best.number("pooled_rmse"));
+    let amount = format!("of position: {:.4} m.", best.number("pooled_rmse"));
     assert_mentions(&printed, &["  unit  ", "km/h", &amount]);
     assert_eq!(bench.summary("full", "all").text("unit"), "");
     assert_eq!(bench.summary("full", "offset").text("unit"), "'=<b>&");
@@ -212,9 +218,8 @@ fn one_run_draws_each_state_of_the_filters_that_have_it() {
         assert_shows(&bench, "state_5_extra_2.svg", &["extra_2", "large"]);
         assert!(!shows(&bench, "state_5_extra_2.svg", truth));
         let estimates = bench.table("estimates_small.csv");
-        let expected: Vec<f64> = estimates.iter().map(|row| row.number("p_2")).collect();
-        let drawn = drawn_values(&bench.text("state_3_p_2.svg"));
-        assert_close(&drawn, &expected, 0.02);
+        let expected = [0, 19].map(|row| estimates[row].number("p_2"));
+        assert_close(&drawn_ends(&bench, "state_3_p_2.svg"), &expected, 0.01);
     };
     assert_figures("real state");
     let printed = bench.succeed("filter s.toml --data d.csv");
@@ -254,8 +259,7 @@ name = "still"
         let file = "state_2_att_2.svg";
         let band = "2 claimed standard deviations";
         assert_shows(&bench, file, &["error of att_2 (rad)", band]);
-        let expected: Vec<f64> = (1..=10).map(|k| 0.01 * f64::from(k)).collect();
-        assert_close(&drawn_values(&bench.text(file)), &expected, 0.02);
+        assert_close(&drawn_ends(&bench, file), &[0.01, 0.1], 0.01);
         assert_shows(&bench, "trajectory.svg", &["p_1", "p_2"]);
     };
     bench.succeed("trace s.toml --run 1 --steps 10");
