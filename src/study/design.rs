@@ -62,9 +62,10 @@ pub fn design(
     let evaluate = |orders: &Orders| {
         let constraints = space.constraints(orders);
         let trial = writer.trial(&constraints);
+        // The nominal model would give the filter the very states that it lacks.
         let without_mismatch =
-            writer.trial_without_mismatch(&constraints, scored_states.as_deref());
-        let score = score(&trial, &without_mismatch, &overrides, grid);
+            (scored_states.is_none()).then(|| writer.trial_without_mismatch(&constraints));
+        let score = score(&trial, without_mismatch.as_ref(), &overrides, grid);
         observer(Event::Advanced { units: 1 });
         score
     };

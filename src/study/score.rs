@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::{Simulation, SimulationOptions};
 use crate::scenario::{self, Grid, Overrides};
 
-/// A score is taken at the last step, over all states that the assumed model shares with the truth.
+/// A score is taken at the last step, over the states that the assumed model shares with the truth.
 #[derive(Clone, Copy)]
 pub struct Score {
     pub worst_rmse: f64,
@@ -59,10 +59,11 @@ struct FinalError {
     is_exact: bool,
 }
 
-/// Scores the only filter of `trial` over a grid. `without_mismatch` holds that filter too.
+/// Scores the only filter of `trial` over a grid. `without_mismatch` holds that filter too. Where
+/// there is no such scenario, the filter's claim stands for its error in a world like its model.
 pub fn score(
     trial: &Source,
-    without_mismatch: &Source,
+    without_mismatch: Option<&Source>,
     overrides: &Overrides,
     grid: &Grid,
 ) -> Result<Score, Infeasible> {
@@ -93,9 +94,11 @@ pub fn score(
         score.worst_deviation = score.worst_deviation.max((1.0 - ratio.recip()).abs());
         score.is_exact &= error.is_exact;
     }
-    if let Ok(error) = final_error(without_mismatch, overrides) {
-        score.nominal_rmse = Some(error.rmse);
-    }
+    let nominal_rmse = match without_mismatch {
+        Some(file) => final_error(file, overrides).map(|error| error.rmse),
+        None => final_error(trial, overrides).map(|error| error.reported_rmse),
+    };
+    score.nominal_rmse = nominal_rmse.ok();
     Ok(score)
 }
 
@@ -110,8 +113,7 @@ fn final_error(file: &Source, overrides: &Overrides) -> Result<FinalError, Cause
         simulation.run()
     };
     let filter = &outcome.filters[0];
-    // A trial has a group after `all` only if that group is what counts.
-    let last = filter.groups[filter.groups.len() - 1].last();
+    let last = filter.all_states().last();
     match (last.best_rmse(), last.predicted_rmse) {
         (Some(rmse), Some(reported_rmse)) if filter.failed_runs == 0 => Ok(FinalError {
             rmse,

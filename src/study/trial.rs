@@ -41,17 +41,9 @@ impl TrialWriter {
         self.source(&self.with_only_filter(constraints))
     }
 
-    /// Writes the same without `[assumed]`, and with every disturbance switched off. Its filter has
-    /// all true states, so the `scored` ones become its only group, if they are fewer.
-    pub fn trial_without_mismatch(
-        &self,
-        constraints: &[Value],
-        scored: Option<&[String]>,
-    ) -> Source {
+    /// Writes the same without `[assumed]`, and with every disturbance switched off.
+    pub fn trial_without_mismatch(&self, constraints: &[Value]) -> Source {
         let mut scenario = self.with_only_filter(constraints);
-        if let Some(states) = scored {
-            put(&mut scenario, top::GROUPS, "scored", states.to_vec().into());
-        }
         scenario.remove(top::ASSUMED.name);
         if let Some(Value::Table(nominal)) = scenario.get_mut(top::NOMINAL.name)
             && let Some(covariance) = self.initial_covariance()
@@ -134,7 +126,6 @@ impl TrialWriter {
 
     fn with_only_filter(&self, constraints: &[Value]) -> Table {
         let mut scenario = self.scenario.clone();
-        scenario.remove(top::GROUPS.name);
         let filters = vec![self.filter(constraints)];
         scenario.insert(top::FILTER.name.into(), filters.into());
         scenario

@@ -194,16 +194,19 @@ fn a_sweep_compares_the_filters_on_a_group_that_all_cover() {
 
 #[test]
 fn a_design_scores_the_same_states_with_and_without_mismatch() {
-    // Nothing measures the state that is left out, so leaving it out changes no other error.
     let bench = Bench::new(
-        "[params]\nq = 1\n[nominal]\nstates = [\"p\", \"far\"]\nF = \"zeros(2)\"\nh = \"p\"\nQ = [1, 100]\n\
-         R = 1\nP0 = 1\n[assumed]\nstates = [\"p\"]\n[[filter]]\nname = \"kf\"",
+        "[params]\nq = 1\n[nominal]\nstates = [\"p\", \"hum\"]\nF = \"zeros(2)\"\nh = \"p + hum\"\n\
+         Q = [1, \"q\"]\nR = 1\nP0 = 1\n[assumed]\nstates = [\"p\"]\nparams = { hum = 0 }\n\
+         [[filter]]\nname = \"kf\"",
     );
-    let printed = bench.succeed("design s.toml --over q=1,2 --steps 3");
+    let printed = bench.succeed("design s.toml --over q=1,100 --steps 3");
     assert_mentions(&printed, &["Every RMSE covers only p,"]);
-    let row = &bench.table("design.csv")[0];
-    let found = ["worst_rmse", "nominal_rmse"].map(|column| row.number(column));
-    assert_close(&found, &[0.5_f64.sqrt(); 2], 1e-12);
+    // The constraint leaves a gain of 0, and without it the gain is 1/2.
+    let rows = bench.table("design.csv");
+    for (row, expected) in [(&rows[0], [1.0, 1.0]), (&rows[rows.len() - 1], [25.5, 0.5])] {
+        let found = ["worst_rmse", "nominal_rmse"].map(|column| row.number(column).powi(2));
+        assert_close(&found, &expected, 1e-12);
+    }
 }
 
 #[test]

@@ -34,7 +34,8 @@ pub fn describe_search(found: &Design) -> String {
     let mut text = on_candidates(found);
     if let Some(states) = &found.scored_states {
         text += &format!(
-            " Every RMSE covers only {}, since the assumed model lacks the other states.",
+            " Every RMSE covers only {}, since the assumed model lacks the other states. \
+             The RMSE without mismatch is the one that the filter claims.",
             listed_briefly(states)
         );
     }
