@@ -308,3 +308,13 @@ fn check_names_continuous_time_inputs_and_other_states() {
         assert_mentions(&printed, &[sentence]);
     }
 }
+
+#[test]
+fn a_state_is_not_taken_for_the_deviation_of_another() {
+    let bench = Bench::new(
+        "[nominal]\nstates = [\"a\", \"a_sd\"]\nf = [\"a\", \"a_sd + 1\"]\nh = \"a\"\nQ = [1, 0]\n\
+         R = 1\nP0 = 0\n[[filter]]\nname = \"kf\"",
+    );
+    bench.succeed("trace s.toml --run 1 --steps 5");
+    assert_close(&drawn_ends(&bench, "state_2_a_sd.svg"), &[1.0, 5.0], 0.01);
+}

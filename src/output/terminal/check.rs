@@ -144,7 +144,7 @@ fn on_inputs(experiment: &Experiment) -> Option<String> {
         _ => "inputs",
     };
     Some(format!(
-        "The filters get the measured {noun} {}, with noise.",
+        "The filters get the measured {noun} {}.",
         listed_briefly(&names)
     ))
 }

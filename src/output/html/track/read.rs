@@ -105,7 +105,11 @@ impl Source {
         truth: Option<&Truth>,
     ) -> Option<Self> {
         let Some(error) = state.error else {
-            return real_column(table, &format!("{}{suffix}", state.name)).map(Self::Column);
+            // The estimates come first, so a state `a_sd` is not taken for the deviation of `a`.
+            let first = table.header.iter().position(|name| name == state.name);
+            let column = (first.filter(|_| suffix.is_empty()))
+                .or_else(|| real_column(table, &format!("{}{suffix}", state.name)));
+            return column.map(Self::Column);
         };
         let (entries, truth) = (&error.rotation.entries, truth?);
         Some(Self::RotationError {
