@@ -11,7 +11,8 @@
 //!
 //! The graph is real and scalar, and simplifies as it is built. Complex arithmetic and
 //! structural zeros therefore cost the evaluators nothing. `builtin` holds the functions that
-//! formulas call, and `algebra` the methods for whole matrices behind them.
+//! formulas call, and `algebra` the methods for whole matrices behind them. `machine` turns the
+//! arithmetic of both tapes into machine code.
 
 mod algebra;
 mod builtin;
@@ -25,6 +26,7 @@ mod kernels;
 mod ldl;
 mod lexer;
 mod limit;
+mod machine;
 mod matrix;
 mod of_square;
 mod operation;

@@ -77,6 +77,77 @@ impl Program {
         counts
     }
 
+    /// Drops the operations that no output needs.
+    pub(super) fn pruned(&self) -> Self {
+        let mut is_needed = vec![false; self.operations.len()];
+        for output in self.outputs.iter().filter_map(Operand::index) {
+            is_needed[output] = true;
+        }
+        for (index, form) in self.operations.iter().enumerate().rev() {
+            for operand in form.operands().iter().filter_map(Operand::index) {
+                is_needed[operand] |= is_needed[index];
+            }
+        }
+        let order: Vec<usize> = (0..is_needed.len())
+            .filter(|&index| is_needed[index])
+            .collect();
+        self.in_order(&order)
+    }
+
+    /// Gathers the calls into as few groups as can be, so that long stretches of arithmetic lie
+    /// between them. A call comes as early as it can, and arithmetic as late.
+    pub(super) fn in_stages(&self, is_call: impl Fn(usize) -> bool) -> Self {
+        let count = self.operations.len();
+        let operands = |index: usize| {
+            self.operations[index]
+                .operands()
+                .iter()
+                .filter_map(Operand::index)
+        };
+        // A call's stage counts the calls that it waits for, one after the other.
+        let mut stages = vec![usize::MAX; count];
+        let mut depths = vec![0; count];
+        for index in 0..count {
+            depths[index] = operands(index)
+                .map(|operand| depths[operand])
+                .max()
+                .unwrap_or(0);
+            if is_call(index) {
+                stages[index] = depths[index];
+                depths[index] += 1;
+            }
+        }
+        for index in (0..count).rev() {
+            for operand in operands(index) {
+                stages[operand] = stages[operand].min(stages[index]);
+            }
+        }
+        let mut order: Vec<usize> = (0..count).collect();
+        // Calls follow the arithmetic of their stage, and those of one argument stand together.
+        let argument = |index: usize| is_call(index).then(|| operands(index).next());
+        order.sort_by_cached_key(|&index| (stages[index], argument(index)));
+        self.in_order(&order)
+    }
+
+    /// Lists the operations of these indices, each of which must follow its operands.
+    fn in_order(&self, order: &[usize]) -> Self {
+        let mut new_index = vec![0; self.operations.len()];
+        for (new, &old) in order.iter().enumerate() {
+            new_index[old] = new;
+        }
+        let renumbered = |operand: &Operand| match *operand {
+            Operand::Result(old) => Operand::Result(new_index[old]),
+            constant => constant,
+        };
+        Self {
+            operations: order
+                .iter()
+                .map(|&old| self.operations[old].map(renumbered))
+                .collect(),
+            outputs: self.outputs.iter().map(renumbered).collect(),
+        }
+    }
+
     /// Returns whether every output is affine in the variables of this kind.
     pub(super) fn is_affine_in(&self, kind: VarKind) -> bool {
         let degrees = self.evaluate(|var| {
@@ -149,7 +220,8 @@ impl<'a> Builder<'a> {
 }
 
 impl Operand {
-    pub const ZERO: Self = Self::constant(0.0);
+    /// Adding -0 changes no number, whereas adding 0 would turn -0 into 0.
+    pub const MINUS_ZERO: Self = Self::constant(-0.0);
     pub const ONE: Self = Self::constant(1.0);
 
     pub const fn constant(value: f64) -> Self {

@@ -10,7 +10,7 @@ pub const WIDTH: usize = 8;
 
 /// A lane holds one value for each run of a batch.
 #[derive(Clone, Copy, Debug)]
-#[repr(align(64))]
+#[repr(C, align(64))]
 pub struct Lane(pub [f64; LANES]);
 
 /// These vectors hold a lane in registers.

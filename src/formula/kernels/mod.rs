@@ -3,6 +3,7 @@
 //! Whatever takes a `Simd` is `#[inline(always)]`, so that it is compiled for the instruction set
 //! that its caller chose at run time.
 
+mod exponential;
 mod lanes;
 mod linear_map;
 mod operations;
@@ -11,4 +12,4 @@ mod trigonometry;
 pub use lanes::{LANES, Lane};
 pub(crate) use lanes::{each, lane};
 pub use linear_map::LinearMap;
-pub use operations::{binary, look_up, select, unary};
+pub use operations::{binary, look_up, select, sin_and_cos, unary};

@@ -2,14 +2,12 @@
 
 use fearless_simd::{Simd, f64x8, prelude::*};
 
+use super::exponential;
 use super::lanes::{Lane, Vectors, each, lane};
-use super::trigonometry::{self, COS_OF_ROOT_RANGE, SINC_RANGE, SINE_RANGE};
+use super::trigonometry::{self, ATAN_OF_ROOT_RANGE, COS_OF_ROOT_RANGE, SINC_RANGE, SINE_RANGE};
 use crate::formula::operation::{Binary, Number, Unary, modulo};
 use crate::formula::table::Table;
 use crate::linalg::tolerance::SAFE_SQUARES;
-
-/// No magnitude is within this range, so it sends every run to the standard library.
-const EMPTY_RANGE: f64 = -1.0;
 
 /// Applies a function to every run, in vectors where it has a vector form.
 #[inline(always)]
@@ -20,27 +18,67 @@ pub fn unary<S: Simd>(simd: S, operation: Unary, a: &Lane) -> Vectors<S> {
         Unary::Abs => return each!(i => a.part(simd, i).abs()),
         Unary::Floor => return each!(i => a.part(simd, i).floor()),
         Unary::Sqrt => return each!(i => a.part(simd, i).sqrt()),
-        Unary::Sin => (trigonometry::sin(simd, a), SINE_RANGE),
-        Unary::Cos => (trigonometry::cos(simd, a), SINE_RANGE),
-        Unary::Tan => (trigonometry::tan(simd, a), SINE_RANGE),
+        Unary::Sin | Unary::Cos | Unary::Tan => {
+            let [sin, cos] = trigonometry::sin_and_cos(simd, a);
+            let approximation = match operation {
+                Unary::Sin => sin,
+                Unary::Cos => cos,
+                _ => each!(i => sin[i] / cos[i]),
+            };
+            (approximation, SINE_RANGE)
+        }
         Unary::Sinc(0) => (trigonometry::sinc(simd, a), SINC_RANGE),
         Unary::Sinc(1) => (trigonometry::sinc_derivative(simd, a), SINC_RANGE),
         Unary::CosOfRoot(order @ 0..=2) => {
             (trigonometry::cos_of_root(simd, order, a), COS_OF_ROOT_RANGE)
         }
-        _ => (each!(_i => f64x8::splat(simd, 0.0)), EMPTY_RANGE),
+        Unary::AtanOfRoot(order @ 0..=2) => (
+            trigonometry::atan_of_root(simd, order, a),
+            ATAN_OF_ROOT_RANGE,
+        ),
+        Unary::Asin | Unary::Acos | Unary::Atan => {
+            return trigonometry::inverse(simd, operation, a).load(simd);
+        }
+        _ => return exponential::unary(simd, operation, a).load(simd),
     };
+    corrected(simd, operation, a, approximation, range)
+}
+
+/// Returns the sine and the cosine, for little more than the cost of one.
+#[inline(always)]
+pub fn sin_and_cos<S: Simd>(simd: S, a: &Lane) -> [Vectors<S>; 2] {
+    let [sin, cos] = trigonometry::sin_and_cos(simd, a);
+    [
+        corrected(simd, Unary::Sin, a, sin, SINE_RANGE),
+        corrected(simd, Unary::Cos, a, cos, SINE_RANGE),
+    ]
+}
+
+/// Leaves the runs beyond the range of an approximation to the standard library.
+#[inline(always)]
+fn corrected<S: Simd>(
+    simd: S,
+    operation: Unary,
+    a: &Lane,
+    approximation: Vectors<S>,
+    range: f64,
+) -> Vectors<S> {
     if is_within(simd, a, range) {
         return approximation;
     }
     let mut result = Lane::ZERO;
     result.store(approximation);
+    correct_run_by_run(operation, a, range, &mut result);
+    result.load(simd)
+}
+
+#[inline(never)]
+fn correct_run_by_run(operation: Unary, a: &Lane, range: f64, result: &mut Lane) {
     for (result, x) in result.0.iter_mut().zip(&a.0) {
         if x.abs() > range || x.is_nan() {
             *result = f64::unary(operation, x);
         }
     }
-    result.load(simd)
 }
 
 #[inline(always)]
@@ -63,6 +101,7 @@ pub fn binary<S: Simd>(simd: S, operation: Binary, a: &Lane, b: &Lane) -> Vector
         Binary::Less => each!(i => a.part(simd, i).simd_lt(b.part(simd, i)).select(one, zero)),
         Binary::Equal => each!(i => a.part(simd, i).simd_eq(b.part(simd, i)).select(one, zero)),
         Binary::Atan2 => trigonometry::atan2(simd, a, b).load(simd),
+        Binary::Pow => exponential::power(simd, a, b).load(simd),
         Binary::Hypot => hypot(simd, a, b),
         Binary::Mod => lane!(run => modulo(a.0[run], b.0[run])).load(simd),
         _ => run_by_run(operation, a, b).load(simd),

@@ -1,10 +1,11 @@
 //! Trigonometric functions on whole lanes, from Taylor series after a reduction of the argument.
 
-use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, FRAC_PI_4, PI, SQRT_2};
+use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, PI, SQRT_2};
 
 use fearless_simd::{Simd, f64x8, prelude::*};
 
 use super::lanes::{LANES, Lane, Vectors, each, lane};
+use crate::formula::operation::Unary;
 
 /// `sin`, `cos` and `tan` hold up to this magnitude, where multiples of the two leading pieces of
 /// pi are still exact.
@@ -13,15 +14,19 @@ pub const SINE_RANGE: f64 = 1e6;
 pub const SINC_RANGE: f64 = FRAC_PI_2;
 /// `cos_of_root` is accurate to rounding up to this square.
 pub const COS_OF_ROOT_RANGE: f64 = 1.0;
+/// `atan_of_root` is accurate to rounding up to this square.
+pub const ATAN_OF_ROOT_RANGE: f64 = 1.0;
 
-/// These add up to pi, with more digits than one `f64` has.
-const PI_PIECES: [f64; 3] = [
-    2.0 * 1.570_796_326_734_125_6,
-    2.0 * 6.077_100_506_303_966e-11,
-    2.0 * 2.022_266_248_795_950_6e-21,
+/// These add up to pi/2, with more digits than one `f64` has.
+const HALF_PI_PIECES: [f64; 3] = [
+    1.570_796_326_734_125_6,
+    6.077_100_506_303_966e-11,
+    2.022_266_248_795_950_6e-21,
 ];
 const TAN_PI_8: f64 = SQRT_2 - 1.0;
 
+/// So many terms of a sine or a cosine are accurate to rounding up to pi/4.
+const OCTANT_TERMS: usize = 9;
 const SINC_TERMS: usize = 11;
 /// This is the series of sin(x)/x, in powers of x^2.
 const SINC: [f64; SINC_TERMS] = {
@@ -78,6 +83,28 @@ const COS_OF_ROOT: [[f64; SINC_TERMS]; 3] = {
     series
 };
 
+const EULER_TERMS: usize = 54;
+/// These are Euler's series in s / (1 + s) of atan(sqrt(s)) / sqrt(s) and of its first two
+/// derivatives. That of derivative m lacks a factor of (1 + s)^-(m + 1).
+const ATAN_OF_ROOT: [[f64; EULER_TERMS]; 3] = {
+    let mut series = [
+        [1.0; EULER_TERMS],
+        [-1.0 / 3.0; EULER_TERMS],
+        [2.0 / 5.0; EULER_TERMS],
+    ];
+    let mut order = 0;
+    while order < series.len() {
+        let mut m = 1;
+        while m < EULER_TERMS {
+            let above = (order + m) as f64;
+            series[order][m] = series[order][m - 1] * above / (above + 0.5);
+            m += 1;
+        }
+        order += 1;
+    }
+    series
+};
+
 /// Evaluates a series in powers of x^2.
 #[inline(always)]
 fn even_series<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors<S> {
@@ -86,8 +113,9 @@ fn even_series<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors
 
 #[inline(always)]
 fn horner<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors<S> {
-    let mut sum = each!(_i => f64x8::splat(simd, 0.0));
-    for &coefficient in coefficients.iter().rev() {
+    let (&highest, others) = coefficients.split_last().expect("a series has terms");
+    let mut sum = each!(_i => f64x8::splat(simd, highest));
+    for &coefficient in others.iter().rev() {
         sum = each!(i => sum[i].mul_add(x[i], coefficient));
     }
     sum
@@ -96,6 +124,17 @@ fn horner<S: Simd>(simd: S, coefficients: &[f64], x: Vectors<S>) -> Vectors<S> {
 #[inline(always)]
 pub fn cos_of_root<S: Simd>(simd: S, order: u16, square: &Lane) -> Vectors<S> {
     horner(simd, &COS_OF_ROOT[usize::from(order)], square.load(simd))
+}
+
+#[inline(always)]
+pub fn atan_of_root<S: Simd>(simd: S, order: u16, square: &Lane) -> Vectors<S> {
+    let reciprocal = each!(i => f64x8::splat(simd, 1.0) / (square.part(simd, i) + 1.0));
+    let share = each!(i => square.part(simd, i) * reciprocal[i]);
+    let mut result = horner(simd, &ATAN_OF_ROOT[usize::from(order)], share);
+    for _ in 0..=order {
+        result = each!(i => result[i] * reciprocal[i]);
+    }
+    result
 }
 
 #[inline(always)]
@@ -109,36 +148,42 @@ pub fn sinc_derivative<S: Simd>(simd: S, x: &Lane) -> Vectors<S> {
     each!(i => series[i] * x.part(simd, i))
 }
 
+/// Returns the sine and the cosine. Those of what is left after whole quarter turns come from
+/// their series, and are turned back.
 #[inline(always)]
-pub fn sin<S: Simd>(simd: S, x: &Lane) -> Vectors<S> {
-    shifted_sine(simd, x, 0.0)
-}
-
-#[inline(always)]
-pub fn cos<S: Simd>(simd: S, x: &Lane) -> Vectors<S> {
-    shifted_sine(simd, x, 0.5)
-}
-
-#[inline(always)]
-pub fn tan<S: Simd>(simd: S, x: &Lane) -> Vectors<S> {
-    let sine = sin(simd, x);
-    let cosine = cos(simd, x);
-    each!(i => sine[i] / cosine[i])
-}
-
-/// Returns sin(x + phase pi) as (-1)^n sin(x - (n - phase) pi), for the n that brings the argument
-/// nearest to 0.
-#[inline(always)]
-fn shifted_sine<S: Simd>(simd: S, x: &Lane, phase: f64) -> Vectors<S> {
-    let n = each!(i => x.part(simd, i).mul_add(FRAC_1_PI, phase).round_ties_even());
-    let mut reduced = x.load(simd);
-    for piece in PI_PIECES {
-        reduced = each!(i => (n[i] - phase).mul_add(-piece, reduced[i]));
+pub fn sin_and_cos<S: Simd>(simd: S, x: &Lane) -> [Vectors<S>; 2] {
+    let quarters = each!(i => (x.part(simd, i) * FRAC_2_PI).round_ties_even());
+    let mut rest = x.load(simd);
+    for piece in HALF_PI_PIECES {
+        rest = each!(i => quarters[i].mul_add(-piece, rest[i]));
     }
-    let sinc = even_series(simd, &SINC, reduced);
-    // (-1)^n = 4 floor(n/2) - 2n + 1.
-    let sign = each!(i => (n[i] * 0.5).floor().mul_add(4.0, n[i].mul_add(-2.0, 1.0)));
-    each!(i => sinc[i] * reduced[i] * sign[i])
+    let square = each!(i => rest[i] * rest[i]);
+    let sinc = horner(simd, &SINC[..OCTANT_TERMS], square);
+    let sin = each!(i => sinc[i] * rest[i]);
+    let cos = horner(simd, &COS_OF_ROOT[0][..OCTANT_TERMS], square);
+
+    // From -2 to 2 quarter turns, the cosine is 1 - |n| and the sine n (2 - |n|).
+    let n = each!(i => (quarters[i] * 0.25).round_ties_even().mul_add(-4.0, quarters[i]));
+    let cos_of_turns = each!(i => f64x8::splat(simd, 1.0) - n[i].abs());
+    let sin_of_turns = each!(i => n[i].mul_add(cos_of_turns[i], n[i]));
+    [
+        each!(i => sin[i].mul_add(cos_of_turns[i], cos[i] * sin_of_turns[i])),
+        each!(i => cos[i].mul_sub(cos_of_turns[i], sin[i] * sin_of_turns[i])),
+    ]
+}
+
+/// Returns `asin`, `acos` or `atan`, as the angle of a point.
+#[inline(always)]
+pub fn inverse<S: Simd>(simd: S, operation: Unary, a: &Lane) -> Lane {
+    let other_side = match operation {
+        Unary::Atan => Lane([1.0; LANES]),
+        _ => lane!(run => ((1.0 - a.0[run]) * (1.0 + a.0[run])).sqrt()),
+    };
+    let (y, x) = match operation {
+        Unary::Acos => (&other_side, a),
+        _ => (a, &other_side),
+    };
+    atan2(simd, y, x)
 }
 
 /// Returns the angle of the point (x, y), for any arguments.

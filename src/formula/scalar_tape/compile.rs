@@ -3,13 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::run::{Instruction, Operation, Output, ScalarTape, Tier, Watch};
+use super::run::{Instruction, Operation, Output, ScalarTape, Tier, Tiers, Watch};
 use crate::formula::expr::{Expr, Form, Var, VarKind};
+use crate::formula::machine::{InstructionSet, Translator};
 use crate::formula::operation::{Binary, Unary};
 use crate::formula::program::{Operand, Program};
-
-/// Adding -0 changes no number, whereas adding 0 would turn -0 into 0.
-const MINUS_ZERO: Operand = Operand::constant(-0.0);
 
 impl ScalarTape {
     /// Compiles a tape that writes each expression to the slot that it is paired with.
@@ -19,19 +17,20 @@ impl ScalarTape {
     /// must be sorted.
     pub fn compile(outputs: &[(usize, Expr)], slots: usize, slow: &[usize]) -> Self {
         let program = Program::new(outputs.iter().map(|(_, expr)| expr));
+        let program =
+            program.in_stages(|index| !Translator::translates(&program.operations[index]));
         let output_slots: Vec<usize> = outputs.iter().map(|&(slot, _)| slot).collect();
         let mut compiler = Compiler {
             program: &program,
             is_slow: slow_operations(&program, &output_slots, slow),
             uses: program.use_counts(),
             register_of: HashMap::new(),
-            tape: Self {
-                registers: vec![0.0; slots + 1],
-                slots,
-                slow: Arc::default(),
-                quick: Arc::default(),
-                watched: Vec::new(),
+            slots,
+            tiers: Tiers {
+                constants: vec![None; slots + 1],
+                ..Tiers::default()
             },
+            watched: Vec::new(),
         };
         compiler.add_operations();
         for (&operand, slot) in program.outputs.iter().zip(output_slots) {
@@ -76,7 +75,9 @@ struct Compiler<'a> {
     is_slow: Vec<bool>,
     uses: Vec<u32>,
     register_of: HashMap<Operand, u32>,
-    tape: ScalarTape,
+    slots: usize,
+    tiers: Tiers,
+    watched: Vec<Watch>,
 }
 
 impl Compiler<'_> {
@@ -128,13 +129,16 @@ impl Compiler<'_> {
         match self.program.operations[index] {
             Form::Binary(Binary::Add, [a, b]) => (Operation::MultiplyAdd, sum_operands(a, b)),
             Form::Binary(Binary::Sub, [a, b]) => (Operation::MultiplySubtract, sum_operands(a, b)),
-            Form::Binary(Binary::Mul, [a, b]) => (Operation::MultiplyAdd, [MINUS_ZERO, a, b]),
+            Form::Binary(Binary::Mul, [a, b]) => {
+                (Operation::MultiplyAdd, [Operand::MINUS_ZERO, a, b])
+            }
             Form::Binary(Binary::Div, [a, b]) => (Operation::Divide, [a, b, b]),
             Form::Binary(Binary::Less, [a, b]) => (Operation::Less, [a, b, b]),
             Form::Binary(operation, [a, b]) => (Operation::Binary(operation), [a, b, b]),
-            Form::Unary(Unary::Neg, a) => {
-                (Operation::MultiplySubtract, [MINUS_ZERO, a, Operand::ONE])
-            }
+            Form::Unary(Unary::Neg, a) => (
+                Operation::MultiplySubtract,
+                [Operand::MINUS_ZERO, a, Operand::ONE],
+            ),
             Form::Unary(operation, a) => (Operation::Unary(operation), [a, a, a]),
             Form::Select(operands) => (Operation::Select, operands),
             Form::LookUp(ref table, key) => {
@@ -150,11 +154,11 @@ impl Compiler<'_> {
     /// Returns the register of a variable, which is watched if the slow tier reads it.
     fn add_variable(&mut self, var: Var, is_slow: bool) -> u32 {
         let register = match var.kind {
-            VarKind::Step => self.tape.slots as u32,
+            VarKind::Step => self.slots as u32,
             _ => var.index as u32,
         };
         if is_slow {
-            self.tape.watched.push(Watch::new(register));
+            self.watched.push(Watch::new(register));
         }
         register
     }
@@ -163,8 +167,8 @@ impl Compiler<'_> {
         let is_slow = operand.index().is_none_or(|index| self.is_slow[index]);
         let mut register = self.register(operand);
         // An output that is itself a slot is copied first, since another output may overwrite it.
-        if (register as usize) < self.tape.slots {
-            let copy = [MINUS_ZERO, operand, Operand::ONE];
+        if (register as usize) < self.slots {
+            let copy = [Operand::MINUS_ZERO, operand, Operand::ONE];
             register = self.emit(is_slow, Operation::MultiplyAdd, copy);
         }
         let slot = slot as u32;
@@ -173,11 +177,18 @@ impl Compiler<'_> {
 
     fn finish(mut self) -> ScalarTape {
         // Watching a spare register makes the slow tier run once even if it reads nothing.
-        let spare = self.new_register(0.0);
-        self.tape.watched.push(Watch::new(spare));
-        let padded = self.tape.registers.len().next_power_of_two();
-        self.tape.registers.resize(padded, 0.0);
-        self.tape
+        let spare = self.new_register(None);
+        self.watched.push(Watch::new(spare));
+        let constants = self.tiers.constants.iter();
+        let mut registers: Vec<f64> = constants.map(|number| number.unwrap_or(0.0)).collect();
+        registers.resize(registers.len().next_power_of_two(), 0.0);
+        ScalarTape {
+            registers,
+            slots: self.slots,
+            tiers: Arc::new(self.tiers),
+            watched: self.watched,
+            set: InstructionSet::chosen(),
+        }
     }
 
     /// Adds an instruction, and returns the register of its result.
@@ -187,7 +198,7 @@ impl Compiler<'_> {
             a: self.register(a),
             b: self.register(b),
             c: self.register(c),
-            result: self.new_register(0.0),
+            result: self.new_register(None),
         };
         self.tier(is_slow).instructions.push(instruction);
         instruction.result
@@ -201,21 +212,21 @@ impl Compiler<'_> {
         let Operand::Constant(bits) = operand else {
             unreachable!("results have registers before they are read")
         };
-        let register = self.new_register(f64::from_bits(bits));
+        let register = self.new_register(Some(f64::from_bits(bits)));
         self.register_of.insert(operand, register);
         register
     }
 
-    fn new_register(&mut self, value: f64) -> u32 {
-        self.tape.registers.push(value);
-        self.tape.registers.len() as u32 - 1
+    fn new_register(&mut self, constant: Option<f64>) -> u32 {
+        self.tiers.constants.push(constant);
+        self.tiers.constants.len() as u32 - 1
     }
 
     fn tier(&mut self, is_slow: bool) -> &mut Tier {
         if is_slow {
-            Arc::make_mut(&mut self.tape.slow)
+            &mut self.tiers.slow
         } else {
-            Arc::make_mut(&mut self.tape.quick)
+            &mut self.tiers.quick
         }
     }
 }

@@ -1,7 +1,10 @@
 //! A scalar tape's instructions, and their interpreter.
 
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
+use super::translate::TierCodes;
+use crate::formula::machine::InstructionSet;
 use crate::formula::operation::{Binary, Number, Unary};
 use crate::formula::table::Table;
 
@@ -13,15 +16,26 @@ pub struct ScalarTape {
     /// registers is a power of two.
     pub(super) registers: Vec<f64>,
     pub(super) slots: usize,
-    /// The slow tier runs only when a watched register has changed.
-    pub(super) slow: Arc<Tier>,
-    /// The quick tier runs at every step.
-    pub(super) quick: Arc<Tier>,
+    pub(super) tiers: Arc<Tiers>,
     pub(super) watched: Vec<Watch>,
+    pub(in crate::formula) set: Option<InstructionSet>,
+}
+
+/// These are all the instructions of a tape.
+#[derive(Default)]
+pub(super) struct Tiers {
+    /// The slow tier runs only when a watched register has changed.
+    pub slow: Tier,
+    /// The quick tier runs at every step.
+    pub quick: Tier,
+    /// Each register has its number here, if it holds a constant.
+    pub constants: Vec<Option<f64>>,
+    /// Many tapes never run, so the first run writes the code.
+    pub codes: OnceLock<Option<TierCodes>>,
 }
 
 /// A tier is a part of the tape that runs as a whole or not at all.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Tier {
     pub instructions: Vec<Instruction>,
     pub outputs: Vec<Output>,
@@ -102,28 +116,39 @@ impl ScalarTape {
             let previous = std::mem::replace(&mut watch.bits, bits);
             has_changed |= previous != bits;
         }
-        let tiers: &[&Tier] = if has_changed {
-            &[&self.slow, &self.quick]
+        let Tiers {
+            slow, quick, codes, ..
+        } = &*self.tiers;
+        if let Some(codes) = codes.get_or_init(|| self.tiers.translate(self.set?)) {
+            if has_changed {
+                codes.slow.run(registers, &[], &[], |part, registers| {
+                    slow.interpret(part, registers)
+                });
+            }
+            codes.quick.run(registers, &[], &[], |part, registers| {
+                quick.interpret(part, registers)
+            });
         } else {
-            &[&self.quick]
-        };
-        for tier in tiers {
-            tier.run(registers);
+            if has_changed {
+                slow.interpret(0..slow.instructions.len(), registers);
+            }
+            quick.interpret(0..quick.instructions.len(), registers);
+            quick.write_outputs(registers);
         }
-        // The slots are written last, since both tiers read their old values.
-        for tier in tiers {
-            tier.write_outputs(registers);
+        // These slots are written last, since the quick tier reads their old values too.
+        if has_changed {
+            slow.write_outputs(registers);
         }
     }
 }
 
 impl Tier {
-    fn run(&self, registers: &mut [f64]) {
+    fn interpret(&self, instructions: Range<usize>, registers: &mut [f64]) {
         // With a mask the compiler needs no bounds checks.
         let Some(mask) = registers.len().checked_sub(1) else {
             return;
         };
-        for &instruction in &self.instructions {
+        for &instruction in &self.instructions[instructions] {
             let a = registers[instruction.a as usize & mask];
             let b = registers[instruction.b as usize & mask];
             let c = registers[instruction.c as usize & mask];

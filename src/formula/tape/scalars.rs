@@ -50,7 +50,7 @@ impl Scalars {
 
     /// Makes a sum of the source's scalars an output, and returns its index among the outputs.
     pub fn output(&mut self, terms: &[Signed]) -> u32 {
-        let mut total = Operand::ZERO;
+        let mut total = Operand::MINUS_ZERO;
         for &term in terms {
             total = self.add(total, term);
         }
@@ -77,7 +77,7 @@ impl Scalars {
             let sum = f64::binary(operation, &f64::from_bits(a), &f64::from_bits(b));
             return Operand::constant(sum);
         }
-        if total == Operand::ZERO && !term.is_negative {
+        if total == Operand::MINUS_ZERO && !term.is_negative {
             return operand;
         }
         let operations = &mut self.program.operations;

@@ -4,6 +4,7 @@ mod edges;
 mod exponentials;
 mod matlab;
 mod rotations;
+mod vectors;
 
 use std::f64::consts::PI;
 use std::rc::Rc;

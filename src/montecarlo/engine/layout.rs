@@ -338,15 +338,18 @@ impl Layout {
 
     /// Compiles assignments whose random parameters and measured inputs are still variables.
     pub fn compile(&self, assignments: Vec<Assignment>) -> Tape {
-        self.compile_with_scratch(assignments, self.scratch)
+        Tape::compile_with_fixed_rows(&self.on_rows(assignments), self.scratch, self.draws.end)
     }
 
-    /// Compiles assignments that reach up to the row `scratch`.
+    /// Compiles assignments that reach up to the row `scratch`, and keep nothing between steps.
     pub fn compile_with_scratch(&self, assignments: Vec<Assignment>, scratch: usize) -> Tape {
+        Tape::compile(&self.on_rows(assignments), scratch)
+    }
+
+    fn on_rows(&self, assignments: Vec<Assignment>) -> Vec<Assignment> {
         let (rows, values): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
         let values = Matrix::vector(values.into_iter().map(Expr::into).collect());
         let values = values.substitute(|var| Some(Expr::var(VarKind::Slot, self.row_of(var)?)));
-        let assignments: Vec<Assignment> = rows.into_iter().zip(values.components(false)).collect();
-        Tape::compile(&assignments, scratch)
+        rows.into_iter().zip(values.components(false)).collect()
     }
 }
