@@ -17,7 +17,7 @@ impl Delimiter {
     ];
 
     /// Returns the character that ends each cell, if the delimiter is a single one.
-    fn mark(self) -> Option<char> {
+    pub(super) fn mark(self) -> Option<char> {
         match self {
             Self::Tab => Some('\t'),
             Self::Semicolon => Some(';'),

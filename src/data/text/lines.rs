@@ -87,6 +87,23 @@ impl Lines {
         Ok(Some(self.lines_read))
     }
 
+    /// Returns the bytes that come next, as far as they have been fetched. There are none unless
+    /// lines end in a line feed.
+    pub fn fetched(&self) -> &[u8] {
+        if self.ending == b'\n' {
+            self.reader.buffer()
+        } else {
+            &[]
+        }
+    }
+
+    /// Passes over a line of so many of the fetched bytes, and returns its number.
+    pub fn pass_over(&mut self, length: usize) -> u64 {
+        self.reader.consume(length);
+        self.lines_read += 1;
+        self.lines_read
+    }
+
     fn too_long(&self) -> Diagnostic {
         let message = format!(
             "{}, row {}: it is longer than the limit of {} MiB",

@@ -6,7 +6,7 @@
 //!
 //! `layout` reads a sample of the first lines, and asks `dialect` for the delimiter and the
 //! decimal mark, and `top` for the header. `table` then streams the rows. Both enter every line
-//! that they do not use in `skipped`.
+//! that they do not use in `skipped`. `plain` is a short cut from the bytes to the values.
 
 mod cells;
 mod dialect;
@@ -15,6 +15,7 @@ mod gap;
 mod layout;
 mod lines;
 mod number;
+mod plain;
 mod records;
 mod rows;
 mod skipped;

@@ -11,9 +11,10 @@ use super::gap::Gap;
 use super::layout::{Layout, read_sample};
 use super::lines::{Line, Lines};
 use super::number::{Notation, is_text};
+use super::plain::PlainRow;
 use super::records::MOST_QUOTED_LINES;
 use super::skipped::{LineSet, Reason, Skipped};
-use crate::data::chunk::{Chunk, Time};
+use crate::data::chunk::{Chunk, Time, from_parts};
 use crate::data::column::{Column, Content};
 use crate::data::errors::{Fault, place};
 use crate::data::field::{BadCell, Matched};
@@ -115,10 +116,14 @@ impl Table {
     ) -> Result<()> {
         let mut text = String::new();
         let mut cells = Vec::new();
+        let mut plain = PlainRow::default();
         while chunk.lines.len() < most {
             if self.is_adding_gap {
                 self.gap.move_row_to(chunk, matched);
                 self.is_adding_gap = self.gap.first_line().is_some();
+                continue;
+            }
+            if self.add_plain_row(&mut plain, matched, chunk) {
                 continue;
             }
             let Some(number) = self.next_line(&mut text)? else {
@@ -174,6 +179,37 @@ impl Table {
     /// Tells of the other lines that were skipped.
     pub fn remark(&self) -> Option<String> {
         self.skipped.remark()
+    }
+
+    /// Adds the next line if it holds only plain numbers, and tells whether it has.
+    fn add_plain_row(&mut self, row: &mut PlainRow, matched: &Matched, chunk: &mut Chunk) -> bool {
+        let notation = self.layout.notation;
+        let is_next = self.has_begun && self.unread.is_empty() && self.gap.first_line().is_none();
+        if !is_next || notation.decimal != Decimal::Point {
+            return false;
+        }
+        let bytes = self.lines.fetched();
+        let Some(length) = row.read(bytes, self.layout.delimiter, self.columns().len()) else {
+            return false;
+        };
+        if let Some(column) = matched.time {
+            let cell = &row.cells[column];
+            if cell.value.is_nan() {
+                return false;
+            }
+            let text = String::from_utf8_lossy(&bytes[cell.bytes.clone()]);
+            chunk.times.push(read_time(&text, notation));
+        }
+        for field in &matched.fields {
+            let imaginary = field
+                .imaginary
+                .map_or(0.0, |column| row.cells[column].value);
+            chunk
+                .values
+                .push(from_parts(row.cells[field.column].value, imaginary));
+        }
+        chunk.lines.push(self.lines.pass_over(length));
+        true
     }
 
     /// Reads the next line into `text`, and returns its number. There is none at the end.
