@@ -7,6 +7,7 @@
 mod column;
 mod csv_file;
 pub mod design;
+mod digits;
 pub mod estimates;
 pub mod failures;
 pub mod fit;

@@ -10,6 +10,7 @@ use nalgebra::Complex;
 
 use super::column::Cell;
 use super::csv_file::CsvFile;
+use super::digits;
 use super::names::STEP;
 use crate::data::Chunk;
 use crate::output::chart::Sketch;
@@ -68,6 +69,42 @@ impl Row<'_> {
     }
 }
 
+/// This is the latest number of a column, with its place in the text. A settled deviation or a
+/// count repeats it, and then its digits are copied.
+#[derive(Clone)]
+struct WrittenNumber {
+    bits: u64,
+    start: usize,
+    length: usize,
+}
+
+impl WrittenNumber {
+    const NONE: Self = Self {
+        bits: f64::NAN.to_bits(),
+        start: 0,
+        length: 0,
+    };
+
+    /// Writes the column's next value at that place of the text, and returns its length.
+    #[inline]
+    fn write(&mut self, value: f64, text: &mut [u8], start: usize) -> usize {
+        if value.to_bits() == self.bits {
+            text.copy_within(self.start..self.start + digits::LONGEST, start);
+            return self.length;
+        }
+        if !value.is_finite() {
+            return 0;
+        }
+        let room = text[start..].first_chunk_mut().expect("the row has room");
+        *self = Self {
+            bits: value.to_bits(),
+            start,
+            length: digits::write(value, room),
+        };
+        self.length
+    }
+}
+
 /// This table is written one chunk of rows at a time.
 pub struct StreamedTable {
     name: String,
@@ -76,7 +113,7 @@ pub struct StreamedTable {
     leading: Vec<String>,
     columns: Vec<StreamedColumn>,
     rows: usize,
-    /// This holds the text of one chunk.
+    /// This is room for the text of one chunk.
     text: Vec<u8>,
     overview: Option<Overview>,
 }
@@ -129,15 +166,16 @@ impl StreamedTable {
         let data_width = chunk.values.len() / count;
         let filtered_width = results.filtered.len() / count;
         let smoothed_width = results.smoothed.len() / count;
-        let first_drawn = match &self.overview {
-            Some(overview) => overview.first_column,
-            None => self.columns.len(),
-        };
-        let mut float_digits = zmij::Buffer::new();
+        let times: usize = chunk.times.iter().map(|time| time.cell.len()).sum();
+        let cells = count * (self.leading.len() + self.columns.len());
+        let most_bytes = cells * (digits::LONGEST + 1) + times + digits::ROOM;
+        self.text.resize(most_bytes.max(self.text.len()), 0);
+        let text = &mut self.text[..];
+        let mut end = 0;
         let mut integer_digits = itoa::Buffer::new();
+        let mut above = vec![WrittenNumber::NONE; self.columns.len()];
+        let mut values = vec![0.0; self.columns.len()];
         let mut drawn = Vec::new();
-        let text = &mut self.text;
-        text.clear();
 
         for i in 0..count {
             let row = Row {
@@ -145,31 +183,30 @@ impl StreamedTable {
                 filtered: &results.filtered[i * filtered_width..][..filtered_width],
                 smoothed: &results.smoothed[i * smoothed_width..][..smoothed_width],
             };
+            for (value, column) in values.iter_mut().zip(&self.columns) {
+                *value = row.value(column.origin);
+            }
+            let time = chunk.times.get(i);
             self.rows += 1;
-            text.extend_from_slice(integer_digits.format(self.rows).as_bytes());
-            drawn.clear();
-            drawn.push(self.rows as f64);
-            if let Some(time) = chunk.times.get(i) {
-                text.push(b',');
-                text.extend_from_slice(time.cell.as_bytes());
-                drawn.push(time.value);
+            end += put(integer_digits.format(self.rows), &mut text[end..]);
+            if let Some(time) = time {
+                end += put(",", &mut text[end..]);
+                end += put(&time.cell, &mut text[end..]);
             }
-            for (index, column) in self.columns.iter().enumerate() {
-                let value = row.value(column.origin);
-                text.push(b',');
-                if value.is_finite() {
-                    text.extend_from_slice(float_digits.format_finite(value).as_bytes());
-                }
-                if index >= first_drawn {
-                    drawn.push(value);
-                }
+            for (&value, above) in values.iter().zip(&mut above) {
+                end += put(",", &mut text[end..]);
+                end += above.write(value, text, end);
             }
-            text.push(b'\n');
+            end += put("\n", &mut text[end..]);
             if let Some(overview) = &mut self.overview {
+                drawn.clear();
+                drawn.push(self.rows as f64);
+                drawn.extend(time.map(|time| time.value));
+                drawn.extend(&values[overview.first_column..]);
                 overview.sketch.push(&drawn);
             }
         }
-        self.file.write(text)
+        self.file.write(&text[..end])
     }
 
     /// Waits for the disk, and writes the overview if the table is long.
@@ -191,6 +228,13 @@ impl StreamedTable {
         file.finish()?;
         Ok(())
     }
+}
+
+/// Writes a piece of text at the start of `room`, and returns its length.
+#[inline]
+fn put(piece: &str, room: &mut [u8]) -> usize {
+    room[..piece.len()].copy_from_slice(piece.as_bytes());
+    piece.len()
 }
 
 fn header<'a>(leading: &'a [String], columns: &'a [StreamedColumn]) -> Vec<&'a String> {
