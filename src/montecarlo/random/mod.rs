@@ -1,4 +1,5 @@
 //! Random numbers that depend on nothing but the seed, the run and their source.
 
+mod chacha;
 mod normal;
 pub mod streams;

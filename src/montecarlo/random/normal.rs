@@ -5,32 +5,42 @@
 
 use std::sync::LazyLock;
 
+use fearless_simd::{Simd, f64x2, f64x4, prelude::*};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
+
+use super::chacha::Words;
+use crate::formula::{LANES, Lane};
 
 const LAYERS: usize = 1024;
 /// Positions are the odd numbers of less than this size.
 const REACH: f64 = (1 << 22) as f64;
+/// A position of this size in the layer above is surely inside a layer, whatever the round-off.
+const SAFE_REACH: f64 = REACH - 16.0;
 
-/// A layer is one of the rectangles of equal area that cover the density.
-#[derive(Clone, Copy)]
-struct Layer {
-    /// This turns a position into a number.
-    scale: f64,
-    /// Positions up to this size lie under the density at every height of the layer.
-    inside: u32,
-    /// This is twice that size, so that one comparison tests both signs.
-    span: u32,
-}
-
-/// The ziggurat holds the tables that turn a random word into a normal number.
+/// The ziggurat holds the tables that turn a random word into a normal number. Its layers are
+/// rectangles of equal area that cover the density.
 pub struct Ziggurat {
-    layers: [Layer; LAYERS],
-    /// These are the layers' right edges from the base up, and then 0.
-    edges: Vec<f64>,
+    /// These turn a position in each layer into a number. A 0 follows the top layer's.
+    scales: [f64; LAYERS + 1],
+    /// Positions up to these sizes lie under the density at every height of their layers.
+    inside: [i32; LAYERS],
+    /// This is the density at each layer's right edge, and then at 0.
+    heights: [f64; LAYERS + 1],
+    tail_start: f64,
 }
 
 pub static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(Ziggurat::new);
+
+#[inline(always)]
+fn layer(word: u32) -> usize {
+    word as usize % LAYERS
+}
+
+#[inline(always)]
+fn position(word: u32) -> i32 {
+    (word as i32 >> 9) | 1
+}
 
 fn density(x: f64) -> f64 {
     (-0.5 * x * x).exp()
@@ -82,45 +92,63 @@ impl Ziggurat {
             }
         }
         let edges = edges_from(high).expect("the upper bound always fits");
-        let layers = std::array::from_fn(|i| {
-            let inside = (edges[i + 1] / edges[i] * REACH) as u32;
-            Layer {
-                scale: edges[i] / REACH,
-                inside,
-                span: 2 * inside,
+        Self {
+            scales: std::array::from_fn(|i| edges[i] / REACH),
+            inside: std::array::from_fn(|i| (edges[i + 1] / edges[i] * REACH) as i32),
+            heights: std::array::from_fn(|i| density(edges[i])),
+            tail_start: edges[1],
+        }
+    }
+
+    /// Does what [`Self::sample`] does for the word of each run, with that run's generator.
+    #[inline(always)]
+    pub fn sample_row<S: Simd>(
+        &self,
+        simd: S,
+        words: &Words,
+        generators: &mut [ChaCha8Rng; LANES],
+        row: &mut Lane,
+    ) {
+        let mut doubtful_runs = 0;
+        for first in (0..LANES).step_by(4) {
+            let words = &words.0[first..first + 4];
+            // One load gets a layer's scale and the next one, which is quicker than a gather.
+            let mut pairs = [f64x2::splat(simd, 0.0); 4];
+            let mut positions = [0.0; 4];
+            for i in 0..4 {
+                pairs[i] = f64x2::from_slice(simd, &self.scales[layer(words[i])..][..2]);
+                positions[i] = f64::from(position(words[i]));
             }
-        });
-        Self { layers, edges }
+            let (low, high) = (pairs[0].combine(pairs[1]), pairs[2].combine(pairs[3]));
+            let (scales, scales_above) = low.deinterleave(high);
+            let x = f64x4::load_array(simd, positions) * scales;
+            x.store_slice(&mut row.0[first..first + 4]);
+            doubtful_runs |= x.abs().simd_ge(scales_above * SAFE_REACH).to_bitmask() << first;
+        }
+        while doubtful_runs != 0 {
+            let run = doubtful_runs.trailing_zeros() as usize;
+            row.0[run] = self.sample(words.0[run], &mut generators[run]);
+            doubtful_runs &= doubtful_runs - 1;
+        }
     }
 
     /// Returns the number that `word` stands for. About one word in 250 needs more from the
     /// generator.
-    #[inline(always)]
-    pub fn sample(&self, word: u32, generator: &mut ChaCha8Rng) -> f64 {
-        let index = word as usize % LAYERS;
-        let position = (word as i32 >> 9) | 1;
-        let layer = self.layers[index];
-        let x = f64::from(position) * layer.scale;
-        if layer.inside.wrapping_add_signed(position) < layer.span {
-            x
-        } else {
-            self.sample_edge(index, x, generator)
-        }
-    }
-
-    /// Settles an `x` that may lie outside the density, or in the tail.
-    #[cold]
     #[inline(never)]
-    fn sample_edge(&self, index: usize, x: f64, generator: &mut ChaCha8Rng) -> f64 {
-        if index > 0 {
-            let bottom = density(self.edges[index]);
-            let top = density(self.edges[index + 1]);
+    pub fn sample(&self, word: u32, generator: &mut ChaCha8Rng) -> f64 {
+        let (layer, position) = (layer(word), position(word));
+        let x = f64::from(position) * self.scales[layer];
+        if (-self.inside[layer]..self.inside[layer]).contains(&position) {
+            return x;
+        }
+        if layer > 0 {
+            let (bottom, top) = (self.heights[layer], self.heights[layer + 1]);
             if bottom + generator.random::<f64>() * (top - bottom) < density(x) {
                 return x;
             }
             return self.sample(generator.random(), generator);
         }
-        let tail_start = self.edges[1];
+        let tail_start = self.tail_start;
         if x.abs() < tail_start {
             return x;
         }

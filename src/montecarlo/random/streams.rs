@@ -2,19 +2,18 @@
 
 use std::ops::Range;
 
+use fearless_simd::{Level, dispatch};
 use rand::{RngExt, SeedableRng};
-use rand_chacha::rand_core::block::Generator;
-use rand_chacha::{ChaCha8Core, ChaCha8Rng};
+use rand_chacha::ChaCha8Rng;
 use rand_distr::ChiSquared;
 
+use super::chacha::{BLOCK, ChaCha, Words};
 use super::normal::ZIGGURAT;
 use crate::formula::{LANES, Lane};
 use crate::model::NoiseDistribution;
 
-/// One call of a generator yields so many words.
-const BLOCK: usize = 64;
-/// So many runs are drawn in one loop, which the compiler unrolls.
-const UNROLLED: usize = 8;
+/// A position counts the words of a run in refills of so many.
+const REFILL: u64 = 64;
 
 /// A source fills some rows of a batch's memory with random numbers.
 pub struct Source {
@@ -37,16 +36,16 @@ pub enum Distribution {
 
 /// A stream holds one source's generators for the runs of a batch.
 ///
-/// Each number takes one word from every run's main generator, so they all refill together. The
-/// rare extra words come from a spare one.
+/// Each number takes one word from every run's main generator, so they all advance together. The
+/// rare extra words come from a spare one. Which words need those shows only once they are drawn,
+/// so a stream cannot skip numbers that nobody reads.
 #[derive(Clone)]
 pub struct Stream {
     key: StreamKey,
-    refills: u64,
-    main: Vec<ChaCha8Core>,
+    main: Box<ChaCha>,
+    /// Each run has taken so many words from its main generator.
+    taken: u64,
     spare: Box<[ChaCha8Rng; LANES]>,
-    words: Box<[[u32; BLOCK]; LANES]>,
-    used_words: usize,
 }
 
 /// The key decides all the numbers of a stream.
@@ -101,7 +100,6 @@ impl Stream {
     }
 
     fn with_key(key: StreamKey) -> Self {
-        let main = |lane| ChaCha8Core::from_seed(key.seed_of(lane));
         let spare = |lane| {
             let mut generator = ChaCha8Rng::from_seed(key.seed_of(lane));
             generator.set_stream(1);
@@ -109,19 +107,18 @@ impl Stream {
         };
         Self {
             key,
-            refills: 0,
-            main: (0..LANES).map(main).collect(),
+            main: Box::new(ChaCha::new(|lane| key.seed_of(lane))),
+            taken: 0,
             spare: Box::new(std::array::from_fn(spare)),
-            words: Box::new([[0; BLOCK]; LANES]),
-            used_words: BLOCK,
         }
     }
 
     pub fn position(&self) -> StreamPosition {
+        let refills = self.taken.div_ceil(REFILL);
         StreamPosition {
             key: self.key,
-            refills: self.refills,
-            used_words: self.used_words,
+            refills,
+            used_words: (self.taken + REFILL - refills * REFILL) as usize,
             spare_words: std::array::from_fn(|run| self.spare[run].get_word_pos() as u64),
         }
     }
@@ -129,14 +126,11 @@ impl Stream {
     /// Makes the stream that goes on from a position.
     pub fn at(position: &StreamPosition) -> Self {
         let mut stream = Self::with_key(position.key);
-        // The bare generator cannot seek, but running it is much quicker than the study was.
-        for _ in 0..position.refills {
-            stream.refill();
-        }
+        stream.taken = position.refills * REFILL + position.used_words as u64 - REFILL;
+        stream.generate(Level::new());
         for (generator, words) in stream.spare.iter_mut().zip(position.spare_words) {
             generator.set_word_pos(words.into());
         }
-        stream.used_words = position.used_words;
         stream
     }
 
@@ -148,7 +142,7 @@ impl Stream {
             return;
         };
         match noise {
-            NoiseDistribution::Gaussian => self.fill_normal(rows),
+            NoiseDistribution::Gaussian => self.fill_normal(Level::new(), rows),
             NoiseDistribution::Uniform => {
                 self.fill_uniform(rows);
                 for value in rows.iter_mut().flat_map(|row| &mut row.0) {
@@ -157,13 +151,13 @@ impl Stream {
             }
             NoiseDistribution::StudentT { dof } => {
                 let chi_squared = ChiSquared::new(dof).expect("the degrees of freedom are above 2");
-                self.fill_normal(rows);
+                self.fill_normal(Level::new(), rows);
                 self.scale(rows, source.parts, |generator| {
                     ((dof - 2.0) / generator.sample(chi_squared)).sqrt()
                 });
             }
             NoiseDistribution::Outliers { probability, scale } => {
-                self.fill_normal(rows);
+                self.fill_normal(Level::new(), rows);
                 self.scale(rows, source.parts, |generator| {
                     let is_outlier = generator.random_bool(probability);
                     if is_outlier { scale } else { 1.0 }
@@ -185,47 +179,95 @@ impl Stream {
         }
     }
 
-    fn refill(&mut self) {
-        for (generator, words) in self.main.iter_mut().zip(self.words.iter_mut()) {
-            generator.generate(words);
-        }
-        self.used_words = 0;
-        self.refills += 1;
+    /// Computes the block that holds the next word.
+    #[inline(never)]
+    fn generate(&mut self, level: Level) {
+        dispatch!(level, simd => self.main.generate(simd, self.taken / BLOCK as u64));
     }
 
     /// Uses up one word of every run, and returns its place in the block.
     #[inline(always)]
-    fn take_word(&mut self) -> usize {
-        if self.used_words == BLOCK {
-            self.refill();
+    fn take_word(&mut self, level: Level) -> usize {
+        let place = (self.taken % BLOCK as u64) as usize;
+        if place == 0 {
+            self.generate(level);
         }
-        // The remainder shows the compiler that the place needs no bounds check.
-        let place = self.used_words % BLOCK;
-        self.used_words += 1;
+        self.taken += 1;
         place
     }
 
     fn fill_uniform(&mut self, rows: &mut [Lane]) {
         for row in rows {
-            let place = self.take_word();
-            for (value, words) in row.0.iter_mut().zip(self.words.iter()) {
-                *value = (f64::from(words[place]) + 0.5) / 2f64.powi(32);
+            let place = self.take_word(Level::new());
+            let Words(words) = &self.main.block[place];
+            for (value, &word) in row.0.iter_mut().zip(words) {
+                *value = (f64::from(word) + 0.5) / 2f64.powi(32);
             }
         }
     }
 
-    fn fill_normal(&mut self, rows: &mut [Lane]) {
+    fn fill_normal(&mut self, level: Level, rows: &mut [Lane]) {
         let ziggurat = &*ZIGGURAT;
-        for row in rows {
-            let place = self.take_word();
-            let (values, _) = row.0.as_chunks_mut::<UNROLLED>();
-            let (words, _) = self.words.as_chunks::<UNROLLED>();
-            let (spare, _) = self.spare.as_chunks_mut::<UNROLLED>();
-            for ((values, words), spare) in values.iter_mut().zip(words).zip(spare) {
-                for run in 0..UNROLLED {
-                    values[run] = ziggurat.sample(words[run][place], &mut spare[run]);
+        dispatch!(level, simd => for row in rows {
+            let place = self.take_word(level);
+            ziggurat.sample_row(simd, &self.main.block[place], &mut self.spare, row);
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KEY: StreamKey = StreamKey {
+        seed: 7,
+        first_run: 64,
+        source: 1 << 100 | 5,
+    };
+
+    /// Lists the best instruction set, and the lesser ones that this processor has.
+    fn levels() -> Vec<Level> {
+        let mut levels = vec![Level::new(), Level::baseline()];
+        #[cfg(target_arch = "x86_64")]
+        levels.extend(Level::new().as_avx2().map(Level::Avx2));
+        levels.dedup_by_key(|level| std::mem::discriminant(level));
+        levels
+    }
+
+    #[test]
+    fn each_run_draws_what_rand_chacha_gives_it_alone() {
+        for level in levels() {
+            let mut rows = vec![Lane::ZERO; 3000];
+            let mut stream = Stream::with_key(KEY);
+            for rows in rows.chunks_mut(7) {
+                stream.fill_normal(level, rows);
+            }
+            for run in 0..LANES {
+                let mut main = ChaCha8Rng::from_seed(KEY.seed_of(run));
+                let mut spare = main.clone();
+                spare.set_stream(1);
+                for row in &rows {
+                    assert_eq!(row.0[run], ZIGGURAT.sample(main.random(), &mut spare));
                 }
             }
+        }
+    }
+
+    #[test]
+    fn a_stream_goes_on_from_any_position() {
+        let mut stream = Stream::with_key(KEY);
+        for taken in 0..200 {
+            let position = stream.position();
+            match taken {
+                0 => assert_eq!((position.refills, position.used_words), (0, 64)),
+                64 => assert_eq!((position.refills, position.used_words), (1, 64)),
+                65 => assert_eq!((position.refills, position.used_words), (2, 1)),
+                _ => {}
+            }
+            let (mut expected, mut found) = ([Lane::ZERO], [Lane::ZERO]);
+            stream.fill_normal(Level::new(), &mut expected);
+            Stream::at(&position).fill_normal(Level::new(), &mut found);
+            assert_eq!(found[0].0, expected[0].0);
         }
     }
 }
