@@ -2,11 +2,11 @@
 
 use nalgebra::{Complex, DMatrix};
 
-use super::schedule::GainSchedule;
+use super::schedule::{GainSchedule, Wanted};
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::linalg::tolerance::{ALONG_THE_STATE, LDL_PIVOT, NAMED_IN_DIRECTION};
-use crate::linalg::{Cholesky, congruence};
+use crate::linalg::{Cholesky, Scalar, congruence};
 use crate::text::rounded;
 
 type Numbers = DMatrix<Complex<f64>>;
@@ -35,14 +35,23 @@ pub struct Moments {
 
 /// Finds the moments of a filter with shared gains at the last step, if it has an exact error.
 pub fn last_moments(experiment: &Experiment, filter: &Filter) -> Option<Moments> {
-    let mut schedule = GainSchedule::<Complex<f64>>::new(experiment, filter, true).ok()?;
+    if experiment.complex {
+        last_moments_in::<Complex<f64>>(experiment, filter)
+    } else {
+        last_moments_in::<f64>(experiment, filter)
+    }
+}
+
+fn last_moments_in<T: Scalar>(experiment: &Experiment, filter: &Filter) -> Option<Moments> {
+    let mut schedule = GainSchedule::<T>::new(experiment, filter, Wanted::ExactError).ok()?;
     for _ in 1..experiment.steps {
         schedule.advance().ok()??;
     }
     let last = schedule.advance().ok()??;
+    let complex = |entry: T| Complex::new(entry.real(), entry.imaginary());
     Some(Moments {
-        reported: last.reported_covariance,
-        real: last.second_moment?,
+        reported: last.reported_covariance.map(complex),
+        real: last.second_moment.as_ref()?.map(complex),
     })
 }
 

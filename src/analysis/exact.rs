@@ -2,7 +2,8 @@
 //!
 //! With a linear truth and gains that ignore the data, the joint state s = (nominal state, true
 //! minus nominal state, error) is a linear system driven by white noise. The error is a state of
-//! its own, so that no large numbers are subtracted.
+//! its own, so that no large numbers are subtracted. Each member of a bank has its own s, since
+//! the members' errors never mix.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -12,8 +13,10 @@ use super::truth::TruthStep;
 use crate::diagnostic::Result;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
-use crate::linalg::tolerance::{CANCELLED_DEVIATION, CANCELLED_VARIANCE, DECAYED, SETTLED_MSE};
-use crate::linalg::{Scalar, beside, gram, product, stacked};
+use crate::linalg::tolerance::{
+    CANCELLED_DEVIATION, CANCELLED_VARIANCE, DECAYED, RESTING, SETTLED_MSE,
+};
+use crate::linalg::{Scalar, Settling, add_block, beside, block, gram, is_zero, product};
 use crate::model::{Enters, Point, VaryingMatrix};
 
 /// A step is doubled so many times at most, so memories of up to 2^40 steps count as finite.
@@ -26,6 +29,22 @@ struct Moments<T> {
     /// overflows then spoils only what depends on it.
     mean: DMatrix<T>,
     covariance: DMatrix<T>,
+}
+
+impl<T: Scalar> Moments<T> {
+    /// Tells whether the entries of s from `first` on had these moments `earlier`, up to round-off.
+    /// A mean counts against itself, so that a bias keeps its digits while it fades.
+    fn is_near(&self, earlier: &Self, first: usize) -> bool {
+        let entries = first..self.mean.len();
+        let deviation = |i: usize| self.covariance[(i, i)].modulus().sqrt();
+        entries.clone().all(|j| {
+            (self.mean[j] - earlier.mean[j]).modulus() <= RESTING * self.mean[j].modulus()
+                && entries.clone().all(|i| {
+                    let change = self.covariance[(i, j)] - earlier.covariance[(i, j)];
+                    change.modulus() <= RESTING * deviation(i) * deviation(j)
+                })
+        })
+    }
 }
 
 /// One step of s, which becomes `adjoint_transition^H s` plus a noise with these moments.
@@ -42,10 +61,13 @@ impl<T: Scalar> JointStep<T> {
             &product(&before.covariance, transition).adjoint(),
             transition,
         );
-        Moments {
-            mean: product(&before.mean, &transition.conjugate()) + &self.noise.mean,
-            covariance: moved + &self.noise.covariance,
-        }
+        let mut after = Moments {
+            mean: product(&before.mean.conjugate(), transition).conjugate(),
+            covariance: moved,
+        };
+        add_block(&mut after.mean, (0, 0), &self.noise.mean);
+        add_block(&mut after.covariance, (0, 0), &self.noise.covariance);
+        after
     }
 
     fn twice(&self) -> Self {
@@ -65,7 +87,9 @@ pub(super) struct ErrorMoments<T> {
 
 /// Follows the moments of s through the steps.
 pub(super) struct ExactError<T> {
-    moments: Moments<T>,
+    /// There is one for each estimate that the filter carries, and the first is reported.
+    moments: Vec<Moments<T>>,
+    settling: Settling<Vec<Moments<T>>>,
     states: usize,
     /// The errors start at this entry of s, and the filter's `own_states` come first.
     first_error: usize,
@@ -73,7 +97,7 @@ pub(super) struct ExactError<T> {
 }
 
 impl<T: Scalar> ExactError<T> {
-    /// Starts at step 0. Whatever the filter carries after its first estimate starts at 0.
+    /// Starts at step 0.
     pub fn new(experiment: &Experiment, filter: &Filter) -> Result<Self> {
         let initial = |quantity| VaryingMatrix::<T>::once(quantity, &Point::default());
         let mean = initial(&experiment.nominal.initial_mean)?;
@@ -87,10 +111,8 @@ impl<T: Scalar> ExactError<T> {
         } else {
             0
         };
-        let further = (filter.estimates() - 1) * working.states();
         let as_joint = |state: &DMatrix<T>, error: &DMatrix<T>| {
-            let zeros = |columns| DMatrix::zeros(state.nrows(), columns);
-            beside(&[state, &zeros(shift), error, &zeros(further)])
+            beside(&[state, &DMatrix::zeros(state.nrows(), shift), error])
         };
         // The initial state's deviation from its mean enters the error with the opposite sign.
         let identity = DMatrix::<T>::identity(n, n);
@@ -101,17 +123,18 @@ impl<T: Scalar> ExactError<T> {
             covariance: product(&product(&deviation.adjoint(), &covariance), &deviation),
         };
         Ok(Self {
-            moments,
+            moments: vec![moments; filter.estimates()],
+            settling: Settling::new(),
             states: n,
             first_error: n + shift,
             own_states: filter.spec.model.states(),
         })
     }
 
-    /// Writes one step of the truth and of the filter's `errors` as a step of s.
-    pub fn joint_step(&self, truth: &TruthStep<T>, errors: &[Affine<T>]) -> JointStep<T> {
+    /// Writes one step of the truth and of one of the filter's errors as a step of s.
+    pub fn joint_step(&self, truth: &TruthStep<T>, error: &Affine<T>) -> JointStep<T> {
         // Each signal is written on the columns [s, 1, unit noises].
-        let size = self.moments.mean.ncols();
+        let size = self.moments[0].mean.ncols();
         let constant = size;
         let process_noise = constant + 1;
         let measurement_noise = process_noise + truth.process_root.ncols();
@@ -124,87 +147,114 @@ impl<T: Scalar> ExactError<T> {
             .sum();
         let width = next_noise + amplitude_noises;
 
-        let mut state = DMatrix::zeros(self.states, width);
-        add_block(&mut state, 0, &truth.process.matrix);
-        add_block(&mut state, constant, &truth.process.input);
-        add_block(&mut state, process_noise, &truth.process_root);
-        let mut shift = DMatrix::zeros(self.first_error - self.states, width);
-        if shift.nrows() > 0 {
-            add_block(&mut shift, self.states, &truth.process.matrix);
+        let mut next = DMatrix::zeros(size, width);
+        add_block(&mut next, (0, 0), &truth.process.matrix);
+        add_block(&mut next, (0, constant), &truth.process.input);
+        add_block(&mut next, (0, process_noise), &truth.process_root);
+        let n = self.states;
+        if self.first_error > n {
+            add_block(&mut next, (n, n), &truth.process.matrix);
         }
         let mut amplitudes = Vec::new();
         for disturbance in &truth.disturbances {
             let mut amplitude = DMatrix::zeros(disturbance.mean.nrows(), width);
-            add_block(&mut amplitude, constant, &disturbance.mean);
-            add_block(&mut amplitude, next_noise, &disturbance.root);
+            add_block(&mut amplitude, (0, constant), &disturbance.mean);
+            add_block(&mut amplitude, (0, next_noise), &disturbance.root);
             next_noise += disturbance.root.ncols();
             if disturbance.enters == Enters::Process {
-                shift += product(&disturbance.basis, &amplitude);
+                add_block(&mut next, (n, 0), &product(&disturbance.basis, &amplitude));
             }
             amplitudes.push(amplitude);
         }
 
-        let mut next = DMatrix::zeros(size, width);
-        next.rows_mut(0, self.first_error)
-            .copy_from(&stacked(&state, &shift));
-        let mut row = self.first_error;
-        for map in errors {
-            let mut error = DMatrix::zeros(map.offset.nrows(), width);
-            add_block(&mut error, constant, &map.offset);
-            for (signal, factor) in &map.terms {
-                match *signal {
-                    Signal::Carried(first) => {
-                        add_block(&mut error, self.first_error + first, factor)
-                    }
-                    Signal::PreviousState => add_block(&mut error, 0, factor),
-                    Signal::ProcessNoise => add_block(&mut error, process_noise, factor),
-                    Signal::MeasurementNoise => add_block(&mut error, measurement_noise, factor),
-                    Signal::InputNoise => add_block(&mut error, input_noise, factor),
-                    Signal::State => error += product(factor, &state),
-                    Signal::Shift => error += product(factor, &shift),
-                    Signal::Amplitude(index) => error += product(factor, &amplitudes[index]),
-                    Signal::Measurement | Signal::Inputs => {
-                        unreachable!("an error is written in the truth's signals")
-                    }
+        add_block(&mut next, (self.first_error, constant), &error.offset);
+        for (signal, factor) in &error.terms {
+            let times_rows = |first| product(factor, &block(&next, (first, 0), (n, width)));
+            let (column, term) = match *signal {
+                Signal::Carried(_) => (self.first_error, factor),
+                Signal::PreviousState => (0, factor),
+                Signal::ProcessNoise => (process_noise, factor),
+                Signal::MeasurementNoise => (measurement_noise, factor),
+                Signal::InputNoise => (input_noise, factor),
+                Signal::State => (0, &times_rows(0)),
+                Signal::Shift => (0, &times_rows(n)),
+                Signal::Amplitude(index) => (0, &product(factor, &amplitudes[index])),
+                Signal::Measurement | Signal::Inputs => {
+                    unreachable!("an error is written in the truth's signals")
                 }
-            }
-            next.rows_mut(row, error.nrows()).copy_from(&error);
-            row += error.nrows();
+            };
+            add_block(&mut next, (self.first_error, column), term);
         }
         // Outliers give the unit noises more than unit variance.
-        next.columns_mut(process_noise, truth.process_root.ncols())
-            .scale_mut(truth.noise.process.variance().sqrt());
-        next.columns_mut(measurement_noise, truth.measurement_root.ncols())
-            .scale_mut(truth.noise.measurement.variance().sqrt());
+        for (noise, columns) in [
+            (truth.noise.process, process_noise..measurement_noise),
+            (truth.noise.measurement, measurement_noise..input_noise),
+        ] {
+            if noise.variance() != 1.0 {
+                (next.columns_range_mut(columns)).scale_mut(noise.variance().sqrt());
+            }
+        }
+        let noise_root = block(&next, (0, process_noise), (size, width - process_noise));
         JointStep {
-            adjoint_transition: next.columns(0, size).adjoint(),
+            adjoint_transition: block(&next, (0, 0), (size, size)).adjoint(),
             noise: Moments {
-                mean: next.columns(constant, 1).transpose(),
-                covariance: gram(&next.columns_range(process_noise..).into_owned()),
+                mean: DMatrix::from_row_slice(1, size, next.column(constant).as_slice()),
+                covariance: gram(&noise_root),
             },
         }
     }
 
-    pub fn advance(&mut self, step: &JointStep<T>) {
-        let deviations =
-            (self.moments.covariance).map_diagonal(|variance| variance.real().abs().sqrt());
-        self.moments = step.apply(&self.moments);
-        self.clear_cancelled_variances(step, &deviations);
+    /// Takes each estimate through its step. In a bank each goes on from the next, and the last one
+    /// ignores its own past.
+    pub fn advance(&mut self, steps: &[JointStep<T>]) {
+        for (member, step) in steps.iter().enumerate() {
+            let before = &self.moments[(member + 1).min(steps.len() - 1)];
+            let mut after = step.apply(before);
+            if member == 0 {
+                self.clear_cancelled_variances(step, before, &mut after.covariance);
+            }
+            self.moments[member] = after;
+        }
+    }
+
+    /// Tells whether the errors have settled, under `steps` that will never change. The true state
+    /// need not, unless it reaches an error or what is `reported` of one.
+    pub fn has_settled(&mut self, steps: &[JointStep<T>], reported: Option<&Affine<T>>) -> bool {
+        let first_error = self.first_error;
+        let ignores_state = |step: &JointStep<T>| {
+            let of_state = step
+                .adjoint_transition
+                .view_range(..first_error, first_error..);
+            of_state.iter().all(T::is_zero)
+        };
+        let mut terms = reported.iter().flat_map(|map| &map.terms);
+        let are_errors_alone = steps.iter().all(ignores_state)
+            && terms
+                .all(|(signal, factor)| matches!(signal, Signal::Carried(_)) || is_zero(factor));
+        let first = if are_errors_alone { first_error } else { 0 };
+        self.settling.push(&self.moments, |earlier| {
+            let mut pairs = self.moments.iter().zip(earlier);
+            pairs.all(|(now, earlier)| now.is_near(earlier, first))
+        })
     }
 
     /// An error that has become exact must not keep round-off as its variance, which may be
-    /// negative and may grow. The `deviations` are those before the step.
-    fn clear_cancelled_variances(&mut self, step: &JointStep<T>, deviations: &DVector<f64>) {
-        let covariance = &mut self.moments.covariance;
+    /// negative and may grow.
+    fn clear_cancelled_variances(
+        &self,
+        step: &JointStep<T>,
+        before: &Moments<T>,
+        covariance: &mut DMatrix<T>,
+    ) {
+        let deviations = (before.covariance).map_diagonal(|variance| variance.real().abs().sqrt());
         for i in self.first_error..self.first_error + self.own_states {
-            let terms = step.adjoint_transition.column(i);
-            let terms = terms
-                .iter()
-                .zip(deviations)
-                .filter(|(factor, _)| !factor.is_zero());
-            let magnitude: f64 = terms
-                .map(|(factor, deviation)| factor.modulus() * deviation)
-                .sum();
+            let factors = step.adjoint_transition.column(i);
+            let mut magnitude = 0.0;
+            for (factor, deviation) in factors.as_slice().iter().zip(deviations.as_slice()) {
+                if !factor.is_zero() {
+                    magnitude += factor.modulus() * deviation;
+                }
+            }
             let added = step.noise.covariance[(i, i)].real();
             let is_noise_free = added.sqrt() < CANCELLED_DEVIATION * magnitude;
             if is_noise_free
@@ -218,12 +268,12 @@ impl<T: Scalar> ExactError<T> {
 
     /// Returns the variance of one true state.
     pub fn state_variance(&self, state: usize) -> f64 {
-        self.moments.covariance[(state, state)].real()
+        self.moments[0].covariance[(state, state)].real()
     }
 
     /// Returns the moments of the first error, or of what `reported` makes of it and the state.
     pub fn error_moments(&self, reported: Option<&Affine<T>>) -> ErrorMoments<T> {
-        self.error_moments_of(&self.moments, reported)
+        self.error_moments_of(&self.moments[0], reported)
     }
 
     fn error_moments_of(
@@ -232,11 +282,16 @@ impl<T: Scalar> ExactError<T> {
         reported: Option<&Affine<T>>,
     ) -> ErrorMoments<T> {
         let n = self.states;
-        let unchanged = Affine {
-            terms: vec![(Signal::Carried(0), DMatrix::identity(n, n))],
-            offset: DMatrix::zeros(n, 1),
+        let Some(Affine { terms, offset }) = reported else {
+            let first = self.first_error;
+            let mean = DMatrix::from_column_slice(n, 1, &moments.mean.as_slice()[first..][..n]);
+            let mut second_moment = block(&moments.covariance, (first, first), (n, n));
+            add_block(&mut second_moment, (0, 0), &gram(&mean));
+            return ErrorMoments {
+                mean,
+                second_moment,
+            };
         };
-        let Affine { terms, offset } = reported.unwrap_or(&unchanged);
         let mut adjoint_map = DMatrix::zeros(moments.mean.ncols(), n);
         for (signal, factor) in terms {
             let first = if let Signal::Carried(_) = signal {
@@ -272,7 +327,7 @@ impl<T: Scalar> ExactError<T> {
             second_moment.map_diagonal(T::real)
         };
         let errors = self.first_error..self.first_error + self.own_states;
-        let start = step.apply(&self.moments);
+        let start = step.apply(&self.moments[0]);
         let mut doubled = step.clone();
         let mut earlier = DVector::repeat(self.states, f64::NAN);
         for _ in 0..DOUBLINGS {
@@ -303,10 +358,4 @@ impl<T: Scalar> ExactError<T> {
         }
         None
     }
-}
-
-/// Adds a block to the columns of `matrix` from `first` on.
-fn add_block<T: Scalar>(matrix: &mut DMatrix<T>, first: usize, block: &DMatrix<T>) {
-    let mut columns = matrix.columns_mut(first, block.ncols());
-    columns += block;
 }

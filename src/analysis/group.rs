@@ -8,13 +8,15 @@ use crate::diagnostic::Result;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::linalg::{Scalar, congruence, product};
-use crate::model::{Point, VaryingMatrix};
+use crate::model::{Point, SharedMatrix, VaryingMatrix};
 
 /// What is known of one group at one step.
 pub struct GroupStep<T> {
     pub reported_mse: f64,
     pub claim: Claim<T>,
     pub exact: Option<ExactStep>,
+    /// A derived quantity is this matrix times its states.
+    map: Option<SharedMatrix<T>>,
 }
 
 /// The real error of one group at one step.
@@ -66,60 +68,65 @@ impl<T: Scalar> ScheduledGroup<T> {
         })
     }
 
-    /// Finds what the `reported` and the `real` moments of all states say of it. `cancelled` bounds
-    /// for each state the variances that may have cancelled in the real ones.
-    pub fn step(
-        &mut self,
-        point: &Point,
-        reported: &DMatrix<T>,
-        real: Option<&ErrorMoments<T>>,
-        cancelled: &dyn Fn() -> Vec<f64>,
-    ) -> Result<GroupStep<T>> {
+    /// Finds what the `reported` covariance of all states says of it.
+    pub fn step(&mut self, point: &Point, reported: &DMatrix<T>) -> Result<GroupStep<T>> {
         let map = self.map.as_mut().map(|map| map.at(point)).transpose()?;
-        let map = map.as_deref();
-        let states = &self.states;
-        let of_group = |matrix: &DMatrix<T>| {
-            let of_states = DMatrix::from_fn(states.len(), states.len(), |i, j| {
-                matrix[(states[i], states[j])]
-            });
+        let reported = self.own_moment(reported, map.as_deref());
+        Ok(GroupStep {
+            reported_mse: reported.trace().real(),
+            claim: match &map {
+                Some(map) => Claim::new(reported, &self.mapped_sizes(map)),
+                None => Claim::new(reported, &self.sizes),
+            },
+            exact: None,
+            map,
+        })
+    }
+
+    /// Finds what the `real` moments of all states say of it at that step. `cancelled` bounds for
+    /// each state the variances that may have cancelled in them.
+    pub fn exact(
+        &self,
+        step: &GroupStep<T>,
+        real: &ErrorMoments<T>,
+        cancelled: &dyn Fn() -> Vec<f64>,
+    ) -> Option<ExactStep> {
+        let map = step.map.as_deref();
+        let cancelled = || {
+            let of_all = cancelled();
+            let of_states: Vec<f64> = self.states.iter().map(|&i| of_all[i]).collect();
             match map {
-                Some(map) => congruence(map, &of_states),
+                Some(map) => mapped_variances(map, &of_states),
                 None => of_states,
             }
         };
-        let reported = of_group(reported);
-        let reported_mse = reported.trace().real();
-        let claim = match map {
-            Some(map) => Claim::new(reported, &self.mapped_sizes(map)),
-            None => Claim::new(reported, &self.sizes),
-        };
-        let mut exact = None;
-        if let Some(real) = real {
-            let cancelled = || {
-                let of_all = cancelled();
-                let of_states: Vec<f64> = states.iter().map(|&i| of_all[i]).collect();
-                match map {
-                    Some(map) => mapped_variances(map, &of_states),
-                    None => of_states,
-                }
-            };
-            let second_moment = of_group(&real.second_moment);
-            let mse = second_moment.trace().real();
-            let nees = claim.mean_whitened_error(&second_moment, cancelled);
-            let mean = real.mean.select_rows(states);
-            if (mse + nees).is_finite() {
-                exact = Some(ExactStep {
-                    mse: mse.max(0.0),
-                    bias: map.map_or(mean.norm(), |map| product(map, &mean).norm()),
-                    nees: nees.max(0.0),
-                });
-            }
-        }
-        Ok(GroupStep {
-            reported_mse,
-            claim,
-            exact,
+        let second_moment = self.own_moment(&real.second_moment, map);
+        let mse = second_moment.trace().real();
+        let nees = step.claim.mean_whitened_error(&second_moment, cancelled);
+        let mean = real.mean.select_rows(&self.states);
+        (mse + nees).is_finite().then(|| ExactStep {
+            mse: mse.max(0.0),
+            bias: map.map_or(mean.norm(), |map| product(map, &mean).norm()),
+            nees: nees.max(0.0),
         })
+    }
+
+    /// Takes a second moment of all states to its own.
+    fn own_moment(&self, of_all: &DMatrix<T>, map: Option<&DMatrix<T>>) -> DMatrix<T> {
+        let size = self.states.len();
+        if map.is_none() && self.states.iter().copied().eq(0..of_all.nrows()) {
+            return of_all.clone();
+        }
+        let mut entries = Vec::with_capacity(size * size);
+        for &j in &self.states {
+            let column = &of_all.as_slice()[j * of_all.nrows()..];
+            entries.extend(self.states.iter().map(|&i| column[i]));
+        }
+        let of_states = DMatrix::from_vec(size, size, entries);
+        match map {
+            Some(map) => congruence(map, &of_states),
+            None => of_states,
+        }
     }
 
     /// Gives each entry of a derived quantity the size of its terms.

@@ -10,12 +10,13 @@ use super::filter_model::FilterStep;
 use super::truth::TruthStep;
 use crate::estimator::Filter;
 use crate::estimator::numeric::GainStep;
-use crate::linalg::{Scalar, product};
+use crate::linalg::{Scalar, block, is_zero, product, stacked};
 use crate::model::Enters;
 
 /// The maps of one step.
 pub struct StepMaps<T> {
     /// There is one for each estimate that the filter carries, and none reads an earlier one.
+    /// Under the estimate of a filter that is smoothed stands what the step tells of the previous z.
     pub carried: Vec<Affine<T>>,
     /// This takes what the filter now carries to what it reports on the truth's states, where those
     /// differ. The filter then has no error in a state that it lacks.
@@ -43,7 +44,11 @@ impl<T: Scalar> Selection<T> {
     /// Computes `S matrix`.
     pub fn rows(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
         if self.is_leading {
-            return (matrix.clone()).resize_vertically(self.matrix.nrows(), T::zero());
+            let further = self.matrix.nrows() - matrix.nrows();
+            if further == 0 {
+                return matrix.clone();
+            }
+            return stacked(matrix, &DMatrix::zeros(further, matrix.ncols()));
         }
         product(&matrix.transpose(), &self.matrix.transpose()).transpose()
     }
@@ -51,7 +56,7 @@ impl<T: Scalar> Selection<T> {
     /// Computes `matrix S`.
     pub fn columns(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
         if self.is_leading {
-            return matrix.columns(0, self.matrix.ncols()).into_owned();
+            return block(matrix, (0, 0), (matrix.nrows(), self.matrix.ncols()));
         }
         product(matrix, &self.matrix)
     }
@@ -99,18 +104,28 @@ pub(super) fn step_maps<T: Scalar>(
             Succession::Bank => Some(member + 1),
         };
         // A fresh start has L H = I, which is made exact here.
+        let observation = &model.matrices.observation;
         let mut i_minus_lh = DMatrix::zeros(size, size);
         if predecessor.is_some() {
-            i_minus_lh = DMatrix::identity(size, size) - product(gain, &model.matrices.observation);
+            i_minus_lh = -product(gain, observation);
+            for i in 0..size {
+                i_minus_lh[(i, i)] += T::one();
+            }
             if let Some((equality, equality_gain)) = equality
                 && equality.feedback
             {
                 i_minus_lh -= product(equality_gain, &equality.matrix);
             }
         }
+        let mut with_smoother = None;
+        if let Some(smoother) = &gains.smoother {
+            let further = &smoother.innovation_gain;
+            i_minus_lh = stacked(&i_minus_lh, &-product(further, observation));
+            with_smoother = Some(stacked(gain, further));
+        }
         let update = Update {
             i_minus_lh,
-            gain,
+            gain: with_smoother.as_ref().unwrap_or(gain),
             first_entry: predecessor.unwrap_or(0) * size,
         };
         carried.push(match truth {
@@ -224,18 +239,20 @@ impl<T: Scalar> Update<'_, T> {
             let of_noise = product(&self.input_gain(model), &truth.input_root);
             of_inputs.push((Signal::InputNoise, of_noise));
         }
-        let of_process_noise = product(gain, &truth.cross_root)
-            - product(i_minus_lh, &selection.rows(&truth.process_root));
-        let mut terms = vec![
-            self.carried_term(model),
-            (Signal::PreviousState, product(i_minus_lh, &f_mismatch)),
-            (Signal::State, product(gain, &h_mismatch)),
-            (Signal::ProcessNoise, of_process_noise),
-            (
-                Signal::MeasurementNoise,
-                product(gain, &truth.measurement_root),
-            ),
-        ];
+        let mut of_process_noise = -product(i_minus_lh, &selection.rows(&truth.process_root));
+        if !is_zero(&truth.cross_root) {
+            of_process_noise += product(gain, &truth.cross_root);
+        }
+        let mut terms = vec![self.carried_term(model)];
+        if !is_zero(&f_mismatch) {
+            terms.push((Signal::PreviousState, product(i_minus_lh, &f_mismatch)));
+        }
+        if !is_zero(&h_mismatch) {
+            terms.push((Signal::State, product(gain, &h_mismatch)));
+        }
+        terms.push((Signal::ProcessNoise, of_process_noise));
+        let of_measurement_noise = product(gain, &truth.measurement_root);
+        terms.push((Signal::MeasurementNoise, of_measurement_noise));
         terms.extend(of_inputs);
         if truth
             .disturbances

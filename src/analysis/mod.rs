@@ -16,5 +16,5 @@ mod truth;
 pub use affine::{Affine, Signal};
 pub use direction::{Direction, last_moments};
 pub use group::ExactStep;
-pub use schedule::{GainSchedule, ScheduledStep};
+pub use schedule::{GainSchedule, ScheduledStep, Wanted};
 pub use steady::{NoSteadyState, SteadyState, SteadyStateResult, steady_states};

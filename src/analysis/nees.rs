@@ -6,7 +6,7 @@ use crate::linalg::tolerance::{
     EXACT_ERROR_ROUND_OFF, RESOLVED_DEVIATION, UNBOUNDED_NEES, UNCLAIMED_OF_DEVIATION,
     UNCLAIMED_OF_UNIT, UNCLAIMED_OF_VALUE,
 };
-use crate::linalg::{Cholesky, Scalar, product};
+use crate::linalg::{Cholesky, Scalar, inner, product};
 
 /// The round-off in a state's error is a share of these.
 #[derive(Clone, Copy)]
@@ -41,6 +41,12 @@ impl<T: Scalar> Claim<T> {
         }
         let factors = Cholesky::new(&reported);
         let (rank, whitening) = (factors.rank(), factors.whitening());
+        if rank == sizes.len() {
+            return Self {
+                whitener: whitening,
+                unclaimed: DMatrix::zeros(0, rank),
+            };
+        }
         let mut unclaimed = whitening.rows(rank, sizes.len() - rank).into_owned();
         for mut row in unclaimed.row_iter_mut() {
             let mut round_off = 0.0;
@@ -66,7 +72,7 @@ impl<T: Scalar> Claim<T> {
         cancelled: impl FnOnce() -> Vec<f64>,
     ) -> f64 {
         let mean_square =
-            |map: &DMatrix<T>| product(map, second_moment).dot(&map.conjugate()).real();
+            |map: &DMatrix<T>| inner(map.as_slice(), product(map, second_moment).as_slice()).real();
         if self.unclaimed.nrows() > 0 {
             let columns = self.unclaimed.column_iter().zip(cancelled());
             let terms: f64 = columns

@@ -7,7 +7,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use super::analyze::analyze;
 use super::check::check;
-use super::console::{tell, warn};
+use super::console::{tell, warn, with_progress};
 use super::design::{DesignFlags, design};
 use super::destination::OutputFlags;
 use super::eval::{EvalFlags, eval};
@@ -136,7 +136,7 @@ fn carry_out(command: Command, out: &mut Vec<u8>) -> Result<(), Stop> {
     match command {
         Command::Run(flags) => flags.carry_out(run, out),
         Command::Check(flags) => flags.carry_out(check, out),
-        Command::Eval(flags) => eval(&flags, out),
+        Command::Eval(flags) => with_progress(false, || eval(&flags, out)),
         Command::Analyze(flags) => flags.carry_out(analyze, out),
         Command::Sweep(flags) => flags.carry_out(sweep, out),
         Command::Design(flags) => flags.carry_out(design, out),
@@ -147,7 +147,7 @@ fn carry_out(command: Command, out: &mut Vec<u8>) -> Result<(), Stop> {
             flags.carry_out(|job, own, out| submit(job, own, threads, out), out)
         }
         Command::Merge(flags) => flags.execution.with_threads(|| merge(&flags, out)),
-        Command::Plot(flags) => plot(&flags, out),
+        Command::Plot(flags) => with_progress(false, || plot(&flags, out)),
         Command::Examples => examples::list(out),
         Command::New(flags) => examples::write_new(&flags, out),
         Command::Schema => Ok(writeln!(out, "{:#}", scenario::schema())?),

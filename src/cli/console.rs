@@ -1,19 +1,65 @@
-//! What goes to standard error while a command works: warnings, and a progress bar.
+//! What goes to standard error while a command works: warnings, and a line of progress.
+//!
+//! The line is a bar or a counter where the job tells how far it is, and otherwise a spinner with
+//! the time. It shows only on a terminal.
 
 use std::fmt::Display;
-use std::io::{self, Write};
-use std::sync::OnceLock;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{LazyLock, mpsc};
+use std::thread;
+use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::study::Event;
 
-const BAR: &str = "{wide_bar} {percent:>3} %  {elapsed}  ETA {eta}";
+const BAR: &str = "{msg} {wide_bar} {percent:>3} %  {elapsed}  ETA {eta}";
 const COUNTER: &str = "{pos} {msg}  {elapsed}";
+const SPINNER: &str = "{spinner} Working  {elapsed}";
+/// A command that ends within this time shows no progress.
+const DELAY: Duration = Duration::from_millis(500);
+const TICK: Duration = Duration::from_millis(100);
 
-/// Prints a line. Standard error may be closed, which must not stop the work.
+/// A process has one standard error, and so one line of progress.
+static PROGRESS: LazyLock<ProgressBar> =
+    LazyLock::new(|| ProgressBar::hidden().with_style(style(SPINNER)));
+
+/// Does a command's work, and shows the line of progress meanwhile unless it is to be quiet.
+pub fn with_progress<T>(is_quiet: bool, work: impl FnOnce() -> T) -> T {
+    if is_quiet || !io::stderr().is_terminal() {
+        return work();
+    }
+    let (is_working, has_ended) = mpsc::channel::<()>();
+    let waits = move |time| has_ended.recv_timeout(time) == Err(mpsc::RecvTimeoutError::Timeout);
+    let show = move || {
+        if waits(DELAY) {
+            PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
+            while waits(TICK) {
+                PROGRESS.tick();
+            }
+        }
+    };
+    // The work does not need the line, if the system has no thread to spare.
+    let ticker = thread::Builder::new().spawn(show);
+    let result = work();
+    drop(is_working);
+    if let Ok(ticker) = ticker {
+        let _ = ticker.join();
+    }
+    end_progress();
+    result
+}
+
+/// Clears the line of progress for good.
+pub fn end_progress() {
+    PROGRESS.finish_and_clear();
+    PROGRESS.set_draw_target(ProgressDrawTarget::hidden());
+}
+
+/// Prints a line above that of the progress. Standard error may be closed, which must not stop the
+/// work.
 pub fn tell(message: &str) {
-    let _ = writeln!(io::stderr(), "{message}");
+    let _ = PROGRESS.suspend(|| writeln!(io::stderr(), "{message}"));
 }
 
 pub fn warn(message: impl Display) {
@@ -24,60 +70,41 @@ pub fn warn(message: impl Display) {
 pub struct Console {
     /// Only warnings are shown.
     pub is_quiet: bool,
-    /// This is hidden unless standard error is a terminal.
-    bar: OnceLock<ProgressBar>,
 }
 
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
-        Self {
-            is_quiet,
-            bar: OnceLock::new(),
-        }
+        Self { is_quiet }
     }
 
     pub fn show(&self, event: Event) {
         match event {
-            Event::Warning(warning) => self.tell(warning),
+            Event::Warning(warning) => tell(warning),
             _ if self.is_quiet => {}
             Event::Resumed {
                 finished_runs,
                 all_runs,
                 steps,
-            } => self.tell(&format!(
+            } => tell(&format!(
                 "Resuming after {finished_runs} of {all_runs} runs, and {steps} steps of the next \
                  ones"
             )),
-            Event::Started { units } => {
-                self.bar.get_or_init(|| styled_bar(units, BAR));
-            }
-            Event::StartedCounting { counted } => {
-                self.bar
-                    .get_or_init(|| styled_bar(0, COUNTER).with_message(counted));
-            }
-            Event::Advanced { units } => {
-                if let Some(bar) = self.bar.get() {
-                    bar.inc(units);
-                }
-            }
-            Event::Finished => {
-                if let Some(bar) = self.bar.get() {
-                    bar.finish_and_clear();
-                }
-            }
-        }
-    }
-
-    /// Prints a line above the bar, if one is showing.
-    pub fn tell(&self, message: &str) {
-        match self.bar.get() {
-            Some(bar) if !bar.is_finished() => bar.suspend(|| tell(message)),
-            _ => tell(message),
+            Event::Started { task, units } => start(BAR, task, units),
+            Event::StartedCounting { counted } => start(COUNTER, counted, 0),
+            Event::Advanced { units } => PROGRESS.inc(units),
+            Event::Finished => PROGRESS.set_style(style(SPINNER)),
         }
     }
 }
 
-fn styled_bar(length: u64, template: &str) -> ProgressBar {
-    let style = ProgressStyle::with_template(template).expect("the template is valid");
-    ProgressBar::new(length).with_style(style)
+fn start(template: &str, message: &'static str, length: u64) {
+    PROGRESS.set_position(0);
+    PROGRESS.set_length(length);
+    PROGRESS.reset_eta();
+    PROGRESS.set_message(message);
+    PROGRESS.set_style(style(template));
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).expect("the template is valid")
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::tell;
+use super::console::{tell, with_progress};
 use super::job::Job;
 use super::stop::Stop;
 use crate::diagnostic::Source;
@@ -64,7 +64,8 @@ pub struct ExecutionFlags {
 impl ExecutionFlags {
     /// Does a command's work on the threads that were asked for.
     pub fn with_threads(&self, work: impl FnOnce() -> Result<(), Stop> + Send) -> Result<(), Stop> {
-        study::with_threads(self.threads.map(|threads| threads as usize), work)?
+        let threads = self.threads.map(|threads| threads as usize);
+        with_progress(self.quiet, || study::with_threads(threads, work))?
     }
 }
 

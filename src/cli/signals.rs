@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::console::tell;
+use super::console::{end_progress, tell};
 use crate::store::abandon_and_exit;
 
 /// Shells give this exit status to a command that was interrupted.
@@ -24,6 +24,7 @@ pub fn watch() -> io::Result<()> {
         while !polled.load(Ordering::Relaxed) {
             std::thread::sleep(POLLING_INTERVAL);
         }
+        end_progress();
         if let Some(words) = PARTING_WORDS.get() {
             tell(words);
         }

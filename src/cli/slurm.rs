@@ -6,6 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
+use super::console::end_progress;
 use super::sbatch_options::SbatchOptions;
 use super::shell::plan_flags;
 use super::signals::await_interruption;
@@ -206,6 +207,8 @@ impl Submission<'_> {
 
     /// Calls `sbatch` in the work folder.
     pub fn sbatch(&self, arguments: &[String]) -> Result<Answer, Stop> {
+        // It writes to the terminal too.
+        end_progress();
         let output = Command::new("sbatch")
             .args(arguments)
             .current_dir(self.work_folder())

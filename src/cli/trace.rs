@@ -4,6 +4,7 @@ use std::io::Write;
 
 use clap::Args;
 
+use super::console::warn;
 use super::destination::OutputFlags;
 use super::job::Job;
 use super::stop::Stop;
@@ -32,7 +33,7 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
     let mut failures = Vec::new();
     let mut notes = study::trace(&job.scenario, run, &job.observer(), &mut |step| {
         for failure in troubles::of_traced_step(experiment, step) {
-            job.console.tell(&format!("warning: {failure}"));
+            warn(&failure);
             failures.push(failure);
         }
         let written = writer.write(step);

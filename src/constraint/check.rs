@@ -1,5 +1,7 @@
 //! The rank of a filter's constraints, and warnings about what they cost.
 
+use std::sync::Arc;
+
 use nalgebra::{Complex, DMatrix};
 
 use super::equality::VaryingEquality;
@@ -8,7 +10,7 @@ use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::formula::VarKind;
 use crate::linalg::tolerance::SWAMPING_PRIOR;
 use crate::linalg::{Scalar, columns_times, product, real_components, swamping};
-use crate::model::{Constraint, FilterSpec, Point, Quantity, Start, VaryingMatrix};
+use crate::model::{Constraint, FilterSpec, Point, Quantity, SharedMatrix, Start, VaryingMatrix};
 
 /// What has been noticed about one filter so far. Each kind of warning comes once, from the first
 /// step that calls for it.
@@ -18,6 +20,25 @@ pub struct ConstraintCheck {
     about_constraints: Option<Diagnostic>,
     about_innovation: Option<Diagnostic>,
     about_start: Option<Diagnostic>,
+}
+
+/// Holds the constraints and the model that a check has seen last, and need not see again.
+pub struct LastChecked<T>(Option<[SharedMatrix<T>; 3]>);
+
+impl<T> LastChecked<T> {
+    pub fn nothing() -> Self {
+        Self(None)
+    }
+
+    /// Takes in a step's Delta, F and H, and tells whether any of them has changed.
+    pub fn changes_to(&mut self, current: [&SharedMatrix<T>; 3]) -> bool {
+        let addresses = self.0.iter().flatten().map(Arc::as_ptr);
+        let has_changed = addresses.ne(current.map(Arc::as_ptr));
+        if has_changed {
+            self.0 = Some(current.map(Arc::clone));
+        }
+        has_changed
+    }
 }
 
 /// The least and the greatest number of independent constraints at a step, a Fisher start aside.
@@ -142,6 +163,7 @@ pub fn check_lane_filter(
     let mut constraints = ConstraintSet::<Complex<f64>>::of(filter);
     let mut transition = VaryingMatrix::new(&filter.model.process.jacobian);
     let mut observation = VaryingMatrix::new(&filter.model.measurement.jacobian);
+    let mut checked = LastChecked::nothing();
     let samples = SAMPLED_STEPS.min(steps);
     for sample in 0..samples {
         let step = 1 + sample * (steps - 1) / (samples - 1).max(1);
@@ -164,7 +186,9 @@ pub fn check_lane_filter(
             if imposed.needed_precision {
                 require_double_precision(filter, &point)?;
             }
-            if step > 1 || filter.start != Start::Fisher {
+            if (step > 1 || filter.start != Start::Fisher)
+                && checked.changes_to([&imposed.delta, &transition, &observation])
+            {
                 check.note_constraints(filter, step, &imposed, &transition, &observation);
             }
         }

@@ -7,7 +7,7 @@ use crate::linalg::{Cholesky, LinearSystem, Scalar, columns_times, rows_times};
 use crate::model::{FilterSpec, Point, StateConstraint, StateConstraintMethod, VaryingMatrix};
 
 /// One step's constraint `matrix x = value`. A hard one has independent rows.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Equality<T> {
     pub method: StateConstraintMethod,
     pub matrix: DMatrix<T>,

@@ -14,6 +14,6 @@ mod reachable;
 mod set;
 pub mod symbolic;
 
-pub use check::{ConstraintCheck, RankRange, check_lane_filter};
+pub use check::{ConstraintCheck, LastChecked, RankRange, check_lane_filter};
 pub use equality::{Equality, VaryingEquality};
 pub use set::{ConstraintSet, ImposedConstraints, orthonormalise_lone_constraint, orthonormalised};

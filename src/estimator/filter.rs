@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::kind::{Ability, Carries};
 use super::kinds::FilterKind;
 use super::kinds::h_infinity::HInfinity;
-use super::numeric::{GainRecursion, SharedGains};
+use super::numeric::{GainRecursion, SharedGains, SmoothingRecursion};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::VarKind;
 use crate::linalg::Scalar;
@@ -155,12 +155,22 @@ impl Filter {
 
     /// Starts its shared gains. `prior` is the initial covariance of its working model.
     pub fn shared_gains<T: Scalar>(&self, prior: &DMatrix<T>) -> Box<dyn SharedGains<T>> {
+        self.kind.shared_gains(self.started_recursion(prior))
+    }
+
+    /// Starts its shared gains with its smoother's. A filter that has one is the Kalman filter of its
+    /// working model.
+    pub fn smoothing_gains<T: Scalar>(&self, prior: &DMatrix<T>) -> Box<dyn SharedGains<T>> {
+        Box::new(SmoothingRecursion::new(self.started_recursion(prior)))
+    }
+
+    fn started_recursion<T: Scalar>(&self, prior: &DMatrix<T>) -> GainRecursion<T> {
         let start = self.working_spec().start;
         let mut kalman = self.kalman_recursion((start != Start::Fisher).then_some(prior));
         if start == Start::Diffuse {
             kalman.forget(self.own_states());
         }
-        self.kind.shared_gains(kalman)
+        kalman
     }
 
     /// Starts the recursion of the Kalman filter that has its fading and its weight.

@@ -4,14 +4,15 @@
 //! error and Y the innovation, the gain minimises |E - L Y| subject to L Delta = T, Vila-Valls (12).
 //! E - L Y is then a factor of Joseph's form (6), so P cannot lose symmetry or definiteness.
 
-use std::ops::Range;
-
 use nalgebra::DMatrix;
 
 use crate::linalg::tolerance::{
     CANCELLED_DEVIATION, CONSTRAINT_PIVOT, EXACT_AFTER_UPDATE, UNDERFLOW,
 };
-use crate::linalg::{GramSchmidt, Scalar, add_multiple, beside, norm, orthonormal_basis, product};
+use crate::linalg::{
+    GramSchmidt, Scalar, add_block, add_multiple, beside, block, norm, orthonormal_basis, product,
+    row_norms, triangular_root,
+};
 
 /// The prediction error E and the measurement noise v, on the same unit noises.
 pub struct Prediction<T> {
@@ -23,11 +24,19 @@ impl<T: Scalar> Prediction<T> {
     /// Joins a factor of F P F^H and the joint factor of w and v.
     pub fn new(propagated_root: &DMatrix<T>, noise_root: &DMatrix<T>) -> Self {
         let n = propagated_root.nrows();
-        let outputs = noise_root.nrows() - n;
-        let unrelated = DMatrix::zeros(outputs, propagated_root.ncols());
+        let (outputs, noises) = (noise_root.nrows() - n, noise_root.ncols());
+        let rank = propagated_root.ncols();
+        let mut error = Vec::with_capacity(n * (rank + noises));
+        error.extend_from_slice(propagated_root.as_slice());
+        let mut noise = Vec::with_capacity(outputs * (rank + noises));
+        noise.resize(outputs * rank, T::zero());
+        for column in noise_root.as_slice().chunks_exact((n + outputs).max(1)) {
+            error.extend_from_slice(&column[..n]);
+            noise.extend_from_slice(&column[n..]);
+        }
         Self {
-            error: beside(&[propagated_root, &noise_root.rows(0, n).into_owned()]),
-            noise: beside(&[&unrelated, &noise_root.rows(n, outputs).into_owned()]),
+            error: DMatrix::from_vec(n, rank + noises, error),
+            noise: DMatrix::from_vec(outputs, rank + noises, noise),
         }
     }
 
@@ -92,25 +101,25 @@ pub fn update<T: Scalar>(
     let GainConstraints { delta, target } = constraints;
     let (outputs, n) = observation.shape();
     let noises = delta.ncols()..delta.ncols() + error.ncols();
+    let length = noises.end + outputs;
 
-    let mut state_rows = rows_of(&beside(&[target, error, &DMatrix::zeros(n, outputs)]));
-    let prior_deviations: Vec<f64> = state_rows
-        .iter()
-        .map(|row| norm(&row[noises.clone()]))
+    // The rows are stored as columns, so that row operations run along memory.
+    let mut state_rows = beside(&[target, error, &DMatrix::zeros(n, outputs)]).transpose();
+    let prior_deviations: Vec<f64> = (0..n)
+        .map(|i| norm(&state_rows.as_slice()[i * length..][noises.clone()]))
         .collect();
-    let innovation = product(observation, error) + noise;
+    let mut innovation = product(observation, error);
+    add_block(&mut innovation, (0, 0), noise);
     let mut output_rows = Vec::with_capacity(outputs);
-    let identity = DMatrix::identity(outputs, outputs);
-    for (i, entries) in rows_of(&beside(&[delta, &innovation, &identity]))
-        .into_iter()
-        .enumerate()
-    {
+    let of_outputs =
+        beside(&[delta, &innovation, &DMatrix::identity(outputs, outputs)]).transpose();
+    for (i, own_deviation) in row_norms(noise).into_iter().enumerate() {
         let of_states: f64 = (0..n)
             .map(|j| observation[(i, j)].modulus() * prior_deviations[j])
             .sum();
         output_rows.push(OutputRow {
-            entries,
-            magnitude: noise.row(i).norm() + of_states,
+            entries: of_outputs.as_slice()[i * length..][..length].to_vec(),
+            magnitude: own_deviation + of_states,
         });
     }
 
@@ -119,7 +128,7 @@ pub fn update<T: Scalar>(
     }
 
     // The outputs that are left are made white, and then projected out of the error.
-    let mut white = GramSchmidt::measuring(noises.end + outputs, noises.clone());
+    let mut white = GramSchmidt::measuring(length, noises.clone());
     let mut degenerate_outputs = 0;
     for mut row in output_rows {
         let deviation = white.reduce(&mut row.entries);
@@ -129,35 +138,29 @@ pub fn update<T: Scalar>(
             degenerate_outputs += 1;
         }
     }
-    for (row, prior_deviation) in state_rows.iter_mut().zip(prior_deviations) {
+    let white = white.reduce_columns(&mut state_rows);
+    for (i, prior_deviation) in prior_deviations.into_iter().enumerate() {
         // A state that is now known exactly must not keep round-off as its variance.
-        if white.reduce(row) < EXACT_AFTER_UPDATE * prior_deviation && prediction.has_exact_output()
-        {
-            row[noises.clone()].fill(T::zero());
+        let row = &mut state_rows.as_mut_slice()[i * length..][noises.clone()];
+        if norm(row) < EXACT_AFTER_UPDATE * prior_deviation && prediction.has_exact_output() {
+            row.fill(T::zero());
         }
     }
     Solution {
         posterior: Posterior {
-            gain: DMatrix::from_fn(n, outputs, |i, j| -state_rows[i][noises.end + j]),
-            root: narrow_root(&state_rows, noises.clone()),
+            gain: -block(&state_rows, (noises.end, 0), (outputs, n)).transpose(),
+            root: narrow_root(block(&state_rows, (noises.start, 0), (noises.len(), n))),
             degenerate_outputs,
         },
-        free_outputs: white.into_matrix().rows(noises.end, outputs).transpose(),
+        free_outputs: block(&white, (noises.end, 0), (outputs, white.ncols())).transpose(),
     }
-}
-
-fn rows_of<T: Scalar>(matrix: &DMatrix<T>) -> Vec<Vec<T>> {
-    matrix
-        .row_iter()
-        .map(|row| row.iter().copied().collect())
-        .collect()
 }
 
 /// Spends one output on a column of the constraints, and eliminates that column from all rows.
 fn meet_constraint<T: Scalar>(
     column: usize,
     output_rows: &mut Vec<OutputRow<T>>,
-    state_rows: &mut [Vec<T>],
+    state_rows: &mut DMatrix<T>,
 ) {
     // The least noisy output is spent, among those that really take part in the constraint.
     let size = |row: &OutputRow<T>| row.entries[column].modulus();
@@ -180,21 +183,21 @@ fn meet_constraint<T: Scalar>(
         add_multiple(&mut row.entries, -factor, &pivot.entries);
         row.magnitude += factor.modulus() * pivot.magnitude;
     }
-    for row in state_rows {
+    for row in state_rows
+        .as_mut_slice()
+        .chunks_exact_mut(pivot.entries.len())
+    {
         let factor = row[column] / pivot.entries[column];
         add_multiple(row, -factor, &pivot.entries);
     }
 }
 
-/// Turns the updated error into a factor with no more columns than states, so that it does not
-/// grow from step to step. An error that has overflowed is left for the caller to find.
-fn narrow_root<T: Scalar>(state_rows: &[Vec<T>], noises: Range<usize>) -> DMatrix<T> {
-    let wide = DMatrix::from_fn(state_rows.len(), noises.len(), |i, j| {
-        state_rows[i][noises.start + j]
-    });
-    if wide.iter().all(|entry| entry.modulus_squared().is_finite()) {
-        product(&wide, &orthonormal_basis(&wide.adjoint()))
+/// Turns the rows of the updated error into a triangular factor, so that it does not grow from step
+/// to step. An error that has overflowed is left for the caller to find.
+fn narrow_root<T: Scalar>(rows: DMatrix<T>) -> DMatrix<T> {
+    if norm(rows.as_slice()).is_finite() {
+        triangular_root(rows)
     } else {
-        wide
+        rows.transpose()
     }
 }

@@ -52,8 +52,8 @@ pub use evaluate::{Budget, DefinedFunction, Names, evaluate, evaluate_unbounded}
 pub use exponential::discretise;
 pub use expr::{Expr, Var, VarKind};
 pub use jumps::Switch;
-pub(crate) use kernels::lane;
 pub use kernels::{LANES, Lane, LinearMap};
+pub(crate) use kernels::{each, lane};
 pub use ldl::{Ldl, Pivot};
 pub use lexer::is_name;
 pub use limit::{GraphLimit, GraphTooLarge};

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::dense::{add_multiple, beside, stacked};
+use super::dense::{beside, stacked};
 use super::scalar::Scalar;
 use super::tolerance::{CHOLESKY_PIVOT, COVARIANCE_ROUNDING};
+use super::vectorised::subtract_outer;
 
 /// The reason why a matrix is not a covariance.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,22 +37,20 @@ impl<T: Scalar> Cholesky<T> {
     fn ordered(matrix: &DMatrix<T>, leading: usize) -> Self {
         let size = matrix.nrows();
         let mut remainder = matrix.clone();
-        let mut pivots: Vec<usize> = Vec::new();
-        let mut columns = Vec::new();
+        let mut pivots: Vec<usize> = Vec::with_capacity(size);
+        let mut columns = Vec::with_capacity(size * size);
         for candidates in [0..leading, leading..size] {
             while let Some(pivot) = best_pivot(matrix, &remainder, candidates.clone()) {
                 let deviation = remainder[(pivot, pivot)].real().sqrt();
-                let mut column = remainder.column(pivot).unscale(deviation);
+                let of_pivot = &remainder.as_slice()[pivot * size..][..size];
+                columns.extend(of_pivot.iter().map(|entry| entry.unscale(deviation)));
+                let column = &mut columns[pivots.len() * size..];
                 for &earlier in &pivots {
                     column[earlier] = T::zero();
                 }
-                for (target, entry) in remainder.as_mut_slice().chunks_exact_mut(size).zip(&column)
-                {
-                    add_multiple(target, -entry.conjugate(), column.as_slice());
-                }
+                subtract_outer(remainder.as_mut_slice(), column, column);
                 remainder[(pivot, pivot)] = T::zero();
                 pivots.push(pivot);
-                columns.extend_from_slice(column.as_slice());
             }
         }
         Self {
@@ -63,7 +62,7 @@ impl<T: Scalar> Cholesky<T> {
 
     /// Factorises as [`Self::ordered`] does, once the matrix has proved to be a covariance.
     fn checked(matrix: &DMatrix<T>, leading: usize) -> Result<Self, NotCovariance> {
-        if !matrix.iter().all(T::is_finite) {
+        if !matrix.as_slice().iter().all(T::is_finite) {
             return Err(NotCovariance::Infinite);
         }
         let deviations = matrix.map_diagonal(|variance| variance.modulus().sqrt());
@@ -91,6 +90,9 @@ impl<T: Scalar> Cholesky<T> {
 
     /// Lists the variables that the pivots determine.
     fn without_pivot(&self) -> Vec<usize> {
+        if self.rank() == self.root.nrows() {
+            return Vec::new();
+        }
         (0..self.root.nrows())
             .filter(|i| !self.pivots.contains(i))
             .collect()
@@ -104,18 +106,28 @@ impl<T: Scalar> Cholesky<T> {
     /// in the others.
     pub fn whitening(&self) -> DMatrix<T> {
         let size = self.root.nrows();
-        // G is built as its transpose, so that row operations run along memory.
+        // G is built as its adjoint, so that row operations run along memory.
         let mut rows = DMatrix::<T>::identity(size, size);
+        let mut unit = vec![T::zero(); size];
         for (j, &pivot) in self.pivots.iter().enumerate() {
-            let unit = rows.column(pivot).unscale(self.root[(pivot, j)].real());
-            for (i, row) in rows.as_mut_slice().chunks_exact_mut(size).enumerate() {
-                add_multiple(row, -self.root[(i, j)], unit.as_slice());
+            let (rows, column) = (
+                rows.as_mut_slice(),
+                &self.root.as_slice()[j * size..][..size],
+            );
+            for (unit, entry) in unit.iter_mut().zip(&rows[pivot * size..]) {
+                *unit = entry.unscale(column[pivot].real());
             }
-            rows.set_column(pivot, &unit);
+            subtract_outer(rows, &unit, column);
+            rows[pivot * size..][..size].copy_from_slice(&unit);
         }
-        let mut order = self.pivots.clone();
-        order.extend(self.without_pivot());
-        DMatrix::from_fn(size, size, |i, j| rows[(j, order[i])])
+        let mut whitening = DMatrix::zeros(size, size);
+        for (i, row) in self.pivots.iter().chain(&self.without_pivot()).enumerate() {
+            let entries = whitening.as_mut_slice().chunks_exact_mut(size);
+            for (column, entry) in entries.zip(&rows.as_slice()[row * size..]) {
+                column[i] = entry.conjugate();
+            }
+        }
+        whitening
     }
 }
 

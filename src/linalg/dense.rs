@@ -1,4 +1,4 @@
-//! Products and joins of dense matrices.
+//! Sums along vectors, and parts and joins of dense matrices.
 
 use nalgebra::DMatrix;
 
@@ -17,7 +17,7 @@ pub fn add_multiple<T: Scalar>(target: &mut [T], factor: T, source: &[T]) {
 
 /// Computes `a^H b`.
 #[inline]
-pub fn inner<T: Scalar>(a: &[T], b: &[T]) -> T {
+pub(super) fn inner<T: Scalar>(a: &[T], b: &[T]) -> T {
     let mut sum = T::zero();
     for (a, &b) in a.iter().zip(b) {
         sum += a.conjugate() * b;
@@ -25,38 +25,55 @@ pub fn inner<T: Scalar>(a: &[T], b: &[T]) -> T {
     sum
 }
 
-/// Computes the Euclidean norm.
-pub fn norm<T: Scalar>(vector: &[T]) -> f64 {
-    let squares = vector.iter().map(|entry| entry.modulus_squared());
-    squares.sum::<f64>().sqrt()
-}
-
-/// Computes `a b`. It skips the zeros of `b`, which is quick and keeps an unused infinity in `a`
-/// harmless.
-pub fn product<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
-    assert_eq!(a.ncols(), b.nrows(), "the factors of a product must fit");
-    let (rows, depth) = a.shape();
-    let mut result = DMatrix::zeros(rows, b.ncols());
-    if rows == 0 || depth == 0 {
-        return result;
-    }
-    let targets = result.as_mut_slice().chunks_exact_mut(rows);
-    for (target, factors) in targets.zip(b.as_slice().chunks_exact(depth)) {
-        for (&factor, source) in factors.iter().zip(a.as_slice().chunks_exact(rows)) {
-            add_multiple(target, factor, source);
+/// Computes the Euclidean norm of each row.
+pub fn row_norms<T: Scalar>(matrix: &DMatrix<T>) -> Vec<f64> {
+    let mut norms = vec![0.0; matrix.nrows()];
+    let columns = matrix.as_slice().chunks_exact(matrix.nrows().max(1));
+    for column in columns {
+        for (sum, entry) in norms.iter_mut().zip(column) {
+            *sum += entry.modulus_squared();
         }
     }
-    result
+    for sum in &mut norms {
+        *sum = sum.sqrt();
+    }
+    norms
 }
 
-/// Computes `root root^H`, the covariance that has this factor.
-pub fn gram<T: Scalar>(root: &DMatrix<T>) -> DMatrix<T> {
-    product(root, &root.adjoint())
+/// Tells whether all entries are 0.
+pub fn is_zero<T: Scalar>(matrix: &DMatrix<T>) -> bool {
+    matrix.as_slice().iter().all(T::is_zero)
 }
 
-/// Computes `map covariance map^H`, the covariance of `map x`.
-pub fn congruence<T: Scalar>(map: &DMatrix<T>, covariance: &DMatrix<T>) -> DMatrix<T> {
-    product(&product(map, covariance), &map.adjoint())
+/// Copies the block of that shape, whose first entry is at `(row, column)`.
+pub fn block<T: Scalar>(
+    matrix: &DMatrix<T>,
+    (row, column): (usize, usize),
+    (rows, columns): (usize, usize),
+) -> DMatrix<T> {
+    assert!(row + rows <= matrix.nrows(), "the block must fit");
+    let mut entries = Vec::with_capacity(rows * columns);
+    for j in column..column + columns {
+        entries.extend_from_slice(&matrix.as_slice()[j * matrix.nrows() + row..][..rows]);
+    }
+    DMatrix::from_vec(rows, columns, entries)
+}
+
+/// Adds a block to the entries of `matrix` from `(row, column)` on.
+pub fn add_block<T: Scalar>(
+    matrix: &mut DMatrix<T>,
+    (row, column): (usize, usize),
+    block: &DMatrix<T>,
+) {
+    let height = matrix.nrows();
+    assert!(row + block.nrows() <= height, "the block must fit");
+    let sources = block.as_slice().chunks_exact(block.nrows().max(1));
+    for (j, source) in (column..).zip(sources) {
+        let target = &mut matrix.as_mut_slice()[j * height + row..][..source.len()];
+        for (target, &source) in target.iter_mut().zip(source) {
+            *target += source;
+        }
+    }
 }
 
 /// Sets blocks of equal height side by side.
@@ -72,14 +89,14 @@ pub fn beside<T: Scalar>(blocks: &[&DMatrix<T>]) -> DMatrix<T> {
 
 /// Sets one block over another of equal width.
 pub fn stacked<T: Scalar>(top: &DMatrix<T>, bottom: &DMatrix<T>) -> DMatrix<T> {
-    let split = top.nrows();
-    DMatrix::from_fn(split + bottom.nrows(), top.ncols(), |i, j| {
-        if i < split {
-            top[(i, j)]
-        } else {
-            bottom[(i - split, j)]
+    let rows = top.nrows() + bottom.nrows();
+    let mut entries = Vec::with_capacity(rows * top.ncols());
+    for j in 0..top.ncols() {
+        for block in [top, bottom] {
+            entries.extend_from_slice(&block.as_slice()[j * block.nrows()..][..block.nrows()]);
         }
-    })
+    }
+    DMatrix::from_vec(rows, top.ncols(), entries)
 }
 
 #[cfg(test)]
@@ -87,32 +104,6 @@ mod tests {
     use nalgebra::dmatrix;
 
     use super::*;
-    use crate::linalg::testing::{Random, assert_near};
-
-    #[test]
-    fn products_equal_those_of_nalgebra() {
-        let mut random = Random::new(1);
-        let (a, b, c) = (
-            random.matrix(3, 4),
-            random.matrix(4, 2),
-            random.covariance(4, 4),
-        );
-        assert_near(&product(&a, &b), &(&a * &b));
-        assert_near(&gram(&a), &(&a * a.adjoint()));
-        assert_near(&congruence(&a, &c), &(&a * &c * a.adjoint()));
-        assert_eq!(
-            product(&random.matrix(3, 0), &random.matrix(0, 2)),
-            DMatrix::zeros(3, 2)
-        );
-    }
-
-    #[test]
-    fn an_infinity_that_meets_a_zero_does_no_harm() {
-        assert_eq!(
-            product(&dmatrix![f64::INFINITY, 2.0], &dmatrix![0.0; 3.0]),
-            dmatrix![6.0]
-        );
-    }
 
     #[test]
     fn blocks_keep_their_places() {

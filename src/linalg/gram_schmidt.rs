@@ -7,9 +7,11 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::dense::{add_multiple, beside, inner, norm};
+use super::dense::{add_block, beside, block};
+use super::product::product;
 use super::scalar::Scalar;
 use super::tolerance::{REDUNDANT_COLUMN, SPAN_REMAINDER, TARGET_AGREEMENT};
+use super::vectorised::{norm, remove_parts};
 
 /// Gathers orthonormal vectors one at a time.
 ///
@@ -44,11 +46,26 @@ impl<T: Scalar> GramSchmidt<T> {
         // The second pass restores the orthogonality that cancellation takes from the first.
         for _ in 0..2 {
             for unit in self.entries.chunks_exact(self.length.max(1)) {
-                let along = inner(&unit[self.measured.clone()], &vector[self.measured.clone()]);
-                add_multiple(vector, -along, unit);
+                remove_parts(unit, self.measured.clone(), vector, &mut [T::zero()]);
             }
         }
         norm(&vector[self.measured.clone()])
+    }
+
+    /// Does the same to each of many columns by matrix products, and returns the unit vectors.
+    pub fn reduce_columns(self, columns: &mut DMatrix<T>) -> DMatrix<T> {
+        let measured = self.measured.clone();
+        let of_measured =
+            |all: &DMatrix<T>| block(all, (measured.start, 0), (measured.len(), all.ncols()));
+        let units = self.into_matrix();
+        if units.ncols() > 0 {
+            let opposites = -of_measured(&units).adjoint();
+            for _ in 0..2 {
+                let parts = product(&units, &product(&opposites, &of_measured(columns)));
+                add_block(columns, (0, 0), &parts);
+            }
+        }
+        units
     }
 
     /// Adds what [`Self::reduce`] has left of a vector, whose norm is `size`.
@@ -84,6 +101,35 @@ impl<T: Scalar> GramSchmidt<T> {
     pub fn into_matrix(self) -> DMatrix<T> {
         DMatrix::from_vec(self.length, self.rank(), self.entries)
     }
+}
+
+/// Finds the lower triangular factor of the covariance of some variables, with one column for each
+/// that the earlier ones do not determine. Each column of `variables` holds the coefficients of one
+/// on independent unit noises.
+///
+/// One pass of the modified method is enough, since only its triangle is kept (Björck).
+pub fn triangular_root<T: Scalar>(mut variables: DMatrix<T>) -> DMatrix<T> {
+    let (length, count) = variables.shape();
+    let mut rest = variables.as_mut_slice();
+    let deviations: Vec<f64> = rest.chunks_exact(length.max(1)).map(norm).collect();
+    let mut root = vec![T::zero(); count * count];
+    let mut rank = 0;
+    for (i, deviation) in deviations.into_iter().enumerate() {
+        let (own, later) = rest.split_at_mut(length);
+        let size = norm(own);
+        if size > SPAN_REMAINDER * deviation {
+            for entry in own.iter_mut() {
+                *entry = entry.unscale(size);
+            }
+            let column = &mut root[rank * count..][..count];
+            column[i] = T::from_real(size);
+            remove_parts(own, 0..length, later, &mut column[i + 1..]);
+            rank += 1;
+        }
+        rest = later;
+    }
+    root.truncate(count * rank);
+    DMatrix::from_vec(count, rank, root)
 }
 
 /// Finds orthonormal columns that span the given ones.
@@ -147,8 +193,8 @@ mod tests {
     use nalgebra::dmatrix;
 
     use super::*;
-    use crate::linalg::stacked;
     use crate::linalg::testing::{Random, assert_near, identity};
+    use crate::linalg::{gram, stacked};
 
     #[test]
     fn a_basis_is_orthonormal_and_spans_columns_of_any_scale() {
@@ -161,6 +207,16 @@ mod tests {
         ]));
         assert_near(&(basis.adjoint() * &basis), &identity(3));
         assert_near(&(&basis * basis.adjoint() * &columns), &columns);
+    }
+
+    #[test]
+    fn a_triangular_root_has_the_covariance_and_its_rank() {
+        let mut random = Random::new(9);
+        let wide = random.matrix(6, 4) * random.matrix(4, 11);
+        let root = triangular_root(wide.transpose());
+        assert_eq!(root.ncols(), 4);
+        assert_eq!(root, root.lower_triangle());
+        assert_near(&gram(&root), &gram(&wide));
     }
 
     #[test]

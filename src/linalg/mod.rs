@@ -3,18 +3,25 @@
 mod cholesky;
 mod dense;
 mod gram_schmidt;
+mod product;
 mod rounded;
 mod scalar;
+mod settling;
 #[cfg(test)]
 pub mod testing;
 pub mod tolerance;
 mod units;
+mod vectorised;
 
 pub use cholesky::{Cholesky, NotCovariance, factor, joint_factor};
-pub use dense::{add_multiple, beside, congruence, gram, inner, norm, product, stacked};
+pub use dense::{add_block, add_multiple, beside, block, is_zero, row_norms, stacked};
 pub use gram_schmidt::{
     ContradictingRow, GramSchmidt, LinearSystem, orthonormal_basis, orthonormal_complement,
+    triangular_root,
 };
+pub use product::{congruence, gram, product};
 pub use rounded::nearest_covariance;
 pub use scalar::{Scalar, real_components, real_parts};
+pub use settling::Settling;
 pub use units::{Magnitudes, Units, columns_times, rows_over, rows_times, swamping};
+pub use vectorised::{inner, norm};

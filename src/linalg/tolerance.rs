@@ -33,6 +33,8 @@ pub const CANCELLED_VARIANCE: f64 = 1e-14;
 pub const LEAST_INNOVATION_VARIANCE: f64 = 1e-60;
 /// A covariance that moves by less than this share of its variances has settled.
 pub const SETTLED_COVARIANCE: f64 = 2e-15;
+/// A recursion rests while it stays within this share of its deviations, as its round-off lets it.
+pub const RESTING: f64 = 2e-14;
 /// P itself holds nine digits of a pivot that is this share of its variance. Under it P is factored.
 pub const NEEDS_FACTORS: f64 = 1e-7;
 /// A smaller variance has decayed to zero. Its reciprocal would soon overflow.

@@ -11,7 +11,8 @@ mod simulation;
 mod statistics;
 
 pub use engine::batch::Batch;
-pub use engine::compiled::FilterFacts;
+pub use engine::compiled::{FilterFacts, Purpose};
+pub use engine::memory::memory_need;
 pub use engine::state::{BatchGroup, SimulationState};
 pub use engine::trace::{TracedEstimate, TracedStep};
 pub use random::streams::{Stream, StreamKey, StreamPosition};

@@ -35,7 +35,7 @@ pub struct SimulationOptions {
 /// A simulation holds an experiment's compiled steps, and takes batches of runs through them.
 pub struct Simulation<'a> {
     compiled: CompiledExperiment<'a>,
-    /// This meets the same data again with every filter as lanes, for the smoothed errors.
+    /// This meets the same data again, for the smoothed errors.
     smoothing: Option<CompiledExperiment<'a>>,
     precision: Option<f64>,
 }
@@ -43,18 +43,33 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Compiles the tapes and goes through every step of the shared gains, so that whatever is
     /// wrong with the scenario shows before any run starts.
+    ///
+    /// `on_steps` hears of the filters' steps that are ready. With smoothing each counts twice.
     pub fn prepare(
         experiment: &'a Experiment,
+        purpose: Purpose,
         options: SimulationOptions,
+        on_steps: &(dyn Fn(u64) + Sync),
     ) -> Result<Self, Diagnostic> {
         let mut smoothing = None;
         if options.smooth {
             for filter in &experiment.filters {
                 filter.require_smoother()?;
             }
-            smoothing = Some(CompiledExperiment::new(experiment, Purpose::Smoothing)?);
+            smoothing = Some(CompiledExperiment::new(
+                experiment,
+                Purpose::Smoothing,
+                on_steps,
+            )?);
+            if smoothing
+                .take_if(|shared| shared.lacks_smoother())
+                .is_some()
+            {
+                let purpose = Purpose::SmoothingAsLanes;
+                smoothing = Some(CompiledExperiment::new(experiment, purpose, &|_| ())?);
+            }
         }
-        let mut compiled = CompiledExperiment::new(experiment, Purpose::Statistics)?;
+        let mut compiled = CompiledExperiment::new(experiment, purpose, on_steps)?;
         if options.reduced_sampling {
             match reason_for_full_sampling(&compiled, options) {
                 None => compiled.reduce_sampling(),
@@ -68,15 +83,6 @@ impl<'a> Simulation<'a> {
             compiled,
             smoothing,
             precision: options.precision,
-        })
-    }
-
-    /// Prepares a simulation that can [`trace`](Self::trace) a run.
-    pub fn prepare_trace(experiment: &'a Experiment) -> Result<Self, Diagnostic> {
-        Ok(Self {
-            compiled: CompiledExperiment::new(experiment, Purpose::Trace)?,
-            smoothing: None,
-            precision: None,
         })
     }
 
@@ -191,7 +197,7 @@ impl<'a> Simulation<'a> {
         outcome
     }
 
-    /// Gives the outcome without any run, for an experiment that has an exact analysis.
+    /// Gives the outcome without any run, if it was prepared for an exact analysis.
     pub fn exact_outcome(&self) -> Outcome {
         let compiled = &self.compiled;
         exact_outcome(
@@ -259,7 +265,12 @@ fn exists_in_all_runs(experiment: &Experiment, filter: &Filter, runs: u64) -> bo
         filters: vec![filter.clone()],
         ..experiment.clone()
     };
-    match Simulation::prepare(&alone, SimulationOptions::default()) {
+    match Simulation::prepare(
+        &alone,
+        Purpose::Statistics,
+        SimulationOptions::default(),
+        &|_| (),
+    ) {
         Ok(simulation) => !has_too_large_theta(&simulation.run().filters[0]),
         Err(_) => false,
     }

@@ -7,9 +7,8 @@ use nalgebra::{Complex, DMatrix};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::experiment::Experiment;
 use crate::formula::VarKind;
+use crate::linalg::Scalar;
 use crate::model::{Disturbance, FilterSpec, Model, Point, Quantity, VaryingMatrix};
-
-type Numbers = DMatrix<Complex<f64>>;
 
 /// Refuses values that are not finite or not what their key needs. Returns warnings.
 pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
@@ -24,6 +23,7 @@ pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
     }
     let mut checker = Checker {
         steps: experiment.steps,
+        finite: Vec::new(),
         covariances: Vec::new(),
     };
     for model in models {
@@ -81,7 +81,8 @@ fn warnings(experiment: &Experiment) -> Vec<Diagnostic> {
 /// Checks values over the steps of a study.
 struct Checker {
     steps: usize,
-    /// These covariances have passed. Models share most of theirs.
+    /// These have passed as finite, and as covariances. Models share most of their quantities.
+    finite: Vec<Quantity>,
     covariances: Vec<Quantity>,
 }
 
@@ -90,18 +91,11 @@ impl Checker {
         for quantity in model.coefficients().chain([&model.initial_mean]) {
             self.finite(quantity)?;
         }
-        self.each_step(&model.observed, |value, step| {
-            let Some(entry) = value
-                .iter()
-                .find(|entry| entry.re != 0.0 && entry.re != 1.0)
-            else {
+        self.each_step::<f64>(&model.observed, |value, step| {
+            let Some(entry) = value.iter().find(|&&entry| entry != 0.0 && entry != 1.0) else {
                 return Ok(());
             };
-            let message = format!(
-                "`observed` holds {} at step {}",
-                entry.re,
-                step.unwrap_or(1)
-            );
+            let message = format!("`observed` holds {entry} at step {}", step.unwrap_or(1));
             Err(Diagnostic::at(model.observed.origin.span, message)
                 .help("give 1 for an output that is present, and 0 for one that is not"))
         })?;
@@ -130,7 +124,7 @@ impl Checker {
             self.finite(quantity)?;
         }
         self.covariance(&disturbance.covariance)?;
-        self.each_step(&disturbance.probability, |value, step| {
+        self.each_step::<Complex<f64>>(&disturbance.probability, |value, step| {
             let probability = value[0].re;
             if (0.0..=1.0).contains(&probability) {
                 return Ok(());
@@ -145,31 +139,37 @@ impl Checker {
     }
 
     fn covariance(&mut self, quantity: &Quantity) -> Result<()> {
-        if !self
-            .covariances
-            .iter()
-            .any(|done| done.value.is_same_as(&quantity.value))
-        {
-            self.each_step(quantity, |value, step| {
-                quantity.factor(value, step).map(|_| ())
-            })?;
-            self.covariances.push(quantity.clone());
+        if !is_new(&mut self.covariances, quantity) {
+            Ok(())
+        } else if quantity.value.is_real() {
+            self.each_step::<f64>(quantity, |value, step| {
+                quantity.factor(value, step).map(drop)
+            })
+        } else {
+            self.each_step::<Complex<f64>>(quantity, |value, step| {
+                quantity.factor(value, step).map(drop)
+            })
         }
-        Ok(())
     }
 
-    fn finite(&self, quantity: &Quantity) -> Result<()> {
-        self.each_step(quantity, |_, _| Ok(()))
+    fn finite(&mut self, quantity: &Quantity) -> Result<()> {
+        if !is_new(&mut self.finite, quantity) {
+            Ok(())
+        } else if quantity.value.is_real() {
+            self.each_step::<f64>(quantity, |_, _| Ok(()))
+        } else {
+            self.each_step::<Complex<f64>>(quantity, |_, _| Ok(()))
+        }
     }
 
     /// Requires finite values, and tests each new one, with its step if the quantity varies.
     ///
     /// Random parameters take one typical value. What depends on the states, the inputs or the data
     /// is left to the runs, which report their own failures.
-    fn each_step(
+    fn each_step<T: Scalar>(
         &self,
         quantity: &Quantity,
-        test: impl Fn(&Numbers, Option<usize>) -> Result<()>,
+        test: impl Fn(&DMatrix<T>, Option<usize>) -> Result<()>,
     ) -> Result<()> {
         let known_before = [VarKind::Step, VarKind::Draw, VarKind::Noise];
         if !quantity.value.uses_only(&known_before) {
@@ -191,4 +191,13 @@ impl Checker {
         }
         Ok(())
     }
+}
+
+/// Adds a quantity to the known ones, and tells whether it was missing.
+fn is_new(known: &mut Vec<Quantity>, quantity: &Quantity) -> bool {
+    let is_known = (known.iter()).any(|other| other.value.is_same_as(&quantity.value));
+    if !is_known {
+        known.push(quantity.clone());
+    }
+    !is_known
 }

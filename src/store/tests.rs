@@ -71,7 +71,13 @@ fn task(scenario: &Scenario) -> Task<'_> {
 }
 
 fn prepare(scenario: &Scenario) -> Simulation<'_> {
-    Simulation::prepare(&scenario.experiment, SimulationOptions::default()).unwrap()
+    Simulation::prepare(
+        &scenario.experiment,
+        crate::montecarlo::Purpose::Statistics,
+        SimulationOptions::default(),
+        &|_| (),
+    )
+    .unwrap()
 }
 
 fn finish(simulation: &Simulation, mut state: SimulationState) -> Outcome {

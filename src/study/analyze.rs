@@ -2,13 +2,15 @@
 
 use super::findings::Findings;
 use super::input::{InputError, Scenario};
+use super::memory::Work;
 use super::observer::Observer;
-use crate::montecarlo::SimulationOptions;
+use crate::montecarlo::{Purpose, SimulationOptions};
 
 /// Computes each filter's exact error at every step, and its steady state, without any run.
 pub fn analyze(scenario: &Scenario, observer: Observer) -> Result<Findings, InputError> {
     scenario.require_exact_analysis()?;
-    let simulation = scenario.prepare(SimulationOptions::default())?;
+    scenario.require_memory(Work::analysis())?;
+    let simulation = scenario.prepare(Purpose::Analysis, SimulationOptions::default(), observer)?;
     let mut warnings = scenario.warn(simulation.warnings(), observer);
     let mut outcome = simulation.exact_outcome();
     scenario.warn_further(&simulation.explain(&mut outcome), &mut warnings, observer);

@@ -1,10 +1,11 @@
 //! The scenario that a job is given, and the error with which a job refuses it.
 
+use super::memory::{Work, lack_of_memory};
 use super::observer::{Event, Observer};
 use crate::data::Data;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::experiment::Experiment;
-use crate::montecarlo::{Simulation, SimulationOptions};
+use crate::montecarlo::{Purpose, Simulation, SimulationOptions};
 use crate::recording::Alias;
 use crate::scenario::{self, Copies, DataColumn, Grid, Overrides, ParameterFiles};
 
@@ -128,8 +129,30 @@ impl Scenario {
         required.map_err(|error| self.refuse(error))
     }
 
-    pub(super) fn prepare(&self, options: SimulationOptions) -> Result<Simulation<'_>, InputError> {
-        Simulation::prepare(&self.experiment, options).map_err(|error| self.refuse(error))
+    pub(super) fn prepare(
+        &self,
+        purpose: Purpose,
+        options: SimulationOptions,
+        observer: Observer,
+    ) -> Result<Simulation<'_>, InputError> {
+        let experiment = &self.experiment;
+        let passes = experiment.filters.len() * (1 + usize::from(options.smooth));
+        observer(Event::Started {
+            task: "Preparing",
+            units: (passes * experiment.steps) as u64,
+        });
+        let on_steps = |units| observer(Event::Advanced { units });
+        let simulation = Simulation::prepare(experiment, purpose, options, &on_steps);
+        observer(Event::Finished);
+        simulation.map_err(|error| self.refuse(error))
+    }
+
+    /// Refuses a job that would not fit in the memory of this process.
+    pub(super) fn require_memory(&self, work: Work) -> Result<(), InputError> {
+        match lack_of_memory(&self.experiment, work) {
+            Some(error) => Err(self.refuse(error)),
+            None => Ok(()),
+        }
     }
 
     /// Tells the observer of the experiment's warnings and of `more`, and returns their messages.

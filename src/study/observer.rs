@@ -14,8 +14,8 @@ pub enum Event<'a> {
         all_runs: u64,
         steps: usize,
     },
-    /// So many units of work begin.
-    Started { units: u64 },
+    /// So many units of work begin, and `task` names it in a word.
+    Started { task: &'static str, units: u64 },
     /// Work of unknown length begins, and `counted` says what its units are.
     StartedCounting { counted: &'static str },
     /// So many more units are done.

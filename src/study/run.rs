@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use super::findings::Findings;
 use super::input::{InputError, Scenario};
+use super::memory::Work;
 use super::observer::{Event, Observer};
 use super::saved::{SavedProgress, Task};
 use super::shard::Shard;
 use crate::experiment::Experiment;
-use crate::montecarlo::{Simulation, SimulationOptions, SimulationState};
+use crate::montecarlo::{Purpose, Simulation, SimulationOptions, SimulationState};
 
 /// With more states the steady state could take longer than the study, and is left to `analyze`.
 const MOST_STATES_FOR_STEADY: usize = 32;
@@ -21,7 +22,8 @@ pub fn run<E: From<InputError>>(
     observer: Observer,
 ) -> Result<Findings, E> {
     let experiment = &scenario.experiment;
-    let simulation = scenario.prepare(options)?;
+    scenario.require_memory(Work::run(options))?;
+    let simulation = scenario.prepare(Purpose::Statistics, options, observer)?;
     let warnings = scenario.warn(simulation.warnings(), observer);
     let batches = 0..simulation.batches();
     let state = simulate(experiment, &simulation, batches, saved, observer)?;
@@ -37,7 +39,8 @@ pub fn run_shard<E: From<InputError>>(
     observer: Observer,
 ) -> Result<SimulationState, E> {
     require_shardable(options)?;
-    let simulation = scenario.prepare(options)?;
+    scenario.require_memory(Work::shard(options, shard))?;
+    let simulation = scenario.prepare(Purpose::Statistics, options, observer)?;
     scenario.warn(simulation.warnings(), observer);
     let batches = shard.batches(simulation.batches());
     simulate(&scenario.experiment, &simulation, batches, saved, observer)
@@ -50,11 +53,12 @@ pub fn merge_run<E: From<InputError>>(
     shards: impl Iterator<Item = Result<SimulationState, E>>,
     observer: Observer,
 ) -> Result<Findings, E> {
+    scenario.require_memory(Work::run(options))?;
     let mut state = SimulationState::starting_at(0);
     for shard in shards {
         state.join(shard?);
     }
-    let simulation = scenario.prepare(options)?;
+    let simulation = scenario.prepare(Purpose::Statistics, options, observer)?;
     let warnings = scenario.warn(simulation.warnings(), observer);
     Ok(conclude(scenario, &simulation, state, warnings, observer))
 }
@@ -98,6 +102,7 @@ fn simulate<E>(
         });
     }
     observer(Event::Started {
+        task: "Simulating",
         units: (all_runs - finished_runs) * experiment.steps as u64,
     });
     let on_steps = |units| observer(Event::Advanced { units });

@@ -5,7 +5,7 @@ use std::fmt;
 use rayon::prelude::*;
 
 use crate::diagnostic::{Diagnostic, Source};
-use crate::montecarlo::{Simulation, SimulationOptions};
+use crate::montecarlo::{Purpose, Simulation, SimulationOptions};
 use crate::scenario::{self, Grid, Overrides};
 
 /// A score is taken at the last step, over the states that the assumed model shares with the truth.
@@ -105,8 +105,14 @@ pub fn score(
 /// Finds the error exactly if it can, and otherwise by simulation.
 fn final_error(file: &Source, overrides: &Overrides) -> Result<FinalError, Cause> {
     let experiment = scenario::load(&scenario::sources(file.clone(), overrides), overrides)?;
-    let simulation = Simulation::prepare(&experiment, SimulationOptions::default())?;
     let is_exact = experiment.require_exact_analysis().is_ok();
+    let purpose = if is_exact {
+        Purpose::Analysis
+    } else {
+        Purpose::Statistics
+    };
+    let simulation =
+        Simulation::prepare(&experiment, purpose, SimulationOptions::default(), &|_| ())?;
     let outcome = if is_exact {
         simulation.exact_outcome()
     } else {

@@ -8,12 +8,13 @@ use rayon::prelude::*;
 
 use super::findings::Findings;
 use super::input::{InputError, Scenario};
+use super::memory::Work;
 use super::observer::{Event, Observer};
 use super::point::PointResult;
 use super::saved::{SavedProgress, Task};
 use super::shard::Shard;
 use crate::diagnostic::Diagnostic;
-use crate::montecarlo::{Outcome, Simulation, SimulationOptions, SimulationState};
+use crate::montecarlo::{Outcome, Purpose, Simulation, SimulationOptions, SimulationState};
 use crate::scenario::Grid;
 
 /// Each point counts as so many units of progress, whatever its runs and steps.
@@ -29,6 +30,18 @@ pub struct SweepOptions {
     /// The steady states are solved too.
     pub steady: bool,
     pub simulation: SimulationOptions,
+}
+
+impl SweepOptions {
+    /// Describes the work on so many points.
+    fn work(&self, points: usize) -> Work {
+        let of_one = if self.exact {
+            Work::analysis()
+        } else {
+            Work::run(self.simulation)
+        };
+        of_one.at_points(points)
+    }
 }
 
 /// This is the summary of a sweep.
@@ -60,8 +73,9 @@ pub fn sweep<E: From<InputError> + Send>(
     observer: Observer,
     sink: OutcomeSink<E>,
 ) -> Result<SweepResult, E> {
-    let sweeper = Sweeper::new(scenario, options, saved, observer)?;
+    let sweeper = Sweeper::new(scenario, options, 1, saved, observer)?;
     observer(Event::Started {
+        task: "Sweeping",
         units: sweeper.grid.points() as u64 * UNITS_A_POINT,
     });
     let points = conclude(&sweeper.grid, &|point| sweeper.result(point), sink);
@@ -81,9 +95,10 @@ pub fn sweep_shard<E: From<InputError> + Send>(
     observer: Observer,
     sink: &(dyn Fn(usize, &PointResult) -> Result<(), E> + Sync),
 ) -> Result<(), E> {
-    let sweeper = Sweeper::new(scenario, options, saved, observer)?;
+    let sweeper = Sweeper::new(scenario, options, shard.count, saved, observer)?;
     let own: Vec<usize> = shard.points(sweeper.grid.points()).collect();
     observer(Event::Started {
+        task: "Sweeping",
         units: own.len() as u64 * UNITS_A_POINT,
     });
     let done = (own.into_par_iter().with_max_len(1))
@@ -156,13 +171,16 @@ impl<'a, E> Sweeper<'a, E> {
     fn new(
         scenario: &'a Scenario,
         options: &'a SweepOptions,
+        shards: u64,
         saved: &'a dyn SavedProgress<E>,
         observer: Observer<'a>,
     ) -> Result<Self, InputError> {
+        let grid = sweep_grid(scenario, options)?;
+        scenario.require_memory(options.work(grid.points().div_ceil(shards as usize)))?;
         Ok(Self {
             scenario,
             options,
-            grid: sweep_grid(scenario, options)?,
+            grid,
             saved,
             observer,
         })
@@ -186,10 +204,14 @@ impl<'a, E> Sweeper<'a, E> {
     fn compute(&self, point: usize) -> Result<Findings, Halt<E>> {
         let scenario = self.scenario.with_settings(self.grid.settings(point))?;
         let experiment = &scenario.experiment;
+        let mut purpose = Purpose::Statistics;
         if self.options.exact {
             scenario.require_exact_analysis()?;
+            purpose = Purpose::Analysis;
         }
-        let simulation = scenario.prepare(self.options.simulation)?;
+        // A parameter may make this point larger than the scenario itself.
+        scenario.require_memory(self.options.work(1))?;
+        let simulation = scenario.prepare(purpose, self.options.simulation, &|_| ())?;
         let outcome = if self.options.exact {
             self.advance(1.0);
             simulation.exact_outcome()

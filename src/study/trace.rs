@@ -3,7 +3,7 @@
 use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
 use crate::diagnostic::Diagnostic;
-use crate::montecarlo::{Simulation, TracedEstimate, TracedStep};
+use crate::montecarlo::{Purpose, SimulationOptions, TracedEstimate, TracedStep};
 
 /// Hands each step of one run to `sink`, and returns the warnings. Runs count from 1.
 pub fn trace<E: From<InputError>>(
@@ -20,11 +20,11 @@ pub fn trace<E: From<InputError>>(
         ));
         return Err(scenario.refuse(error).into());
     }
-    let simulation =
-        Simulation::prepare_trace(experiment).map_err(|error| scenario.refuse(error))?;
+    let simulation = scenario.prepare(Purpose::Trace, SimulationOptions::default(), observer)?;
     let mut warnings = scenario.warn(simulation.warnings(), observer);
 
     observer(Event::Started {
+        task: "Tracing",
         units: experiment.steps as u64,
     });
     let mut failures = Vec::new();

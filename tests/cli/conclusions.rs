@@ -284,16 +284,13 @@ fn errors_that_are_lost_in_round_off_are_left_out() {
         nominal = { F = 1.1, Q = 1, H = 1, R = 1, P0 = 1 }
         filter = [{ name = 'shared' }]",
     );
-    let printed = bench.succeed("run s.toml --no-plots --smooth");
-    assert_mentions(
-        &printed,
-        &["-500 the true state is so large beside the smoothed"],
-    );
+    bench.succeed("run s.toml --no-plots --smooth");
     let summary = bench.summary("shared", "all");
     assert_eq!(summary.text("verdict"), "consistent");
     assert_close(&[summary.number("final_exact_rmse")], &[steady_rmse], 1e-9);
-    assert!(summary.number("mean_smoothed_rmse") > 0.6);
-    assert_eq!(bench.table("metrics.csv")[499].text("smoothed_rmse"), "");
+    let [smoothed, claimed] = ["smoothed_rmse", "smoothed_predicted_rmse"]
+        .map(|column| bench.series("shared", "all", column));
+    assert_close(&smoothed[490..], &claimed[490..], 0.3);
 
     // Under a drawn parameter even shared gains carry the estimate.
     let bench = Bench::new(format!(
@@ -303,12 +300,16 @@ fn errors_that_are_lost_in_round_off_are_left_out() {
         assumed.x0 = 0.5
         filter = [{{ name = 'shared' }}, {{ name = 'lanes', override.R = '{ONE_IN_LANES}' }}]"
     ));
-    let printed = bench.succeed("run s.toml --no-plots");
+    let printed = bench.succeed("run s.toml --no-plots --smooth");
     assert_mentions(
         &printed,
         &["-500 the true state is so large", "No filter is ranked"],
     );
+    for row in &bench.table("metrics.csv")[998..] {
+        assert_eq!(row.text("smoothed_rmse"), "");
+    }
     for filter in ["shared", "lanes"] {
+        assert!(bench.summary(filter, "all").number("mean_smoothed_rmse") > 0.6);
         let summary = bench.summary(filter, "all");
         let cells = ["verdict", "final_rmse"].map(|column| summary.text(column));
         assert_eq!(cells, ["unknown", ""]);
@@ -359,14 +360,15 @@ fn round_off_in_an_exact_state_decides_no_verdict_and_no_rank() {
 
 #[test]
 fn runs_that_only_the_smoother_loses_are_named() {
+    // The first value of the second state is never measured, so this is smoothed as lanes.
     let bench = Bench::new(
         "run = { runs = 8, steps = 120 }
-        nominal = { F = 1000, Q = 1, H = 1, R = 1, P0 = 1 }
-        filter = [{ name = 'kf' }]",
+        nominal = { F = 'diag([1000, 0])', Q = 1, H = '[1, 0]', R = 1, P0 = 1 }
+        filter = [{ name = 'kf', init = 'diffuse' }]",
     );
     assert_mentions(
         &bench.succeed("run s.toml --no-plots --smooth"),
-        &["at steps 1-120 the smoother loses up to 8 of the runs"],
+        &["at steps 2-120 the smoother loses up to 8 of the runs"],
     );
     assert_eq!(bench.summary("kf", "all").text("failed_runs"), "0");
 }

@@ -164,7 +164,7 @@ fn solve<T: Scalar>(experiment: &Experiment, filter: &Filter) -> SteadyStateResu
         );
         let exact = ExactError::new(experiment, filter)?;
         real_mse = exact.limit(
-            &exact.joint_step(&truth, &maps.carried),
+            &exact.joint_step(&truth, &maps.carried[0]),
             maps.reported.as_ref(),
             &on_truth(recursion.negligible_variances(&root)),
         );

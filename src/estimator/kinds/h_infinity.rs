@@ -132,6 +132,10 @@ impl<T: Scalar> SharedGains<T> for Gains<T> {
         }
         Ok(step)
     }
+
+    fn memory(&self) -> Option<&DMatrix<T>> {
+        self.kalman.memory()
+    }
 }
 
 /// Finds a theta of two digits that `works`, not far under the largest that does.

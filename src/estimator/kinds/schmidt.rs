@@ -4,6 +4,8 @@
 //! The other rows of the gain, and of the covariance, are those of the filter that estimates them.
 
 use super::augmented::shares_gains;
+use nalgebra::DMatrix;
+
 use crate::diagnostic::Diagnostic;
 use crate::estimator::augment::{Augmentation, PARAMETERS};
 use crate::estimator::kind::{
@@ -109,5 +111,9 @@ impl<T: Scalar> SharedGains<T> for Gains<T> {
             .copy_from(&before.view_range(first.., first..));
         self.kalman.restart(&step.reported_covariance);
         Ok(step)
+    }
+
+    fn memory(&self) -> Option<&DMatrix<T>> {
+        self.kalman.memory()
     }
 }

@@ -9,7 +9,6 @@
 //! P = (I - L H) (F P F^H + Q) (I - L H)^H + L R L^H - (I - L H) M L^H - L M^H (I - L H)^H
 //! ```
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -124,14 +123,18 @@ impl Estimator for Ufir {
         Ok(oldest)
     }
 
-    fn shared_gains<T: Scalar>(&self, kalman: GainRecursion<T>) -> Box<dyn SharedGains<T>> {
+    fn shared_gains<T: Scalar>(&self, mut kalman: GainRecursion<T>) -> Box<dyn SharedGains<T>> {
         let n = kalman.states();
-        let member = Member {
+        let error_covariance = DMatrix::zeros(n, n);
+        kalman.restart(&error_covariance);
+        let fresh = Arc::new(Member {
             kalman,
-            error_covariance: DMatrix::zeros(n, n),
-        };
+            error_covariance,
+            gains: None,
+        });
         Box::new(Bank {
-            members: vec![member; self.horizon].into(),
+            members: vec![fresh.clone(); self.horizon],
+            fresh,
             weights: None,
             latest: None,
         })
@@ -181,9 +184,12 @@ fn error_covariance(context: &StepContext, prediction: &Prediction, result: &Ste
     })
 }
 
-/// The bank of filters for shared gains, the oldest first.
+/// The bank of filters for shared gains, the oldest first. Members that are equal are one object, so
+/// a constant model needs the step of only one.
 struct Bank<T> {
-    members: VecDeque<Member<T>>,
+    members: Vec<Arc<Member<T>>>,
+    /// The youngest member starts from this.
+    fresh: Arc<Member<T>>,
     /// The weights keep their addresses, so that the members keep their reduced models.
     weights: Option<Weights<T>>,
     latest: Option<LatestStep<T>>,
@@ -194,6 +200,8 @@ struct Bank<T> {
 struct Member<T> {
     kalman: GainRecursion<T>,
     error_covariance: DMatrix<T>,
+    /// These are the gains of its latest step.
+    gains: Option<GainStep<T>>,
 }
 
 /// The Q = 0 and R = I that the gains come from.
@@ -202,57 +210,50 @@ struct Weights<T> {
     measurement_noise: SharedMatrix<T>,
 }
 
-/// The bank's last step, whose matrices had then been the same for `repeats` steps.
+/// The bank's last step.
 struct LatestStep<T> {
     matrices: StepMatrices<T>,
-    repeats: usize,
-    gains: GainStep<T>,
+    /// Each member went on from the one in its place here.
+    predecessors: Vec<Arc<Member<T>>>,
+    /// The step has left every member as it was.
+    is_repeated: bool,
 }
 
 impl<T: Scalar> Member<T> {
     /// Takes its gain from `weighted`, and reports the error that this gain has under `matrices`.
-    fn step(
-        &mut self,
+    fn successor(
+        &self,
         weighted: &StepMatrices<T>,
         matrices: &StepMatrices<T>,
-    ) -> Result<GainStep<T>, Breakdown> {
-        let mut step = self.kalman.step(weighted)?;
+    ) -> Result<Self, Breakdown> {
+        let mut kalman = self.kalman.clone();
+        let mut step = kalman.step(weighted)?;
         let n = self.kalman.states();
         let i_minus_lh = DMatrix::identity(n, n) - product(&step.gain, &matrices.observation);
         let predicted =
             congruence(&matrices.transition, &self.error_covariance) + &*matrices.process_noise;
-        self.error_covariance = congruence(&i_minus_lh, &predicted)
+        let mut error_covariance = congruence(&i_minus_lh, &predicted)
             + congruence(&step.gain, &matrices.measurement_noise);
         if let Some(cross) = &matrices.cross_noise {
             let shared = product(&product(&i_minus_lh, cross), &step.gain.adjoint());
-            self.error_covariance -= shared.adjoint() + shared;
+            error_covariance -= shared.adjoint() + shared;
         }
-        step.reported_covariance = self.error_covariance.hermitian_part();
-        Ok(step)
+        step.reported_covariance = error_covariance.hermitian_part();
+        Ok(Self {
+            kalman,
+            error_covariance,
+            gains: Some(step),
+        })
+    }
+
+    fn gains(&self) -> &GainStep<T> {
+        self.gains.as_ref().expect("it has taken a step")
     }
 }
 
 impl<T: Scalar> SharedGains<T> for Bank<T> {
     fn step(&mut self, matrices: &StepMatrices<T>) -> Result<GainStep<T>, Breakdown> {
         let (outputs, n) = matrices.observation.shape();
-        let mut repeats = 1;
-        if let Some(latest) = &self.latest
-            && latest.matrices.is_same_as(matrices)
-        {
-            // After a whole horizon of the same matrices, the gains no longer change.
-            if latest.repeats > self.members.len() {
-                return Ok(latest.gains.clone());
-            }
-            repeats += latest.repeats;
-        }
-
-        // The member that has just reported starts afresh, as the youngest.
-        self.members.rotate_left(1);
-        let youngest = self.members.back_mut().expect("the horizon is at least 1");
-        youngest.error_covariance.fill(T::zero());
-        youngest.kalman.restart(&youngest.error_covariance);
-        youngest.kalman.forget(n);
-
         let weights = self.weights.get_or_insert_with(|| Weights {
             process_noise: Arc::new(DMatrix::zeros(n, n)),
             measurement_noise: Arc::new(DMatrix::identity(outputs, outputs)),
@@ -263,20 +264,43 @@ impl<T: Scalar> SharedGains<T> for Bank<T> {
             cross_noise: None,
             ..matrices.clone()
         };
-        let mut gains = self.members[0].step(&weighted, matrices)?;
-        for member in self.members.range_mut(1..) {
-            gains
-                .younger_gains
-                .push(member.step(&weighted, matrices)?.gain);
+
+        // Each member takes over from the next, and the youngest starts afresh.
+        let mut predecessors = self.members[1..].to_vec();
+        predecessors.push(self.fresh.clone());
+        let same_step = (self.latest.take()).filter(|latest| latest.matrices.is_same_as(matrices));
+        let mut is_repeated = true;
+        for (i, predecessor) in predecessors.iter().enumerate() {
+            if let Some(latest) = &same_step
+                && Arc::ptr_eq(predecessor, &latest.predecessors[i])
+            {
+                continue;
+            }
+            is_repeated = false;
+            self.members[i] = if i > 0 && Arc::ptr_eq(predecessor, &predecessors[i - 1]) {
+                self.members[i - 1].clone()
+            } else {
+                Arc::new(predecessor.successor(&weighted, matrices)?)
+            };
+        }
+        self.latest = Some(LatestStep {
+            matrices: matrices.clone(),
+            predecessors,
+            is_repeated,
+        });
+
+        let mut gains = self.members[0].gains().clone();
+        for member in &self.members[1..] {
+            gains.younger_gains.push(member.gains().gain.clone());
         }
         if !gains.reported_covariance.trace().is_finite() {
             return Err(Breakdown::Overflow);
         }
-        self.latest = Some(LatestStep {
-            matrices: matrices.clone(),
-            repeats,
-            gains: gains.clone(),
-        });
         Ok(gains)
+    }
+
+    fn memory(&self) -> Option<&DMatrix<T>> {
+        let is_repeated = self.latest.as_ref()?.is_repeated;
+        self.members[0].kalman.memory().filter(|_| is_repeated)
     }
 }

@@ -56,9 +56,13 @@ impl<T: Scalar> StepMatrices<T> {
         }
     }
 
-    /// Tells whether the model and the gain constraints are those of `other`.
+    /// Tells whether the model and all the constraints are those of `other`.
     pub fn is_same_as(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.transition, &other.transition) && self.has_noise_and_measurement_of(other)
+        let mut left_pairs = self.left_constraints.iter().zip(&other.left_constraints);
+        Arc::ptr_eq(&self.transition, &other.transition)
+            && self.has_noise_and_measurement_of(other)
+            && left_pairs.all(|(own, other)| own.left == other.left && own.target == other.target)
+            && self.equality == other.equality
     }
 
     pub(super) fn has_noise_and_measurement_of(&self, other: &Self) -> bool {

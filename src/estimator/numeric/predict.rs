@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use crate::filter::square_root::Prediction;
 use crate::linalg::tolerance::EXACT_AFTER_PROJECTION;
-use crate::linalg::{Scalar, product};
+use crate::linalg::{Scalar, product, row_norms};
 
 /// Predicts the error of `fading F P F^H + Q`, from a factor of P and the joint factor of w and v.
 ///
@@ -16,10 +16,13 @@ pub(super) fn predict<T: Scalar>(
     noise_root: &DMatrix<T>,
 ) -> Prediction<T> {
     match root {
-        Some(root) => Prediction::new(
-            &propagated(transition, root).scale(fading.sqrt()),
-            noise_root,
-        ),
+        Some(root) => {
+            let mut moved = propagated(transition, root);
+            for entry in moved.as_mut_slice() {
+                *entry = entry.scale(fading.sqrt());
+            }
+            Prediction::new(&moved, noise_root)
+        }
         None => {
             let mut prediction =
                 Prediction::new(&DMatrix::zeros(transition.nrows(), 0), noise_root);
@@ -32,15 +35,17 @@ pub(super) fn predict<T: Scalar>(
 /// Computes F times a factor of P. A state whose terms cancel must not keep their round-off, since
 /// an exact output would take that for a variance.
 fn propagated<T: Scalar>(transition: &DMatrix<T>, root: &DMatrix<T>) -> DMatrix<T> {
-    let deviations: Vec<f64> = root.row_iter().map(|row| row.norm()).collect();
+    let n = transition.nrows();
+    let mut magnitudes = vec![0.0; n];
+    for (factors, deviation) in transition.as_slice().chunks_exact(n).zip(row_norms(root)) {
+        for (magnitude, factor) in magnitudes.iter_mut().zip(factors) {
+            *magnitude += factor.norm1() * deviation;
+        }
+    }
     let mut moved = product(transition, root);
-    for (mut row, factors) in moved.row_iter_mut().zip(transition.row_iter()) {
-        let terms = factors.iter().zip(&deviations);
-        let magnitude: f64 = terms
-            .map(|(factor, deviation)| factor.norm1() * deviation)
-            .sum();
-        if row.norm() < EXACT_AFTER_PROJECTION * magnitude {
-            row.fill(T::zero());
+    for (i, deviation) in row_norms(&moved).into_iter().enumerate() {
+        if deviation < EXACT_AFTER_PROJECTION * magnitudes[i] {
+            moved.row_mut(i).fill(T::zero());
         }
     }
     moved

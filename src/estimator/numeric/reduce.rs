@@ -1,7 +1,8 @@
 //! Whitens the measurement, and cuts it down to the few combinations that the gain can use.
 //!
 //! An array may have hundreds of sensors and one state. The update then costs as little as if it
-//! had a handful of outputs.
+//! had a handful of outputs. At a step without measurements no combination is left, and the update
+//! has nothing to do.
 
 use std::sync::Arc;
 
@@ -10,7 +11,8 @@ use nalgebra::DMatrix;
 use super::matrices::{Breakdown, StepMatrices};
 use crate::filter::square_root::GainConstraints;
 use crate::linalg::{
-    Cholesky, Scalar, beside, joint_factor, orthonormal_complement, product, stacked,
+    Cholesky, Scalar, add_block, beside, block, factor, joint_factor, orthonormal_complement,
+    product, stacked,
 };
 
 /// A matrix that makes the measurement noise white in its first `rank` rows, and zero in the rest.
@@ -24,6 +26,7 @@ struct Whitening<T> {
 pub(super) struct ReducedModel<T> {
     source: StepMatrices<T>,
     whitening: Arc<Whitening<T>>,
+    process_root: Arc<DMatrix<T>>,
     pub reduction: DMatrix<T>,
     pub observation: DMatrix<T>,
     /// This is the joint factor of w and the reduced v.
@@ -34,35 +37,39 @@ pub(super) struct ReducedModel<T> {
 impl<T: Scalar> ReducedModel<T> {
     /// Reduces a step's model, and keeps what it can of the work on the step before.
     pub fn of(source: &StepMatrices<T>, previous: Option<Self>) -> Result<Self, Breakdown> {
-        let whitening = match previous {
-            Some(previous) if previous.source.has_noise_and_measurement_of(source) => {
+        let (mut whitening, mut process_root) = (None, None);
+        if let Some(previous) = previous {
+            let earlier = &previous.source;
+            if earlier.has_noise_and_measurement_of(source) {
                 return Ok(previous);
             }
-            Some(previous)
-                if Arc::ptr_eq(
-                    &previous.source.measurement_noise,
-                    &source.measurement_noise,
-                ) =>
-            {
-                previous.whitening
+            if Arc::ptr_eq(&earlier.measurement_noise, &source.measurement_noise) {
+                whitening = Some(previous.whitening);
             }
-            _ => {
-                let factors = Cholesky::new(&source.measurement_noise);
-                Arc::new(Whitening {
-                    matrix: factors.whitening(),
-                    rank: factors.rank(),
-                })
+            if Arc::ptr_eq(&earlier.process_noise, &source.process_noise) {
+                process_root = Some(previous.process_root);
             }
+        }
+        let whitening = whitening.unwrap_or_else(|| {
+            let factors = Cholesky::new(&source.measurement_noise);
+            Arc::new(Whitening {
+                matrix: factors.whitening(),
+                rank: factors.rank(),
+            })
+        });
+        let process_root = match process_root {
+            Some(root) => root,
+            None => Arc::new(factor(&source.process_noise).map_err(|_| Breakdown::Overflow)?),
         };
-        Self::new(source, whitening)
+        Self::new(source, whitening, process_root)
     }
 
-    fn new(source: &StepMatrices<T>, whitening: Arc<Whitening<T>>) -> Result<Self, Breakdown> {
+    fn new(
+        source: &StepMatrices<T>,
+        whitening: Arc<Whitening<T>>,
+        process_root: Arc<DMatrix<T>>,
+    ) -> Result<Self, Breakdown> {
         let (outputs, n) = source.observation.shape();
-        let cross = match &source.cross_noise {
-            Some(cross) => DMatrix::clone(cross),
-            None => DMatrix::zeros(n, outputs),
-        };
         // Chauchat's Theorem 1: leading columns with a zero target are projected out.
         let is_null = |&j: &usize| {
             whitening.rank == outputs && source.target.column(j).iter().all(T::is_zero)
@@ -71,32 +78,38 @@ impl<T: Scalar> ReducedModel<T> {
         let others = source.delta.ncols() - nulls;
 
         // White noise outside the span of Delta, H and M^H tells nothing of the state.
-        let mut relevant = beside(&[&source.delta, &source.observation, &cross.adjoint()]);
+        let mut relevant = beside(&[&source.delta, &source.observation]);
+        if let Some(cross) = &source.cross_noise {
+            relevant = beside(&[&relevant, &cross.adjoint()]);
+        }
         for left in &source.left_constraints {
             relevant = beside(&[&relevant, &left.delta]);
         }
         // The transposes let the product skip the zeros of the whitening, which is often diagonal.
         let white = product(&relevant.transpose(), &whitening.matrix.transpose()).transpose();
-        let useful =
-            orthonormal_complement(&white.rows(0, whitening.rank).into_owned(), nulls).adjoint();
-        let noisy_rows = product(
-            &useful,
-            &whitening.matrix.rows(0, whitening.rank).into_owned(),
-        );
-        let exact_rows = whitening
-            .matrix
-            .rows(whitening.rank, outputs - whitening.rank)
-            .into_owned();
+        let rank = whitening.rank;
+        let white = block(&white, (0, 0), (rank, white.ncols()));
+        let useful = orthonormal_complement(&white, nulls).adjoint();
+        let noisy_rows = product(&useful, &block(&whitening.matrix, (0, 0), (rank, outputs)));
+        let exact_rows = block(&whitening.matrix, (rank, 0), (outputs - rank, outputs));
         let reduction = stacked(&noisy_rows, &exact_rows);
 
         let (noisy, size) = (noisy_rows.nrows(), reduction.nrows());
-        let noise = DMatrix::identity(noisy, noisy).resize(size, size, T::zero());
-        let mut cross = product(&cross, &reduction.adjoint());
-        cross.columns_mut(noisy, size - noisy).fill(T::zero());
+        let identity = DMatrix::identity(noisy, noisy);
+        let noise_root = if let Some(cross) = &source.cross_noise {
+            let mut cross = product(cross, &reduction.adjoint());
+            cross.columns_mut(noisy, size - noisy).fill(T::zero());
+            let noise = identity.resize(size, size, T::zero());
+            joint_factor(&source.process_noise, &noise, &cross).map_err(|_| Breakdown::Overflow)?
+        } else {
+            let mut root = DMatrix::zeros(n + size, process_root.ncols() + noisy);
+            add_block(&mut root, (0, 0), &process_root);
+            add_block(&mut root, process_root.shape(), &identity);
+            root
+        };
         Ok(Self {
             observation: product(&reduction, &source.observation),
-            noise_root: joint_factor(&source.process_noise, &noise, &cross)
-                .map_err(|_| Breakdown::Overflow)?,
+            noise_root,
             constraints: GainConstraints {
                 delta: product(
                     &reduction,
@@ -107,6 +120,7 @@ impl<T: Scalar> ReducedModel<T> {
             source: source.clone(),
             reduction,
             whitening,
+            process_root,
         })
     }
 }

@@ -6,12 +6,16 @@ use super::diffuse::UnknownDirections;
 use super::matrices::{Breakdown, StepMatrices};
 use super::predict::predict;
 use super::reduce::ReducedModel;
+use super::smoother::SmootherGains;
 use super::update::{Constraints, update};
-use crate::linalg::{Cholesky, Scalar, Units, beside, gram, product};
+use crate::linalg::{Cholesky, Scalar, Units, beside, gram, norm, product};
 
 /// Gives a linear filter's gains, step after step, without any data.
 pub trait SharedGains<T>: Send {
     fn step(&mut self, matrices: &StepMatrices<T>) -> Result<GainStep<T>, Breakdown>;
+
+    /// Returns the factor that decides all later gains, once nothing else has a say in them.
+    fn memory(&self) -> Option<&DMatrix<T>>;
 }
 
 /// One step's gains, and the covariance that the filter reports with them.
@@ -26,18 +30,20 @@ pub struct GainStep<T> {
     /// No direction of the state is unknown any more.
     pub is_determined: bool,
     pub degenerate_outputs: usize,
+    /// Only a filter that is smoothed has these.
+    pub smoother: Option<SmootherGains<T>>,
 }
 
 /// The covariance of a Kalman filter, from one step to the next.
 #[derive(Clone)]
 pub struct GainRecursion<T> {
     /// This factor of P is absent before the first step of a Fisher start.
-    root: Option<DMatrix<T>>,
-    unknown: UnknownDirections,
-    model: Option<ReducedModel<T>>,
-    fading: f64,
+    pub(super) root: Option<DMatrix<T>>,
+    pub(super) unknown: UnknownDirections,
+    pub(super) model: Option<ReducedModel<T>>,
+    pub(super) fading: f64,
     inverse_weight_root: DMatrix<T>,
-    units: Units,
+    pub(super) units: Units,
 }
 
 impl<T: Scalar> GainRecursion<T> {
@@ -94,7 +100,7 @@ impl<T: Scalar> SharedGains<T> for GainRecursion<T> {
 
         let mut gain_constraints = model.constraints.clone();
         if !self.unknown.is_empty() {
-            let resolving = self.unknown.resolve(matrices, &self.units);
+            let resolving = self.unknown.resolve(matrices, &self.units).constraints;
             let delta = product(&model.reduction, &resolving.delta);
             gain_constraints.delta = beside(&[&gain_constraints.delta, &delta]);
             gain_constraints.target = beside(&[&gain_constraints.target, &resolving.target]);
@@ -118,10 +124,11 @@ impl<T: Scalar> SharedGains<T> for GainRecursion<T> {
             reported_covariance: gram(updated.reported_root.as_ref().unwrap_or(&carried.root)),
             is_determined,
             degenerate_outputs: carried.degenerate_outputs,
+            smoother: None,
         };
-        let is_finite = carried.root.norm_squared().is_finite()
+        let is_finite = norm(carried.root.as_slice()).is_finite()
             && step.reported_covariance.trace().is_finite()
-            && step.gain.iter().all(T::is_finite);
+            && step.gain.as_slice().iter().all(T::is_finite);
         self.root = Some(carried.root);
         self.model = Some(model);
         if is_finite {
@@ -129,5 +136,9 @@ impl<T: Scalar> SharedGains<T> for GainRecursion<T> {
         } else {
             Err(Breakdown::Overflow)
         }
+    }
+
+    fn memory(&self) -> Option<&DMatrix<T>> {
+        self.root.as_ref().filter(|_| self.unknown.is_empty())
     }
 }

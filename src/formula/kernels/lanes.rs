@@ -76,16 +76,6 @@ impl Lane {
         }
     }
 
-    /// Returns, for each run, the sum of its squares in these lanes.
-    #[inline(always)]
-    pub fn sum_of_squares<'a>(lanes: impl IntoIterator<Item = &'a Lane>) -> Lane {
-        let mut sum = Lane::ZERO;
-        for lane in lanes {
-            sum = lane!(run => sum.0[run] + lane.0[run] * lane.0[run]);
-        }
-        sum
-    }
-
     /// Returns the sum over the runs, in an order that is fixed and vectorises.
     #[inline(always)]
     pub fn total(&self) -> f64 {

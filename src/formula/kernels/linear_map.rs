@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, f64x8, prelude::*};
 
-use super::lanes::{Lane, WIDTH, each};
+use super::lanes::{LANES, Lane, WIDTH, each};
 
 /// A linear map is a dense real matrix with an offset, applied to rows of a batch's memory.
 #[derive(Clone, Debug, Default)]
@@ -43,48 +43,59 @@ impl LinearMap {
     }
 
     /// Writes the map's outputs to the start of `outputs`, and returns their number.
-    #[inline(always)]
+    #[inline(never)]
     pub fn apply<S: Simd>(&self, simd: S, memory: &[Lane], outputs: &mut [Lane]) -> usize {
-        let row_length = self.inputs.len() + 1;
-        let mut rest = &self.coefficients[..];
-        let mut first = 0;
-        // Two outputs on half a lane fill the registers, and use each load twice.
-        while let Some(first_row) = rest.split_off(..row_length) {
-            // A last output without a partner is paired with itself.
-            let (second, second_row) = match rest.split_off(..row_length) {
-                Some(row) => (first + 1, row),
-                None => (first, first_row),
-            };
-            for part in [0, 2] {
-                let mut first_sums = [f64x8::splat(simd, first_row[0]); 2];
-                let mut second_sums = [f64x8::splat(simd, second_row[0]); 2];
-                let factors = first_row[1..].iter().zip(&second_row[1..]);
-                for ((&first_factor, &second_factor), &input) in factors.zip(&self.inputs) {
-                    let input = &memory[input as usize];
-                    let half = [input.part(simd, part), input.part(simd, part + 1)];
-                    first_sums = multiply_add(half, first_factor, first_sums);
-                    second_sums = multiply_add(half, second_factor, second_sums);
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                // Four vectors of sums fill the registers. The more outputs share them, the more
+                // often each load is used.
+                let mut rest = &self.coefficients[..];
+                let mut count = 0;
+                while self.apply_block::<S, 4>(simd, &mut rest, memory, &mut outputs[count..]) {
+                    count += 4;
                 }
-                store_half(first_sums, &mut outputs[first], part);
-                store_half(second_sums, &mut outputs[second], part);
-            }
-            first = second + 1;
-        }
-        first
+                if self.apply_block::<S, 2>(simd, &mut rest, memory, &mut outputs[count..]) {
+                    count += 2;
+                }
+                if self.apply_block::<S, 1>(simd, &mut rest, memory, &mut outputs[count..]) {
+                    count += 1;
+                }
+                count
+            },
+        )
     }
-}
 
-/// Two vectors hold half of a lane.
-type HalfLane<S> = [f64x8<S>; 2];
-
-#[inline(always)]
-fn multiply_add<S: Simd>(x: HalfLane<S>, factor: f64, sum: HalfLane<S>) -> HalfLane<S> {
-    [x[0].mul_add(factor, sum[0]), x[1].mul_add(factor, sum[1])]
-}
-
-/// Stores half of a lane, from its vector `part` on.
-#[inline(always)]
-fn store_half<S: Simd>(half: HalfLane<S>, lane: &mut Lane, part: usize) {
-    half[0].store_slice(&mut lane.0[part * WIDTH..][..WIDTH]);
-    half[1].store_slice(&mut lane.0[(part + 1) * WIDTH..][..WIDTH]);
+    /// Computes the next `OUTPUTS` outputs, if the `rest` of the coefficients has so many.
+    #[inline(always)]
+    fn apply_block<S: Simd, const OUTPUTS: usize>(
+        &self,
+        simd: S,
+        rest: &mut &[f64],
+        memory: &[Lane],
+        outputs: &mut [Lane],
+    ) -> bool {
+        let inputs = self.inputs.len();
+        let Some(block) = rest.split_off(..OUTPUTS * (inputs + 1)) else {
+            return false;
+        };
+        // Sum `i` is of the output `i / parts`, and of the part `i % parts` from the first.
+        let parts = LANES / WIDTH / OUTPUTS;
+        let offsets = each!(i => block[i / parts * (inputs + 1)]);
+        let factors = each!(i => &block[i / parts * (inputs + 1) + 1..][..inputs]);
+        let outputs = &mut outputs[..OUTPUTS];
+        for pass in 0..OUTPUTS {
+            let first = pass * parts;
+            let mut sums = each!(i => f64x8::splat(simd, offsets[i]));
+            for j in 0..inputs {
+                let input = &memory[self.inputs[j] as usize];
+                sums =
+                    each!(i => input.part(simd, first + i % parts).mul_add(factors[i][j], sums[i]));
+            }
+            for (i, sum) in sums.iter().enumerate() {
+                sum.store_slice(&mut outputs[i / parts].0[(first + i % parts) * WIDTH..][..WIDTH]);
+            }
+        }
+        true
+    }
 }

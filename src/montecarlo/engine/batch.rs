@@ -143,7 +143,7 @@ impl Batch {
                     sums: take_front(&mut free_sums, sum_count),
                     keys: take_front(&mut free_keys, key_count),
                 };
-                let gains = window.gains[filter].get(step - window.steps.start);
+                let gains = window.gains_at(filter, step);
                 workspace.step_filter(filter, gains, accumulator, &mut record);
                 if let Some(watcher) = &mut watcher {
                     watcher(FilterStep {
@@ -234,7 +234,7 @@ impl<'a> Workspace<'a> {
     fn watch_truth(&self, step: usize, earlier_runs: u64, diverged: &mut Vec<DivergedRun>) {
         let report = &self.compiled.layout.report;
         let memory = &self.memory[..];
-        if !dispatch!(self.level, _simd => is_far_from_diverging(report, memory)) {
+        if !dispatch!(self.level, simd => is_far_from_diverging(simd, report, memory)) {
             let all_runs = self.compiled.experiment.runs;
             note_diverged_runs(diverged, report, memory, step, earlier_runs, all_runs);
         }
@@ -271,7 +271,7 @@ impl<'a> Workspace<'a> {
                         gains.write_squared_states(layout, record.groups, memory);
                     }
                     shared.derived.is_none()
-                        && accumulator.try_record_shared(record, memory, &gains.report)
+                        && accumulator.try_record_shared(simd, record, memory, &gains.report)
                 });
                 if is_done {
                     return;
@@ -291,6 +291,6 @@ impl<'a> Workspace<'a> {
                 memory[layout.report.error.start..layout.scratch].fill(Lane([f64::NAN; LANES]));
             }
         }
-        dispatch!(level, _simd => accumulator.record(record, memory));
+        accumulator.record(level, record, memory);
     }
 }

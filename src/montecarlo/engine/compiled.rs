@@ -5,7 +5,8 @@ use rayon::prelude::*;
 use super::lanes::LaneFilter;
 use super::layout::{Layout, Roots, Sources};
 use super::reduced::reduce;
-use super::shared::SharedFilter;
+use super::shared::{GAIN_BYTES, SharedFilter};
+use super::shared_smoother::SharedSmoother;
 use super::truth::TruthTapes;
 use crate::constraint::{ConstraintCheck, RankRange, check_lane_filter};
 use crate::diagnostic::{Diagnostic, Result};
@@ -20,10 +21,26 @@ use crate::montecarlo::statistics::index::SumIndex;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Statistics,
+    /// The exact errors are found, and no run is taken.
+    Analysis,
+    /// Only what is wrong with the experiment is found.
+    Check,
     /// Filters report their estimates too, and no exact error is found.
     Trace,
-    /// Every filter runs as lanes, with a backward pass.
+    /// Every filter has a backward pass.
     Smoothing,
+    /// Every filter runs as lanes, with a backward pass.
+    SmoothingAsLanes,
+}
+
+impl Purpose {
+    pub(super) fn has_runs(self) -> bool {
+        !matches!(self, Self::Analysis | Self::Check)
+    }
+
+    fn smooths(self) -> bool {
+        matches!(self, Self::Smoothing | Self::SmoothingAsLanes)
+    }
 }
 
 /// These facts are known of a filter before any run.
@@ -62,18 +79,20 @@ impl CompiledFilter {
         index: usize,
         layout: &Layout,
         purpose: Purpose,
+        on_steps: &dyn Fn(u64),
     ) -> Result<(Self, ConstraintCheck)> {
         let filter = &experiment.filters[index];
         match engine_for(experiment, filter, purpose) {
             Engine::SharedGains => {
-                let wants_exact = purpose != Purpose::Trace;
-                let (shared, check) = SharedFilter::new(experiment, index, layout, wants_exact)?;
+                let (shared, check) =
+                    SharedFilter::new(experiment, index, layout, purpose, on_steps)?;
                 Ok((Self::Shared(Box::new(shared)), check))
             }
             Engine::Lanes(_) => {
                 let check = check_lane_filter(&filter.spec, experiment.steps, experiment.complex)?;
-                let smooths = purpose == Purpose::Smoothing;
+                let smooths = purpose.smooths();
                 let lanes = LaneFilter::new(experiment, index, layout, smooths)?;
+                on_steps(experiment.steps as u64);
                 Ok((Self::Lanes(Box::new(lanes)), check))
             }
         }
@@ -111,8 +130,13 @@ impl CompiledFilter {
 }
 
 impl<'a> CompiledExperiment<'a> {
-    /// Compiles the truth, and all the filters in parallel.
-    pub fn new(experiment: &'a Experiment, purpose: Purpose) -> Result<Self> {
+    /// Compiles the truth, and all the filters in parallel. `on_steps` hears of the filters' steps
+    /// that are ready.
+    pub fn new(
+        experiment: &'a Experiment,
+        purpose: Purpose,
+        on_steps: &(dyn Fn(u64) + Sync),
+    ) -> Result<Self> {
         let roots = Roots::new(experiment)?;
         let filter_rows: Vec<usize> = (experiment.filters.iter())
             .map(|filter| carried_rows(experiment, filter, purpose))
@@ -123,7 +147,7 @@ impl<'a> CompiledExperiment<'a> {
 
         let results: Vec<_> = (0..experiment.filters.len())
             .into_par_iter()
-            .map(|filter| CompiledFilter::new(experiment, filter, &layout, purpose))
+            .map(|filter| CompiledFilter::new(experiment, filter, &layout, purpose, on_steps))
             .collect();
         let mut filters = Vec::new();
         let mut facts = Vec::new();
@@ -138,7 +162,11 @@ impl<'a> CompiledExperiment<'a> {
             });
             warnings.extend(check.warnings());
             // Shared gains write a whole estimate, with its parameters, over the report.
-            let overwritten = layout.scratch + SharedFilter::estimate_rows(experiment, filter);
+            let mut overwritten = layout.scratch + SharedFilter::estimate_rows(experiment, filter);
+            if purpose == Purpose::Smoothing {
+                overwritten +=
+                    SharedSmoother::carried_rows(experiment, filter) + layout.state.len();
+            }
             rows = compiled.rows().max(overwritten).max(rows);
             filters.push(compiled);
         }
@@ -168,6 +196,12 @@ impl<'a> CompiledExperiment<'a> {
         shared.any(|filter| filter.kept.is_none())
     }
 
+    /// Tells whether some filter with shared gains has no backward pass.
+    pub fn lacks_smoother(&self) -> bool {
+        let mut shared = self.filters.iter().filter_map(CompiledFilter::shared);
+        shared.any(|filter| filter.smoother.is_none())
+    }
+
     /// Lists each filter's analytic errors, of which a filter that runs as lanes has none.
     pub fn analytic_errors(&self) -> Vec<&[AnalyticErrors]> {
         let errors = self.filters.iter().map(|filter| match filter.shared() {
@@ -186,14 +220,24 @@ impl<'a> CompiledExperiment<'a> {
             }
         }
         // A step is reduced for all filters at once: here, or else in each window.
-        let recomputes = self.recomputes_gains();
+        let shared = || self.filters.iter().filter_map(CompiledFilter::shared);
+        let longest = shared().flat_map(|filter| &filter.kept).map(Vec::len).max();
+        let longest = longest.unwrap_or(0);
+        let step_bytes: usize = shared().map(|filter| filter.step_bytes).sum();
+        let recomputes = self.recomputes_gains() || longest * step_bytes > GAIN_BYTES;
         let mut all_kept = Vec::new();
         for filter in &mut self.filters {
             if let CompiledFilter::Shared(shared) = filter {
                 if recomputes {
                     shared.kept = None;
                 }
-                all_kept.extend(&mut shared.kept);
+                // Gains that have settled are still reduced beside those that have not.
+                if let Some(kept) = &mut shared.kept
+                    && let Some(last) = kept.last().cloned()
+                {
+                    kept.resize(longest.min(shared.length), last);
+                    all_kept.push(kept);
+                }
             }
         }
         reduce(all_kept, noise);
@@ -203,7 +247,7 @@ impl<'a> CompiledExperiment<'a> {
 
 fn engine_for(experiment: &Experiment, filter: &Filter, purpose: Purpose) -> Engine {
     match filter.engine(&experiment.nominal) {
-        Engine::SharedGains if purpose == Purpose::Smoothing => Engine::Lanes("it smooths"),
+        Engine::SharedGains if purpose == Purpose::SmoothingAsLanes => Engine::Lanes("it smooths"),
         // Shared gains report only the states that the truth has.
         Engine::SharedGains if purpose == Purpose::Trace && !filter.spec.of_truth.is_identity => {
             Engine::Lanes("it is traced in its own states")
@@ -213,12 +257,13 @@ fn engine_for(experiment: &Experiment, filter: &Filter, purpose: Purpose) -> Eng
 }
 
 /// Counts the rows that a filter carries from step to step.
-fn carried_rows(experiment: &Experiment, filter: &Filter, purpose: Purpose) -> usize {
+pub(super) fn carried_rows(experiment: &Experiment, filter: &Filter, purpose: Purpose) -> usize {
     match engine_for(experiment, filter, purpose) {
-        Engine::SharedGains => filter.estimates() * SharedFilter::estimate_rows(experiment, filter),
-        Engine::Lanes(_) => {
-            LaneFilter::carried_rows(experiment, filter, purpose == Purpose::Smoothing)
+        Engine::SharedGains if purpose.smooths() => {
+            SharedSmoother::carried_rows(experiment, filter)
         }
+        Engine::SharedGains => filter.estimates() * SharedFilter::estimate_rows(experiment, filter),
+        Engine::Lanes(_) => LaneFilter::carried_rows(experiment, filter, purpose.smooths()),
     }
 }
 

@@ -11,6 +11,7 @@ use super::compiled::CompiledExperiment;
 use super::smoothing::smoothed_sums;
 use super::state::{BatchGroup, SimulationState};
 use super::windows::{Window, Windows};
+use crate::experiment::Experiment;
 use crate::formula::LANES;
 use crate::montecarlo::statistics::divergence::Divergence;
 use crate::montecarlo::statistics::quantiles::{BatchKeys, Histogram, bins_for};
@@ -29,6 +30,17 @@ const KEY_BYTES: usize = 4 << 20;
 /// The keys of so many histograms are gathered together, so that memory is read in long stretches.
 const HISTOGRAMS_AT_ONCE: usize = 16;
 
+/// Counts the batches of a whole group.
+pub(super) fn group_size(experiment: &Experiment, recomputes_gains: bool) -> usize {
+    let threads = rayon::current_num_threads();
+    let by_steps = GROUP_STEPS / LANES / experiment.steps;
+    let mut size = by_steps.clamp(4 * threads, USUAL_BATCHES.max(8 * threads));
+    if recomputes_gains {
+        size = size.max(BATCHES_FOR_RECOMPUTED_GAINS);
+    }
+    size.next_power_of_two()
+}
+
 /// This starts groups of batches, and adds what they find to a simulation's state.
 pub struct GroupRunner<'a> {
     pub compiled: &'a CompiledExperiment<'a>,
@@ -40,13 +52,8 @@ pub struct GroupRunner<'a> {
 impl GroupRunner<'_> {
     /// Finds where the group that starts at that batch should end, so that it fills whole subtrees.
     pub fn group_end(&self, first: u64) -> u64 {
-        let threads = rayon::current_num_threads();
-        let by_steps = GROUP_STEPS / LANES / self.compiled.experiment.steps;
-        let mut size = by_steps.clamp(4 * threads, USUAL_BATCHES.max(8 * threads));
-        if self.compiled.recomputes_gains() {
-            size = size.max(BATCHES_FOR_RECOMPUTED_GAINS);
-        }
-        (first + 1).next_multiple_of(size.next_power_of_two() as u64)
+        let size = group_size(self.compiled.experiment, self.compiled.recomputes_gains());
+        (first + 1).next_multiple_of(size as u64)
     }
 
     /// Draws the start of the batches of these numbers.

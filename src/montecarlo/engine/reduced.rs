@@ -15,17 +15,22 @@ use crate::linalg::{inner, orthonormal_basis};
 /// Rewrites the steps of all filters, which start at the same step, for reduced sampling.
 pub fn reduce<'a>(filters: impl IntoIterator<Item = &'a mut Vec<SharedStep>>, noise: &Rows) {
     let mut maps_by_step: Vec<Vec<&mut LinearMap>> = Vec::new();
-    for steps in filters {
+    let mut filters = Vec::from_iter(filters);
+    for steps in &mut filters {
         if maps_by_step.len() < steps.len() {
             maps_by_step.resize_with(steps.len(), Vec::new);
         }
-        for (maps, step) in maps_by_step.iter_mut().zip(steps) {
+        for (maps, step) in maps_by_step.iter_mut().zip(steps.iter_mut()) {
             maps.extend(&mut step.carried);
         }
     }
     maps_by_step
         .into_par_iter()
         .for_each(|maps| reduce_step(maps, noise));
+    // The new maps lie scattered in memory. Their copies follow each other, as the runs read them.
+    for steps in filters {
+        *steps = steps.clone();
+    }
 }
 
 /// Makes the maps of one step read only the first rows of `noise`: as many as they have outputs.

@@ -1,23 +1,32 @@
 //! A filter whose gains all runs share: its steps, computed once and kept if they fit in memory.
 
+use std::ops::Range;
+
 use nalgebra::Complex;
 
+use super::compiled::Purpose;
 use super::layout::Layout;
 use super::report::derived_tape;
+use super::shared_smoother::SharedSmoother;
 use super::shared_step::SharedStep;
-use crate::analysis::GainSchedule;
+use crate::analysis::{GainSchedule, ScheduledStep, Wanted};
 use crate::constraint::ConstraintCheck;
 use crate::diagnostic::Result;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::formula::Tape;
-use crate::linalg::real_parts;
+use crate::linalg::{Scalar, real_parts};
 use crate::model::Matching;
 use crate::montecarlo::statistics::analytic::AnalyticErrors;
 use crate::montecarlo::statistics::index::SumIndex;
+use crate::montecarlo::statistics::report::AnalyticStep;
 
 /// All filters' gains together take no more memory than this.
 pub const GAIN_BYTES: usize = 48 << 20;
+/// Smoothers cannot compute their gains again on the way back, and may keep this much.
+const SMOOTHER_GAIN_BYTES: usize = 256 << 20;
+/// Steps that only repeat the one before are so quick that they are told of in such numbers.
+const REPEATS_TOLD_AT_ONCE: usize = 1024;
 
 /// This holds what one pass through a filter's shared gains has found.
 pub struct SharedFilter {
@@ -32,9 +41,12 @@ pub struct SharedFilter {
     /// Its largest step takes so much memory.
     pub step_bytes: usize,
     /// These are its steps, unless they are too many and are computed again for each batch group.
+    /// The last one serves all later steps too.
     pub kept: Option<Vec<SharedStep>>,
     /// There is one for each group of states.
     pub analytic: Vec<AnalyticErrors>,
+    /// A filter that was compiled for smoothing has this, unless it must be smoothed as lanes.
+    pub smoother: Option<SharedSmoother>,
 }
 
 impl SharedFilter {
@@ -44,15 +56,14 @@ impl SharedFilter {
     }
 
     /// Goes through all the steps of the experiment's filter of that index, and checks its
-    /// constraints.
+    /// constraints. `on_steps` hears of the steps that are done.
     pub fn new(
         experiment: &Experiment,
         filter: usize,
         layout: &Layout,
-        wants_exact: bool,
+        purpose: Purpose,
+        on_steps: &dyn Fn(u64),
     ) -> Result<(Self, ConstraintCheck)> {
-        let index = SumIndex::new(experiment);
-        let allowed_bytes = GAIN_BYTES / experiment.filters.len();
         let carries_error = experiment.has_linear_truth();
         let derived = derived_tape(experiment, filter, layout);
         let origin = experiment.filters[filter].spec.origin();
@@ -62,33 +73,144 @@ impl SharedFilter {
             carries_error,
             length: 0,
             step_bytes: 0,
-            kept: Some(Vec::new()),
-            analytic: vec![AnalyticErrors::default(); index.groups],
+            kept: purpose.has_runs().then(Vec::new),
+            analytic: Vec::new(),
+            smoother: None,
         };
-        let mut steps = SharedSteps::new(experiment, filter, wants_exact)?;
+        let pass = Pass {
+            experiment,
+            filter,
+            layout,
+            purpose,
+            on_steps,
+        };
+        let check = if experiment.complex {
+            pass.fill::<Complex<f64>>(&mut shared)?
+        } else {
+            pass.fill::<f64>(&mut shared)?
+        };
+        Ok((shared, check))
+    }
+
+    /// Lists the gains of these steps, counted from 0, if it keeps its gains.
+    pub fn kept_steps(&self, positions: Range<usize>) -> Option<Vec<&SharedStep>> {
+        let kept = self.kept.as_ref()?;
+        let gains = self
+            .reached(positions)
+            .map(|position| &kept[position.min(kept.len() - 1)]);
+        Some(gains.collect())
+    }
+
+    /// Keeps the steps, counted from 0, that it takes before its covariance overflows.
+    pub fn reached(&self, positions: Range<usize>) -> Range<usize> {
+        positions.start.min(self.length)..positions.end.min(self.length)
+    }
+}
+
+/// This is the first pass through a filter's steps.
+struct Pass<'a> {
+    experiment: &'a Experiment,
+    filter: usize,
+    layout: &'a Layout,
+    purpose: Purpose,
+    on_steps: &'a dyn Fn(u64),
+}
+
+impl Pass<'_> {
+    fn fill<T: Scalar>(&self, shared: &mut SharedFilter) -> Result<ConstraintCheck> {
+        let (experiment, layout) = (self.experiment, self.layout);
+        let index = SumIndex::new(experiment);
+        let wanted = match self.purpose {
+            Purpose::Statistics | Purpose::Analysis => Wanted::ExactError,
+            Purpose::Smoothing => Wanted::Smoother,
+            Purpose::Check => Wanted::Faults,
+            Purpose::Trace | Purpose::SmoothingAsLanes => Wanted::Gains,
+        };
+        if wanted == Wanted::ExactError {
+            let errors = |_| AnalyticErrors::new(&index, self.purpose == Purpose::Analysis);
+            shared.analytic = (0..index.groups).map(errors).collect();
+        }
+        let covered = covered_errors(experiment, self.filter);
+        let mut schedule =
+            GainSchedule::<T>::new(experiment, &experiment.filters[self.filter], wanted)?;
+        let mut smoother_gains = Vec::new();
+        let mut told = 0;
         while shared.length < experiment.steps
-            && let Some(step) = steps.next(layout)?
+            && let Some(step) = schedule.advance()?
         {
             shared.length += 1;
-            for (errors, group) in shared.analytic.iter_mut().zip(&step.report.groups) {
-                match group {
-                    Some(group) => {
-                        let found = step.report.is_determined.then_some(group.analytic);
-                        errors.push(&index, shared.length, found);
-                    }
-                    None => *errors = AnalyticErrors::unknown(),
-                }
+            push_analytic(&mut shared.analytic, &index, shared.length, step);
+            if step.is_repeated && wanted != Wanted::ExactError {
+                shared.length = experiment.steps;
             }
-            shared.step_bytes = shared.step_bytes.max(step.bytes());
-            if shared.step_bytes * experiment.steps > allowed_bytes {
-                shared.kept = None;
+            if !step.is_repeated || shared.length.is_multiple_of(REPEATS_TOLD_AT_ONCE) {
+                (self.on_steps)((shared.length - told) as u64);
+                told = shared.length;
             }
-            if let Some(kept) = &mut shared.kept {
-                kept.push(step);
+            if step.is_repeated || !self.purpose.has_runs() {
+                continue;
+            }
+            smoother_gains.extend(step.smoother.clone());
+            self.keep(shared, SharedStep::new(step, &covered, layout, self.filter));
+            if wanted == Wanted::Smoother && shared.kept.is_none() {
+                break;
             }
         }
-        Ok((shared, steps.into_check()))
+        (self.on_steps)((experiment.steps - told) as u64);
+
+        let has_all_steps = shared.length == experiment.steps && shared.kept.is_some();
+        let last = shared.kept.as_ref().and_then(|kept| kept.last());
+        if wanted == Wanted::Smoother
+            && has_all_steps
+            && last.is_some_and(|last| last.report.is_determined)
+        {
+            shared.smoother = SharedSmoother::new(experiment, self.filter, layout, &smoother_gains);
+        }
+        Ok(schedule.check)
     }
+
+    /// Keeps a step, or gives up all the steps once they take too much memory.
+    fn keep(&self, shared: &mut SharedFilter, step: SharedStep) {
+        let all_bytes = if self.purpose == Purpose::Smoothing {
+            SMOOTHER_GAIN_BYTES
+        } else {
+            GAIN_BYTES
+        };
+        shared.step_bytes = shared.step_bytes.max(step.bytes());
+        if shared.step_bytes * shared.length > all_bytes / self.experiment.filters.len() {
+            shared.kept = None;
+        }
+        if let Some(kept) = &mut shared.kept {
+            kept.push(step);
+        }
+    }
+}
+
+/// Adds the step of that number to the errors of each group.
+fn push_analytic<T: Scalar>(
+    analytic: &mut [AnalyticErrors],
+    index: &SumIndex,
+    number: usize,
+    step: &ScheduledStep<T>,
+) {
+    for (errors, group) in analytic.iter_mut().zip(&step.groups) {
+        let Some(group) = group else {
+            *errors = AnalyticErrors::unknown();
+            continue;
+        };
+        let found = AnalyticStep {
+            reported_mse: group.reported_mse,
+            rank: group.claim.whitener.nrows(),
+            exact: group.exact,
+        };
+        errors.push(index, number, step.is_determined.then_some(found));
+    }
+}
+
+/// Lists the errors that the filter of that index has in each group, if it covers the group.
+pub fn covered_errors(experiment: &Experiment, filter: usize) -> Vec<Option<Vec<usize>>> {
+    let of_group = |group| experiment.covered_errors(&experiment.filters[filter], group);
+    (0..experiment.groups.len()).map(of_group).collect()
 }
 
 /// Compiles the tape that sets a filter's rows before the first step.
@@ -108,7 +230,7 @@ fn compile_start(
     layout.compile(layout.write(&layout.filters[filter], &start))
 }
 
-/// Yields a filter's steps in order, whether its model is real or complex.
+/// Yields a filter's steps again, whether its model is real or complex.
 pub struct SharedSteps<'a> {
     filter: usize,
     /// The filter has these errors in each group that it covers.
@@ -124,18 +246,15 @@ enum Schedule<'a> {
 
 impl<'a> SharedSteps<'a> {
     /// Starts before step 1 of the experiment's filter of that index.
-    pub fn new(experiment: &'a Experiment, filter: usize, wants_exact: bool) -> Result<Self> {
+    pub fn new(experiment: &'a Experiment, filter: usize) -> Result<Self> {
         let scheduled = &experiment.filters[filter];
         let schedule = if experiment.complex {
-            Schedule::Complex(GainSchedule::new(experiment, scheduled, wants_exact)?)
+            Schedule::Complex(GainSchedule::new(experiment, scheduled, Wanted::Gains)?)
         } else {
-            Schedule::Real(GainSchedule::new(experiment, scheduled, wants_exact)?)
+            Schedule::Real(GainSchedule::new(experiment, scheduled, Wanted::Gains)?)
         };
-        let groups = 0..experiment.groups.len();
         Ok(Self {
-            covered: groups
-                .map(|group| experiment.covered_errors(scheduled, group))
-                .collect(),
+            covered: covered_errors(experiment, filter),
             filter,
             schedule,
         })
@@ -146,17 +265,10 @@ impl<'a> SharedSteps<'a> {
         Ok(match &mut self.schedule {
             Schedule::Real(schedule) => schedule
                 .advance()?
-                .map(|step| SharedStep::new(&step, &self.covered, layout, self.filter)),
+                .map(|step| SharedStep::new(step, &self.covered, layout, self.filter)),
             Schedule::Complex(schedule) => schedule
                 .advance()?
-                .map(|step| SharedStep::new(&step, &self.covered, layout, self.filter)),
+                .map(|step| SharedStep::new(step, &self.covered, layout, self.filter)),
         })
-    }
-
-    fn into_check(self) -> ConstraintCheck {
-        match self.schedule {
-            Schedule::Real(schedule) => schedule.check,
-            Schedule::Complex(schedule) => schedule.check,
-        }
     }
 }

@@ -9,7 +9,7 @@ use crate::experiment::Group;
 use crate::formula::{LANES, Lane, LinearMap, Matrix, lane};
 use crate::linalg::tolerance::UNBOUNDED_NEES;
 use crate::linalg::{Scalar, real_parts};
-use crate::montecarlo::statistics::report::{AnalyticStep, SharedGroup, SharedReport};
+use crate::montecarlo::statistics::report::{SharedGroup, SharedReport};
 
 /// A step and each of its groups take about so many bytes beside their numbers, with the
 /// allocator's overhead.
@@ -17,6 +17,7 @@ const STEP_OVERHEAD: usize = 128;
 const GROUP_OVERHEAD: usize = 80;
 
 /// This is all that the runs need to take one step with shared gains.
+#[derive(Clone)]
 pub struct SharedStep {
     /// Each map gives the next value of one estimate, or error, that the filter carries.
     pub carried: Vec<LinearMap>,
@@ -47,24 +48,15 @@ impl SharedStep {
         for (found, errors) in step.groups.iter().zip(covered) {
             groups.push(found.as_ref().zip(errors.as_ref()).map(|(found, errors)| {
                 let claim = &found.claim;
-                let lower = |map| lower_whitener(map, errors, layout);
+                let lower = |map| lower_matrix(map, errors, layout.report.error.start);
                 let has_unclaimed = claim.unclaimed.nrows() > 0;
                 SharedGroup {
                     whitener: lower(&claim.whitener),
                     unclaimed: has_unclaimed.then(|| Box::new(lower(&claim.unclaimed))),
-                    analytic: AnalyticStep {
-                        reported_mse: found.reported_mse,
-                        rank: claim.whitener.nrows(),
-                        exact: found.exact,
-                    },
+                    reported_mse: found.reported_mse,
+                    rank: claim.whitener.nrows(),
                 }
             }));
-        }
-        let mut covariance = Vec::new();
-        if !layout.covariance.places.is_empty() {
-            let numbers = Matrix::from_numbers(&step.reported_covariance);
-            let assignments = layout.covariance.write(&numbers).into_iter();
-            covariance.extend(assignments.filter_map(|(_, value)| value.value()));
         }
         let lower = |map| lower_affine(map, layout, filter);
         let variances = step.reported_covariance.diagonal();
@@ -75,7 +67,7 @@ impl SharedStep {
                 is_determined: step.is_determined,
                 groups,
             },
-            covariance,
+            covariance: covariance_rows(&step.reported_covariance, layout),
             variances: variances.iter().map(|variance| variance.real()).collect(),
         }
     }
@@ -140,7 +132,7 @@ impl SharedStep {
             if let Some(map) = &group.unclaimed {
                 let (unclaimed, claimed) =
                     (map.squared_norm(simd, memory), memory[rows.whitened_error]);
-                let unbounded = UNBOUNDED_NEES * group.analytic.rank.max(1) as f64;
+                let unbounded = UNBOUNDED_NEES * group.rank.max(1) as f64;
                 memory[rows.whitened_error] =
                     lane!(run => if unclaimed.0[run] > 1.0 { unbounded } else { claimed.0[run] });
             }
@@ -179,9 +171,9 @@ impl SharedStep {
                 }
                 continue;
             };
-            memory[rows.reported_mse] = Lane([group.analytic.reported_mse; LANES]);
+            memory[rows.reported_mse] = Lane([group.reported_mse; LANES]);
             // An unbounded NEES counts even where no variance at all is claimed.
-            let (rank, whitened) = (group.analytic.rank as f64, memory[rows.whitened_error]);
+            let (rank, whitened) = (group.rank as f64, memory[rows.whitened_error]);
             memory[rows.rank] = lane!(run => rank.max(f64::from(whitened.0[run] > 0.0)));
         }
         for (row, &value) in layout.covariance.places.clone().zip(&self.covariance) {
@@ -208,22 +200,34 @@ fn lower_affine<T: Scalar>(map: &Affine<T>, layout: &Layout, filter: usize) -> L
     real_map(columns, map.offset.as_slice())
 }
 
-/// Lowers the whitener of these states to a map of the error's rows.
-fn lower_whitener<T: Scalar>(
-    whitener: &DMatrix<T>,
-    states: &[usize],
-    layout: &Layout,
+/// Lists the values of the layout's rows for a covariance, which it has only for derived quantities.
+pub fn covariance_rows<T: Scalar>(covariance: &DMatrix<T>, layout: &Layout) -> Vec<f64> {
+    if layout.covariance.places.is_empty() {
+        return Vec::new();
+    }
+    let assignments = layout.covariance.write(&Matrix::from_numbers(covariance));
+    let values = assignments
+        .into_iter()
+        .filter_map(|(_, value)| value.value());
+    values.collect()
+}
+
+/// Lowers a matrix whose columns multiply these entries of the vector that starts at `first_row`.
+pub fn lower_matrix<T: Scalar>(
+    matrix: &DMatrix<T>,
+    entries: &[usize],
+    first_row: usize,
 ) -> LinearMap {
-    let rank = whitener.nrows();
-    let mut columns = Vec::with_capacity(states.len());
-    for (j, state) in states.iter().enumerate() {
+    let outputs = matrix.nrows();
+    let mut columns = Vec::with_capacity(entries.len());
+    for (j, entry) in entries.iter().enumerate() {
         columns.push(MapColumn {
-            row: layout.report.error.start + layout.parts() * state,
+            row: first_row + real_parts(T::COMPLEX) * entry,
             scale: 1.0,
-            factors: &whitener.as_slice()[j * rank..][..rank],
+            factors: &matrix.as_slice()[j * outputs..][..outputs],
         });
     }
-    real_map(columns, &vec![T::zero(); rank])
+    real_map(columns, &vec![T::zero(); outputs])
 }
 
 /// Writes `offset + columns x` in real numbers. Zero columns are not read at all.

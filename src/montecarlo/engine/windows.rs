@@ -21,7 +21,14 @@ pub struct Window<'a> {
     pub steps: Range<usize>,
     /// Each filter has its gains for these steps. It has none as lanes, and fewer if its covariance
     /// overflows.
-    pub gains: Vec<&'a [SharedStep]>,
+    pub gains: Vec<Vec<&'a SharedStep>>,
+}
+
+impl<'a> Window<'a> {
+    /// Returns the gains of the filter of that index at a step, if it has any.
+    pub fn gains_at(&self, filter: usize, step: usize) -> Option<&'a SharedStep> {
+        self.gains[filter].get(step - self.steps.start).copied()
+    }
 }
 
 /// Yields the windows in order.
@@ -53,14 +60,13 @@ impl<'a> Windows<'a> {
                 step_bytes += filter.step_bytes;
                 recomputed.push(RecomputedGains {
                     filter,
-                    steps: SharedSteps::new(compiled.experiment, index, false)
-                        .expect(ALREADY_CHECKED),
+                    steps: SharedSteps::new(compiled.experiment, index).expect(ALREADY_CHECKED),
                     latest: Vec::new(),
                 });
             }
         }
         recomputed.par_iter_mut().for_each(|gains| {
-            for _ in reached(gains.filter, 0..steps_done) {
+            for _ in gains.filter.reached(0..steps_done) {
                 gains.steps.next(&compiled.layout).expect(ALREADY_CHECKED);
             }
         });
@@ -85,7 +91,7 @@ impl<'a> Windows<'a> {
 
         self.recomputed.par_iter_mut().for_each(|gains| {
             gains.latest.clear();
-            for _ in reached(gains.filter, positions.clone()) {
+            for _ in gains.filter.reached(positions.clone()) {
                 let step = gains.steps.next(&compiled.layout).expect(ALREADY_CHECKED);
                 gains.latest.extend(step);
             }
@@ -96,25 +102,19 @@ impl<'a> Windows<'a> {
         }
 
         let mut recomputed = self.recomputed.iter();
-        let mut gains: Vec<&[SharedStep]> = Vec::new();
+        let mut gains = Vec::new();
         for filter in &compiled.filters {
             let Some(filter) = filter.shared() else {
-                gains.push(&[]);
+                gains.push(Vec::new());
                 continue;
             };
-            gains.push(match &filter.kept {
-                Some(kept) => &kept[reached(filter, positions.clone())],
-                None => &recomputed.next().expect("they are recomputed").latest,
-            });
+            gains.push(filter.kept_steps(positions.clone()).unwrap_or_else(|| {
+                Vec::from_iter(&recomputed.next().expect("they are recomputed").latest)
+            }));
         }
         Some(Window {
             steps: positions.start + 1..positions.end + 1,
             gains,
         })
     }
-}
-
-/// Keeps the steps, counted from 0, that a filter takes before its covariance overflows.
-fn reached(filter: &SharedFilter, positions: Range<usize>) -> Range<usize> {
-    positions.start.min(filter.length)..positions.end.min(filter.length)
 }

@@ -3,13 +3,16 @@
 //! This is the inner loop of a simulation. What is marked `inline(always)` is compiled for the
 //! processor's vector instructions, which a closure would not inherit.
 
+use fearless_simd::{Level, Simd, dispatch};
+
 use super::divergence::diverged_state;
 use super::index::SumIndex;
 use super::named::NamedFields;
 use super::outcome::Failure;
 use super::pooled::PooledErrors;
 use super::quantiles::{ABSENT, BatchKeys, key};
-use super::report::{ReportRows, SharedGroup, SharedReport};
+use super::report::{ReportRows, SharedReport};
+use super::runs::Runs;
 use super::sums::{
     JudgedMoments, JudgedSums, PairedMoments, RecordedSums, RunError, RunTotals, StepSums,
 };
@@ -50,27 +53,36 @@ pub struct StepRecord<'a> {
     pub keys: &'a mut [BatchKeys],
 }
 
-#[inline(always)]
-pub(super) fn add(sum: &mut Lane, more: &Lane) {
-    *sum = lane!(run => sum.0[run] + more.0[run]);
-}
-
-/// Keeps the values of the runs that count, and gives the others 0.
-#[inline(always)]
-pub(super) fn only(counts: &Lane, values: &Lane) -> Lane {
-    lane!(run => if counts.0[run] != 0.0 { values.0[run] } else { 0.0 })
-}
-
 /// Sums the squared errors of the states of one group.
 #[inline(always)]
-fn group_squared_error(error: &[Lane], group: &Group, parts: usize) -> Lane {
-    let mut sum = Lane::ZERO;
+fn group_squared_error<S: Simd>(simd: S, error: &[Lane], group: &Group, parts: usize) -> Runs<S> {
+    let mut sum = Runs::splat(simd, 0.0);
     for state in &group.errors {
-        for part in &error[parts * state..][..parts] {
-            sum = lane!(run => sum.0[run] + part.0[run] * part.0[run]);
-        }
+        sum = sum.plus_squares(&error[parts * state..][..parts]);
     }
     sum
+}
+
+#[inline(always)]
+fn write_keys<S: Simd>(keys: &mut BatchKeys, squared_error: Runs<S>) {
+    for (place, squared_error) in keys.iter_mut().zip(squared_error.to_lane().0) {
+        *place = key(squared_error);
+    }
+}
+
+/// Tells whether a size is that of a run that has not diverged. A NaN is not.
+#[inline(always)]
+fn is_sound(size: f64) -> bool {
+    size < DIVERGED
+}
+
+/// Takes the keys from the runs that do not count.
+fn mark_absent(keys: &mut BatchKeys, counts: &Lane) {
+    for (place, &counts) in keys.iter_mut().zip(&counts.0) {
+        if counts == 0.0 {
+            *place = ABSENT;
+        }
+    }
 }
 
 impl JudgedSums {
@@ -82,17 +94,23 @@ impl JudgedSums {
     };
 
     #[inline(always)]
-    fn add(&mut self, step: &Self) {
+    fn add<S: Simd>(
+        &mut self,
+        error: Runs<S>,
+        reported: Runs<S>,
+        step_nees: Runs<S>,
+        has_nees: Runs<S>,
+    ) {
         let Self {
             squared_error,
             reported_mse,
             nees,
             steps_with_nees,
-        } = step;
-        add(&mut self.squared_error, squared_error);
-        add(&mut self.reported_mse, reported_mse);
-        add(&mut self.nees, nees);
-        add(&mut self.steps_with_nees, steps_with_nees);
+        } = self;
+        error.add_to(squared_error);
+        reported.add_to(reported_mse);
+        step_nees.add_to(nees);
+        has_nees.add_to(steps_with_nees);
     }
 
     fn moments_of(&self, lane: usize) -> JudgedMoments {
@@ -134,74 +152,72 @@ impl Accumulator {
     }
 
     /// Takes in the report that the filter has just left in `memory`.
+    pub fn record(&mut self, level: Level, record: &mut StepRecord, memory: &[Lane]) {
+        dispatch!(level, simd => self.record_masked(simd, record, memory));
+    }
+
     #[inline(always)]
-    pub fn record(&mut self, record: &mut StepRecord, memory: &[Lane]) {
+    fn record_masked<S: Simd>(&mut self, simd: S, record: &mut StepRecord, memory: &[Lane]) {
         let report = record.report;
         let index = record.index;
         let error = &memory[report.error.clone()];
         let of_states = report.parts * record.groups[0].errors.len();
-        let of_all_states = Lane::sum_of_squares(&error[..of_states]);
-        self.drop_failed_runs(record, memory, &of_all_states);
+        let of_all_states = Runs::splat(simd, 0.0).plus_squares(&error[..of_states]);
+        self.drop_failed_runs(simd, record, memory, of_all_states);
 
-        let is_undetermined = &memory[report.is_undetermined].0;
-        let counts =
-            lane!(run => if is_undetermined[run] != 0.0 { 0.0 } else { self.alive.0[run] });
+        let alive = Runs::load(simd, &self.alive);
+        let counts = alive.unless(Runs::load(simd, &memory[report.is_undetermined]));
         let is_judged = index.is_judged(record.step);
         let runs = counts.total();
         record.sums[SumIndex::RUNS] = runs;
-        if runs != self.alive.total() {
-            self.pooled.note_missing_estimates(&self.alive, &counts);
+        if runs != alive.total() {
+            (self.pooled).note_missing_estimates(&self.alive, &counts.to_lane());
         }
-        add(&mut self.squared_error, &only(&counts, &of_all_states));
+        of_all_states.only(counts).add_to(&mut self.squared_error);
         for (g, (group, rows)) in record.groups.iter().zip(&report.groups).enumerate() {
             let squared_error = if g == 0 {
-                only(&counts, &of_all_states)
+                of_all_states.only(counts)
             } else {
-                only(&counts, &group_squared_error(error, group, report.parts))
+                group_squared_error(simd, error, group, report.parts).only(counts)
             };
             let sums = StepSums {
                 squared_error: squared_error.total(),
             };
             sums.write_to(&mut record.sums[index.step_sums(g)]);
-            self.pooled.push(g, &squared_error);
+            self.pooled.push(simd, g, squared_error);
             if !record.is_recorded && !is_judged {
                 continue;
             }
 
-            let rank = only(&counts, &memory[rows.rank]);
-            let whitened_error = &memory[rows.whitened_error];
-            let quotient = lane!(run => whitened_error.0[run] / rank.0[run]);
-            let step = JudgedSums {
-                squared_error,
-                reported_mse: only(&counts, &memory[rows.reported_mse]),
-                nees: lane!(run => if rank.0[run] > 0.0 { quotient.0[run] } else { 0.0 }),
-                steps_with_nees: lane!(run => if rank.0[run] > 0.0 { 1.0 } else { 0.0 }),
-            };
+            let rank = Runs::load(simd, &memory[rows.rank]).only(counts);
+            let reported_mse = Runs::load(simd, &memory[rows.reported_mse]).only(counts);
+            let nees = (Runs::load(simd, &memory[rows.whitened_error]) / rank).only(rank);
+            let has_nees = Runs::splat(simd, 1.0).only(rank);
             if is_judged {
                 // Without a NEES the filter claims no error, and has none but round-off.
-                self.judged[g].add(&JudgedSums {
-                    squared_error: only(&rank, &step.squared_error),
-                    reported_mse: only(&rank, &step.reported_mse),
-                    ..step
-                });
+                self.judged[g].add(
+                    squared_error.only(rank),
+                    reported_mse.only(rank),
+                    nees,
+                    has_nees,
+                );
             }
             if record.is_recorded {
-                for (run, place) in record.keys[g].iter_mut().enumerate() {
-                    *place = if counts.0[run] != 0.0 {
-                        key(step.squared_error.0[run])
-                    } else {
-                        ABSENT
-                    };
+                write_keys(&mut record.keys[g], squared_error);
+                if runs < LANES as f64 {
+                    mark_absent(&mut record.keys[g], &counts.to_lane());
                 }
                 let sums = RecordedSums {
-                    fourth_power: Lane::sum_of_squares([&step.squared_error]).total(),
-                    reported_mse: step.reported_mse.total(),
-                    nees: step.nees.total(),
-                    nees_squared: Lane::sum_of_squares([&step.nees]).total(),
+                    fourth_power: (squared_error * squared_error).total(),
+                    reported_mse: reported_mse.total(),
+                    nees: nees.total(),
+                    nees_squared: (nees * nees).total(),
                     rank: rank.total(),
-                    runs_with_nees: step.steps_with_nees.total(),
+                    runs_with_nees: has_nees.total(),
                     squared_state: if record.reads_truth {
-                        only(&counts, &memory[rows.squared_state]).total()
+                        Runs::load(simd, &memory[rows.squared_state])
+                            .only(counts)
+                            .total()
                     } else {
                         0.0
                     },
@@ -211,7 +227,7 @@ impl Accumulator {
         }
         if record.is_recorded {
             for (sum, part) in record.sums[index.error_sums()].iter_mut().zip(error) {
-                *sum = only(&counts, part).total();
+                *sum = Runs::load(simd, part).only(counts).total();
             }
         }
     }
@@ -219,16 +235,16 @@ impl Accumulator {
     /// Does the work of [`record`](Self::record) without its masks, where every run counts and all
     /// share one report. Returns false, and does nothing, where that is not so.
     #[inline(always)]
-    pub fn try_record_shared(
+    pub fn try_record_shared<S: Simd>(
         &mut self,
+        simd: S,
         record: &mut StepRecord,
         memory: &[Lane],
         shared: &SharedReport,
     ) -> bool {
         const RUNS: f64 = LANES as f64;
         let mut groups = shared.groups.iter();
-        let has_rank =
-            groups.all(|group| group.as_ref().is_some_and(|group| group.analytic.rank > 0));
+        let has_rank = groups.all(|group| group.as_ref().is_some_and(|group| group.rank > 0));
         if !self.is_full || !shared.is_determined || !has_rank {
             return false;
         }
@@ -237,55 +253,44 @@ impl Accumulator {
         let error = &memory[report.error.clone()];
         let is_judged = index.is_judged(record.step);
         for (g, (group, rows)) in record.groups.iter().zip(&report.groups).enumerate() {
-            let Some(SharedGroup { analytic, .. }) = &shared.groups[g] else {
+            let Some(analytic) = &shared.groups[g] else {
                 unreachable!("every group has a rank");
             };
-            let squared_error = group_squared_error(error, group, report.parts);
-            let whitened_error = &memory[rows.whitened_error];
+            let squared_error = group_squared_error(simd, error, group, report.parts);
+            let whitened_error = Runs::load(simd, &memory[rows.whitened_error]);
             let sums = StepSums {
                 squared_error: squared_error.total(),
             };
             let whitened_total = whitened_error.total();
             // The first group has all the states, so nothing is written if any run has diverged.
             if g == 0 {
-                let is_sound =
-                    sums.squared_error + whitened_total + analytic.reported_mse < DIVERGED;
-                if !is_sound {
+                if !is_sound(sums.squared_error + whitened_total + analytic.reported_mse) {
                     return false;
                 }
-                add(&mut self.squared_error, &squared_error);
+                squared_error.add_to(&mut self.squared_error);
                 record.sums[SumIndex::RUNS] = RUNS;
             }
             sums.write_to(&mut record.sums[index.step_sums(g)]);
-            self.pooled.push(g, &squared_error);
+            self.pooled.push(simd, g, squared_error);
 
             let rank = analytic.rank as f64;
             let over_rank = 1.0 / rank;
+            let nees = whitened_error * Runs::splat(simd, over_rank);
             if is_judged {
-                self.judged[g].add(&JudgedSums {
-                    squared_error,
-                    reported_mse: Lane([analytic.reported_mse; LANES]),
-                    nees: lane!(run => whitened_error.0[run] * over_rank),
-                    steps_with_nees: Lane([1.0; LANES]),
-                });
+                let reported_mse = Runs::splat(simd, analytic.reported_mse);
+                self.judged[g].add(squared_error, reported_mse, nees, Runs::splat(simd, 1.0));
             }
             if record.is_recorded {
-                for (place, &squared_error) in record.keys[g].iter_mut().zip(&squared_error.0) {
-                    *place = key(squared_error);
-                }
+                write_keys(&mut record.keys[g], squared_error);
                 let sums = RecordedSums {
-                    fourth_power: Lane::sum_of_squares([&squared_error]).total(),
+                    fourth_power: (squared_error * squared_error).total(),
                     reported_mse: RUNS * analytic.reported_mse,
                     nees: whitened_total * over_rank,
-                    nees_squared: if analytic.exact.is_some() {
-                        f64::NAN
-                    } else {
-                        Lane::sum_of_squares([whitened_error]).total() * over_rank * over_rank
-                    },
+                    nees_squared: (nees * nees).total(),
                     rank: RUNS * rank,
                     runs_with_nees: RUNS,
                     squared_state: if record.reads_truth {
-                        memory[rows.squared_state].total()
+                        Runs::load(simd, &memory[rows.squared_state]).total()
                     } else {
                         0.0
                     },
@@ -295,7 +300,7 @@ impl Accumulator {
         }
         if record.is_recorded {
             for (sum, part) in record.sums[index.error_sums()].iter_mut().zip(error) {
-                *sum = part.total();
+                *sum = Runs::load(simd, part).total();
             }
         }
         true
@@ -303,28 +308,28 @@ impl Accumulator {
 
     /// Stops counting the runs whose filter reports a failure, or whose numbers have diverged.
     #[inline(always)]
-    fn drop_failed_runs(&mut self, record: &StepRecord, memory: &[Lane], squared_error: &Lane) {
+    fn drop_failed_runs<S: Simd>(
+        &mut self,
+        simd: S,
+        record: &StepRecord,
+        memory: &[Lane],
+        squared_error: Runs<S>,
+    ) {
         let all_states = &record.report.groups[0];
-        let reported_mse = &memory[all_states.reported_mse].0;
-        let whitened_error = &memory[all_states.whitened_error].0;
-        let failure = &memory[record.report.failure].0;
-        let size = lane!(run => {
-            squared_error.0[run]
-                + reported_mse[run].abs()
-                + whitened_error[run]
-                + failure[run] * DIVERGED
-        });
-        // A NaN fails this comparison too.
-        let fails = lane!(run => if size.0[run] < DIVERGED { 0.0 } else { self.alive.0[run] });
-        if fails.total() > 0.0 {
-            self.note_failures(record, memory, &fails);
+        let size = squared_error
+            + Runs::load(simd, &memory[all_states.reported_mse]).abs()
+            + Runs::load(simd, &memory[all_states.whitened_error])
+            + Runs::load(simd, &memory[record.report.failure]) * Runs::splat(simd, DIVERGED);
+        let size = size.only(Runs::load(simd, &self.alive));
+        if !is_sound(size.abs().total()) {
+            self.note_failures(record, memory, &size.to_lane());
         }
     }
 
     #[cold]
-    fn note_failures(&mut self, record: &StepRecord, memory: &[Lane], fails: &Lane) {
+    fn note_failures(&mut self, record: &StepRecord, memory: &[Lane], size: &Lane) {
         let report = record.report;
-        for lane in (0..LANES).filter(|&lane| fails.0[lane] != 0.0) {
+        for lane in (0..LANES).filter(|&lane| !is_sound(size.0[lane])) {
             let mut truth = report.state.clone().chain(report.measurement.clone());
             let is_finite = |row: usize| memory[row].0[lane].is_finite();
             let cause = if record.reads_truth && !truth.all(is_finite) {

@@ -15,8 +15,10 @@ pub struct AnalyticErrors {
     /// There is one for each recorded step that the filter reaches. It is `None` while there is no
     /// estimate.
     recorded: Vec<Option<AnalyticStep>>,
-    /// This has the exact MSE of each step up to the first gap, or NaN without an estimate.
+    /// An exact analysis has the MSE of each step here, up to the first gap. It is NaN without an
+    /// estimate.
     exact_mse: Vec<f64>,
+    is_analysis: bool,
     /// Some step has an estimate but no exact error.
     has_gaps: bool,
     overconfident_steps: Stretches,
@@ -33,6 +35,16 @@ struct JudgedErrors {
 }
 
 impl AnalyticErrors {
+    /// Starts before step 1. Only those of an analysis can give an [`exact_outcome`].
+    pub fn new(index: &SumIndex, is_analysis: bool) -> Self {
+        Self {
+            recorded: Vec::with_capacity(index.recorded_within(index.steps)),
+            exact_mse: Vec::with_capacity(if is_analysis { index.steps } else { 0 }),
+            is_analysis,
+            ..Self::default()
+        }
+    }
+
     /// Makes the errors of a group that shared gains tell nothing of.
     pub fn unknown() -> Self {
         Self {
@@ -50,14 +62,14 @@ impl AnalyticErrors {
             return;
         }
         let Some(found) = found else {
-            self.exact_mse.push(f64::NAN);
+            self.push_exact_mse(f64::NAN);
             return;
         };
         let Some(exact) = found.exact else {
             self.has_gaps = true;
             return;
         };
-        self.exact_mse.push(exact.mse);
+        self.push_exact_mse(exact.mse);
         // Where no error is claimed, only the NEES can tell a real one from round-off.
         if found.rank == 0 && exact.nees == 0.0 {
             return;
@@ -71,6 +83,12 @@ impl AnalyticErrors {
             self.judged.reported_mse += found.reported_mse;
             self.judged.nees += nees;
             self.judged.steps_with_nees += 1.0;
+        }
+    }
+
+    fn push_exact_mse(&mut self, mse: f64) {
+        if self.is_analysis {
+            self.exact_mse.push(mse);
         }
     }
 

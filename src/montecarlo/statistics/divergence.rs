@@ -1,6 +1,9 @@
 //! The runs in which the simulated system itself diverges, whatever the filters do.
 
+use fearless_simd::Simd;
+
 use super::report::ReportRows;
+use super::runs::Runs;
 use crate::formula::{LANES, Lane};
 use crate::linalg::tolerance::DIVERGED_STATE;
 
@@ -46,8 +49,9 @@ pub(super) fn diverged_state(report: &ReportRows, memory: &[Lane], lane: usize) 
 
 /// Tells quickly that no run of a batch has a diverged state, which is nearly always so.
 #[inline(always)]
-pub fn is_far_from_diverging(report: &ReportRows, memory: &[Lane]) -> bool {
-    Lane::sum_of_squares(&memory[report.state.clone()]).total() < DIVERGED_STATE * DIVERGED_STATE
+pub fn is_far_from_diverging<S: Simd>(simd: S, report: &ReportRows, memory: &[Lane]) -> bool {
+    let squares = Runs::splat(simd, 0.0).plus_squares(&memory[report.state.clone()]);
+    squares.total() < DIVERGED_STATE * DIVERGED_STATE
 }
 
 /// Adds the runs whose state has just diverged, in the batch that follows `earlier_runs` of a study

@@ -19,6 +19,7 @@ pub mod quantiles;
 pub mod ranking;
 pub mod report;
 mod round_off;
+mod runs;
 pub mod stretches;
 pub mod summary;
 pub mod sums;

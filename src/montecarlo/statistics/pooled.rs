@@ -3,7 +3,10 @@
 //! Whether a step counts is known only when every filter has taken it. So the latest step's errors
 //! wait beside the sums, and join them one step later.
 
-use super::accumulator::{Accumulator, add, only};
+use fearless_simd::Simd;
+
+use super::accumulator::Accumulator;
+use super::runs::Runs;
 use super::sums::PairedMoments;
 use crate::formula::{LANES, Lane, lane};
 
@@ -59,10 +62,10 @@ impl PooledErrors {
 
     /// Takes in a group's squared errors at the next step.
     #[inline(always)]
-    pub(super) fn push(&mut self, group: usize, squared_error: &Lane) {
+    pub(super) fn push<S: Simd>(&mut self, simd: S, group: usize, squared_error: Runs<S>) {
         let group = &mut self.groups[group];
-        add(&mut group.earlier, &group.latest);
-        group.latest = *squared_error;
+        Runs::load(simd, &group.latest).add_to(&mut group.earlier);
+        squared_error.store(&mut group.latest);
     }
 
     /// Notes the runs that are `alive` but have no estimate that `counts` at this step.
@@ -163,4 +166,9 @@ impl FinishedRuns {
         }
         moments
     }
+}
+
+/// Keeps the values of the runs that count, and gives the others 0.
+fn only(counts: &Lane, values: &Lane) -> Lane {
+    lane!(run => if counts.0[run] != 0.0 { values.0[run] } else { 0.0 })
 }

@@ -4,6 +4,10 @@
 //! bins. That depends on the errors alone and not on their order, so threads and shards cannot
 //! change it.
 
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch};
+
 use crate::formula::LANES;
 
 /// These are the keys that one batch gives to one histogram.
@@ -53,6 +57,9 @@ pub struct Bin {
 impl Histogram {
     /// Counts more keys, and may reorder them.
     pub fn add(&mut self, keys: &mut [u32], most_bins: usize) {
+        if keys.len() > FEW_KEYS && self.try_counting_all(keys, most_bins) {
+            return;
+        }
         // A first few settle the resolution, which spares sorting the rest.
         let settling = if self.bins.len() < most_bins / 2 {
             keys.len().min(most_bins + most_bins / 2)
@@ -67,6 +74,49 @@ impl Histogram {
             let mut outlying = self.count_near_median(rest);
             self.add_by_sorting(&mut outlying, most_bins);
         }
+    }
+
+    /// Counts all the keys in place, at the finest resolution that has room for them. Returns false,
+    /// and does nothing, if that may be coarser than the histogram must be.
+    fn try_counting_all(&mut self, keys: &[u32], most_bins: usize) -> bool {
+        let Range {
+            start: mut least,
+            end,
+        } = dispatch!(Level::new(), _simd => range_of(keys));
+        if end == 0 {
+            return true;
+        }
+        // The key of a NaN may share a bin with the absent ones.
+        if end > key(f64::INFINITY) {
+            return false;
+        }
+        let mut most = end - 1;
+        if let (Some(first), Some(last)) = (self.bins.first(), self.bins.last()) {
+            least = least.min(first.prefix << self.shift);
+            most = most.max(last.prefix << self.shift);
+        }
+        let mut shift = self.shift;
+        while (most >> shift) - (least >> shift) >= DENSE_BINS as u32 {
+            shift += 1;
+        }
+
+        let low = least >> shift;
+        let span = (most >> shift) - low + 1;
+        let mut counts = [0; DENSE_BINS + 1];
+        for &key in keys {
+            // The absent keys are counted past the last bin.
+            counts[((key >> shift) - low).min(DENSE_BINS as u32) as usize] += 1;
+        }
+        for bin in &self.bins {
+            counts[((bin.prefix >> (shift - self.shift)) - low) as usize] += bin.count;
+        }
+        let bins = occupied_bins(low, &counts[..span as usize]);
+        if shift > self.shift && bins.len() <= most_bins {
+            return false;
+        }
+        *self = Self { shift, bins };
+        self.merge(Self::default(), most_bins);
+        true
     }
 
     fn add_by_sorting(&mut self, keys: &mut [u32], most_bins: usize) {
@@ -108,19 +158,7 @@ impl Histogram {
         for bin in &self.bins[start..end] {
             counts[(bin.prefix - low) as usize] += bin.count;
         }
-        let empty = Bin {
-            prefix: 0,
-            count: 0,
-        };
-        let mut occupied = [empty; DENSE_BINS + 1];
-        let mut length = 0;
-        for (prefix, count) in (low..).zip(counts) {
-            // An empty bin is written over by the next. A branch here would often be mispredicted.
-            occupied[length] = Bin { prefix, count };
-            length += usize::from(count > 0);
-        }
-        self.bins
-            .splice(start..end, occupied[..length].iter().copied());
+        self.bins.splice(start..end, occupied_bins(low, &counts));
         outlying
     }
 
@@ -254,6 +292,34 @@ impl Histogram {
     }
 }
 
+/// Finds the range of the keys that are not absent. It ends at 0 if there are none.
+#[inline(always)]
+fn range_of(keys: &[u32]) -> Range<u32> {
+    let (mut least, mut end) = (ABSENT, 0);
+    for &key in keys {
+        least = least.min(key);
+        end = end.max(key.wrapping_add(1));
+    }
+    least..end
+}
+
+/// Lists the bins that have a count, of those from the prefix `low` on.
+fn occupied_bins(low: u32, counts: &[u32]) -> Vec<Bin> {
+    let empty = Bin {
+        prefix: 0,
+        count: 0,
+    };
+    let mut bins = vec![empty; counts.iter().filter(|&&count| count > 0).count() + 1];
+    let mut length = 0;
+    for (prefix, &count) in (low..).zip(counts) {
+        // An empty bin is written over by the next. A branch here would often be mispredicted.
+        bins[length] = Bin { prefix, count };
+        length += usize::from(count > 0);
+    }
+    bins.truncate(length);
+    bins
+}
+
 #[cfg(test)]
 mod tests {
     use statrs::distribution::{ContinuousCDF, Normal};
@@ -309,6 +375,7 @@ mod tests {
                 .collect();
             let whole = histogram_in_parts(&errors, 20_001);
             assert!(whole == histogram_in_parts(&errors, 777) && whole.bins.len() <= 256);
+            assert!(whole == histogram_in_parts(&errors, FEW_KEYS - 1));
             errors.sort_by(f64::total_cmp);
             let width = errors[19_000] - errors[10_000];
             for (share, rank) in [(0.5, 10_000), (0.95, 19_000)] {

@@ -34,6 +34,7 @@ pub struct GroupRows {
 }
 
 /// With shared gains, this part of a report is the same in every run.
+#[derive(Clone)]
 pub struct SharedReport {
     pub is_determined: bool,
     /// There is none for a group that the filter does not cover, or that is a nonlinear function.
@@ -41,13 +42,16 @@ pub struct SharedReport {
 }
 
 /// This is the shared report on one group of states.
+#[derive(Clone)]
 pub struct SharedGroup {
     /// This whitens the group's error, if the reported covariance is right.
     pub whitener: LinearMap,
     /// A singular covariance has this map. Where its result has a norm above 1, the error lies in a
     /// direction without variance.
     pub unclaimed: Option<Box<LinearMap>>,
-    pub analytic: AnalyticStep,
+    pub reported_mse: f64,
+    /// This is the rank of the reported covariance.
+    pub rank: usize,
 }
 
 /// Shared gains tell this of one group at one step, without any run.

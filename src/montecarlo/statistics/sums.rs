@@ -27,7 +27,7 @@ named_fields! {
         pub fourth_power: f64,
         pub reported_mse: f64,
         pub nees: f64,
-        /// This is NaN where the exact NEES makes it needless.
+        /// A stored study may have NaN here, where the exact NEES makes this needless.
         pub nees_squared: f64,
         /// This sums the ranks of the reported covariances.
         pub rank: f64,
