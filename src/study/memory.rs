@@ -56,7 +56,8 @@ impl Work {
         }
     }
 
-    fn bytes(self, experiment: &Experiment) -> u64 {
+    /// Estimates the memory that it takes.
+    pub fn bytes(self, experiment: &Experiment) -> u64 {
         let runs = experiment
             .runs
             .div_ceil(self.shard.map_or(1, |shard| shard.count));

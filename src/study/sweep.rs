@@ -158,7 +158,8 @@ struct Sweeper<'a, E> {
 /// A point has no outcome for one of these reasons.
 enum Halt<E> {
     Infeasible(InputError),
-    NotLoaded(E),
+    /// This ends the whole sweep: saved progress cannot be loaded, or the memory is too small.
+    Fatal(E),
 }
 
 impl<E> From<InputError> for Halt<E> {
@@ -167,7 +168,7 @@ impl<E> From<InputError> for Halt<E> {
     }
 }
 
-impl<'a, E> Sweeper<'a, E> {
+impl<'a, E: From<InputError>> Sweeper<'a, E> {
     fn new(
         scenario: &'a Scenario,
         options: &'a SweepOptions,
@@ -195,7 +196,7 @@ impl<'a, E> Sweeper<'a, E> {
         let result = match self.compute(point) {
             Ok(findings) => PointResult::Feasible(findings.into()),
             Err(Halt::Infeasible(error)) => PointResult::Infeasible(error),
-            Err(Halt::NotLoaded(error)) => return Err(error),
+            Err(Halt::Fatal(error)) => return Err(error),
         };
         self.saved.save_point(point, &result, started.elapsed());
         Ok(result)
@@ -210,7 +211,10 @@ impl<'a, E> Sweeper<'a, E> {
             purpose = Purpose::Analysis;
         }
         // A parameter may make this point larger than the scenario itself.
-        scenario.require_memory(self.options.work(1))?;
+        let work = self.options.work(1);
+        if work.bytes(experiment) > work.bytes(&self.scenario.experiment) {
+            (scenario.require_memory(work)).map_err(|error| Halt::Fatal(error.into()))?;
+        }
         let simulation = scenario.prepare(purpose, self.options.simulation, &|_| ())?;
         let outcome = if self.options.exact {
             self.advance(1.0);
@@ -220,7 +224,7 @@ impl<'a, E> Sweeper<'a, E> {
                 experiment,
                 point: Some(point),
             };
-            self.simulate(&simulation, task).map_err(Halt::NotLoaded)?
+            self.simulate(&simulation, task).map_err(Halt::Fatal)?
         };
         // Warnings wait in the result, where the caller can tell at which point they arose.
         let warnings = scenario.warning_messages(simulation.warnings());
