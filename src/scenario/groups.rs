@@ -117,6 +117,19 @@ fn read_members(entry: Entry, states: &Space) -> Result<Vec<usize>> {
     Ok(members)
 }
 
+/// Refuses a complex quantity, once the whole scenario has turned out to be real.
+pub fn require_real(groups: &[Group]) -> Result<()> {
+    for derived in groups.iter().filter_map(|group| group.derived.as_ref()) {
+        let value = &derived.equation.function;
+        if !value.value.is_real() {
+            let message = "this quantity is complex, in a real model";
+            return Err(Diagnostic::at(value.origin.span, message)
+                .help("give its real and imaginary parts as two entries"));
+        }
+    }
+    Ok(())
+}
+
 fn read_derived(entry: Entry, nominal: &Scope) -> Result<DerivedQuantity> {
     let complex = nominal.symbols.complex;
     let states = &nominal.dimensions.states;
@@ -130,11 +143,6 @@ fn read_derived(entry: Entry, nominal: &Scope) -> Result<DerivedQuantity> {
         Some((
             "cannot depend on the inputs",
             "use the states, parameters and `k`",
-        ))
-    } else if !complex && !value.value.is_real() {
-        Some((
-            "is complex, in a real model",
-            "give its real and imaginary parts as two entries",
         ))
     } else {
         None

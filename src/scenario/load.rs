@@ -8,7 +8,7 @@ use super::continuous::{fixed_time_step, integration_of};
 use super::differences::differences;
 use super::document::{Table, parse_toml};
 use super::filter::{FilterContext, ScopedModel, read_filter};
-use super::groups::read_groups;
+use super::groups::{read_groups, require_real};
 use super::keys::{self, FORMAT_VERSION, run, top};
 use super::layer::Layer;
 use super::layers;
@@ -97,6 +97,10 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
             );
         }
         experiment = assemble(root, &layer, &dimensions, overrides, true)?;
+    }
+
+    if !experiment.complex {
+        require_real(&experiment.groups)?;
     }
 
     keep_only(&mut experiment, &overrides.only)?;
