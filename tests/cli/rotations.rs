@@ -89,7 +89,7 @@ name = "mekf"
 }
 
 /// A tumbling body with a gyroscope and its bias, a star tracker, and a magnetometer with a wrong
-/// scale. `world` turns the frame that its attitude is given in.
+/// scale. `world` turns the frame that its attitude is given in, and `level` scales all variances.
 const SPACECRAFT: &str = r#"
 [run]
 runs = 96
@@ -97,19 +97,20 @@ steps = 60
 [params]
 world = [1, 0, 0, 0]
 scale = 1
+level = 1
 [nominal]
 dt = 0.5
 states = { bias = 3, att = "rotation", heat = 1 }
 outputs = { star = "rotation", field = 3, warm = 1 }
 xdot = ["-0.01 * bias", "gyro - bias", "-0.1 * heat"]
-Qc = [1e-7, 1e-7, 1e-7, 1e-5, 1e-5, 2e-5, 0.01]
+Qc = "level * [1e-7, 1e-7, 1e-7, 1e-5, 1e-5, 2e-5, 0.01]"
 h = ["att", "scale * quat2rotm(att)' * quat2rotm(world) * [cos(t); sin(t); 1]", "heat"]
-R = [1e-4, 2e-4, 3e-4, 1e-3, 1e-3, 1e-3, 0.1]
+R = "level * [1e-4, 2e-4, 3e-4, 1e-3, 1e-3, 1e-3, 0.1]"
 observed = ["mod(k, 3) == 1", 1, 1]
 x0 = "[0; 0; 0; quatmultiply(world, [0.6; 0; 0.8; 0]); 0]"
-P0 = [1e-4, 1e-4, 1e-4, 1e-3, 1e-3, 1e-3, 1]
+P0 = "level * [1e-4, 1e-4, 1e-4, 1e-3, 1e-3, 1e-3, 1]"
 [nominal.inputs]
-gyro = { value = "[0.5; 0.3 * sin(t); -0.4] + bias", covariance = 1e-5 }
+gyro = { value = "[0.5; 0.3 * sin(t); -0.4] + bias", covariance = "level * 1e-5" }
 [groups]
 attitude = { states = ["att"], unit = "rad" }
 "#;
@@ -122,11 +123,11 @@ const TYPES: [(&str, &str); 12] = [
     ("fir", "type = \"ufir\"\nhorizon = 4"),
     (
         "schmidt",
-        "type = \"schmidt\"\nparameters = { scale = 1e-3 }",
+        "type = \"schmidt\"\nparameters = { scale = 'level * 1e-3' }",
     ),
     (
         "augmented",
-        "type = \"augmented\"\nparameters = { scale = 1e-3, gyro = 1e-4 }",
+        "type = \"augmented\"\nparameters = { scale = 'level * 1e-3', gyro = 'level * 1e-4' }",
     ),
     ("diffuse", "init = \"diffuse\""),
     (
@@ -148,8 +149,15 @@ fn spacecraft() -> String {
 
 #[test]
 fn every_type_is_consistent_and_unchanged_when_the_world_is_turned() {
-    let upright = Bench::run(&spacecraft(), "--no-plots");
-    let turned = Bench::run(&spacecraft(), "--no-plots --set world=[0.1;-0.7;0.5;0.5]");
+    // A filter is consistent only while its tangent holds. The UFIR filter starts afresh at every
+    // step, with errors of many times the others', and so needs little noise for that.
+    let run = |flags| {
+        Bench::run(
+            &spacecraft(),
+            &format!("--no-plots --set level=1e-4 {flags}"),
+        )
+    };
+    let (upright, turned) = (run(""), run("--set world=[0.1;-0.7;0.5;0.5]"));
     for (filter, _) in TYPES {
         let verdict = upright.summary(filter, "attitude");
         assert_eq!(verdict.text("verdict"), "consistent", "{filter}");
