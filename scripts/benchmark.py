@@ -14,6 +14,9 @@ LCKF = "target/release/lckf"
 NAVIGATION = ["configs/navigation.toml", "--only", "optimal"]
 ULA = ["configs/ula_miscalibration.toml"]
 VEHICLE = ["configs/vehicle.toml"]
+LORENZ = ["configs/lorenz96.toml"]
+INS = ["configs/ins.toml"]
+VEHICLE_IN_C = "target/peers/vehicle_simd"
 RUNS, STEPS = "500", "4000"
 
 
@@ -84,7 +87,7 @@ def recorded_data() -> list[bool]:
         measure([LCKF, "trace", *NAVIGATION, "--run", "1", "--steps", str(rows), "--no-plots", "--out", folder])
         peer = own_seconds([sys.executable, "scripts/peers/navigation_filterpy.py", str(data), str(peer_rows)])
         ours = lckf([*NAVIGATION, "--data", str(data)], verb="filter")
-        met = speed("a million rows, FilterPy", peer * rows / peer_rows, ours.seconds, 20)
+        met = speed("a million rows, FilterPy", peer * rows / peer_rows, ours.seconds, 50)
         with long.open("w") as joined:
             for copy in range(10):
                 with data.open() as part:
@@ -106,13 +109,35 @@ def exact_analysis(run_seconds: float) -> list[bool]:
     return [*met, sweep < 10, table < 30]
 
 
+def large_models() -> list[bool]:
+    """Lorenz-96 on one thread. The two larger sizes have a least ratio and a limit on memory."""
+    met = []
+    for states, runs, steps, target, limit in [(15, 64, 500, 1, 100), (60, 64, 500, 4, 100), (200, 32, 100, 2, 300)]:
+        peer = measure([sys.executable, "scripts/peers/lorenz_numpy.py", str(runs), str(steps), str(states)], one_thread=True)
+        ours = lckf([*LORENZ, "--set", f"n={states}", "--runs", str(runs), "--steps", str(steps), "--threads", "1"])
+        met.append(speed(f"Lorenz-96 with {states} states, NumPy on one thread", peer.seconds, ours.seconds, target))
+        print(f"    {peer.megabytes:.0f} MB against {ours.megabytes:.0f} MB (limit {limit})", flush=True)
+        met.append(ours.megabytes < limit)
+    return met
+
+
+def small_models() -> list[bool]:
+    jax = own_seconds([sys.executable, "scripts/peers/ins_jax.py", "256", "12000"])
+    met = [speed("INS, JAX on all cores", jax, lckf(INS).seconds, 8)]
+    if Path(VEHICLE_IN_C).exists():
+        in_c = min(measure([VEHICLE_IN_C, "2000", STEPS]) for _ in range(3))
+        ours = lckf([*VEHICLE, "--runs", "2000", "--steps", STEPS, "--threads", "1"])
+        met.append(speed("vehicle, vectorised C on one thread", in_c.seconds, ours.seconds, 0.5))
+    return met
+
+
 def main() -> None:
     one, two = (lckf([*ULA, "--threads", threads]).seconds for threads in "12")
     numpy = measure([sys.executable, "scripts/peers/ula_numpy.py", "10000"], one_thread=True).seconds
-    met = [speed("array, NumPy on one thread", numpy, one, 4), speed("array, one thread and two", one, two, 1.8)]
+    met = [speed("array, NumPy on one thread", numpy, one, 6), speed("array, one thread and two", one, two, 1.8)]
     reduced = [*ULA, "--threads", "1", "--sampling", "reduced"]
     met.append(speed("array with reduced sampling, NumPy on one thread", numpy, lckf(reduced).seconds, 25))
-    met += exact_analysis(two) + recorded_data()
+    met += exact_analysis(two) + recorded_data() + large_models() + small_models()
 
     short = [*VEHICLE, "--runs", RUNS, "--steps", STEPS]
     jax = own_seconds([sys.executable, "scripts/peers/vehicle_jax.py", RUNS, STEPS])
