@@ -158,7 +158,7 @@ impl Experiment {
             return Err(Diagnostic::new(message).help(help));
         }
         for filter in &self.filters {
-            if let Engine::Lanes(reason) = filter.engine(&self.nominal) {
+            if let Engine::Lanes(reason) | Engine::Kernels(reason) = filter.engine(&self.nominal) {
                 let message = format!("filter `{}` has no exact analysis: {reason}", filter.name());
                 return Err(Diagnostic::at(filter.spec.span, message)
                     .help(format!("{help}; or leave it out with `--only`")));

@@ -108,21 +108,6 @@ impl Augmentation {
     }
 }
 
-/// Builds the real matrix that acts on interleaved parts as this one does on complex numbers.
-fn real_matrix(matrix: &Matrix, complex: bool) -> Matrix {
-    if !complex {
-        return matrix.map(|entry| entry.re.clone().into());
-    }
-    Matrix::from_fn(2 * matrix.rows(), 2 * matrix.columns(), |i, j| {
-        let Term { re, im, .. } = &matrix[(i / 2, j / 2)];
-        match (i % 2, j % 2) {
-            (0, 1) => (-im).into(),
-            (1, 0) => im.clone().into(),
-            _ => re.clone().into(),
-        }
-    })
-}
-
 fn augmented_model(base: &Model, parameters: &UncertainParameters) -> Result<Arc<Model>> {
     let UncertainParameters {
         process,
@@ -143,10 +128,7 @@ fn augmented_model(base: &Model, parameters: &UncertainParameters) -> Result<Arc
     state_space.push_vector("parameter", count);
     let output_space = real_space(&base.output_space);
     let size = state_space.axes();
-    // Each part of a proper complex noise has half of its variance.
-    let covariance = |quantity: &Quantity| {
-        real_matrix(&quantity.value, *complex).scaled(&Expr::Constant(1.0 / parts as f64))
-    };
+    let covariance = |quantity: &Quantity| quantity.value.real_covariance(*complex);
     let next_state = Matrix::stacked(
         1,
         [&process.value.real_form(*complex), &parameters.errors()],
@@ -202,8 +184,8 @@ fn augmented_constraint(constraint: Constraint, states: usize, complex: bool) ->
         (var.kind == VarKind::Nis).then(|| Expr::var(VarKind::Nis, 0) / real_parts(complex) as f64)
     };
     let augmented_block = |block: Block| Block {
-        delta: real_matrix(&block.delta, complex),
-        target: real_matrix(&block.target, complex).with_rows(states),
+        delta: block.delta.real_matrix(complex),
+        target: block.target.real_matrix(complex).with_rows(states),
         ..block
     };
     Constraint {

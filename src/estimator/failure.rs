@@ -21,7 +21,7 @@ pub enum FailureCause {
 
 impl FailureCause {
     /// Returns the number that stands for it in a compiled step, where 0 means no failure.
-    fn code(self) -> f64 {
+    pub fn code(self) -> f64 {
         f64::from(self as u8 + 1)
     }
 

@@ -2,14 +2,18 @@
 
 use nalgebra::DMatrix;
 
-use super::kind::{Ability, Carries};
+use super::kind::{Ability, Carries, Kernels};
 use super::kinds::FilterKind;
 use super::kinds::h_infinity::HInfinity;
 use super::numeric::{GainRecursion, SharedGains, SmoothingRecursion};
+use super::symbolic::SigmaPoints;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::formula::VarKind;
-use crate::linalg::Scalar;
+use crate::linalg::{Scalar, real_parts};
 use crate::model::{FilterSpec, Model, Start};
+
+/// From so many real states on, matrix kernels are quicker than the graph.
+const LEAST_STATES_FOR_KERNELS: usize = 32;
 
 /// A filter is a specification and a type.
 #[derive(Clone)]
@@ -24,6 +28,8 @@ pub enum Engine {
     SharedGains,
     /// Each run has its own gains, for this reason.
     Lanes(&'static str),
+    /// So it is here, and the model is so large that each run takes its step on matrix kernels.
+    Kernels(&'static str),
 }
 
 impl Filter {
@@ -150,7 +156,37 @@ impl Filter {
         } else {
             return Engine::SharedGains;
         };
-        Engine::Lanes(reason)
+        self.with_own_gains(reason)
+    }
+
+    /// Chooses the engine for runs that each have their own gains, for that reason.
+    pub fn with_own_gains(&self, reason: &'static str) -> Engine {
+        if self.uses_kernels() {
+            Engine::Kernels(reason)
+        } else {
+            Engine::Lanes(reason)
+        }
+    }
+
+    /// Tells whether its runs take their steps on matrix kernels, where they share no gains and are
+    /// not smoothed. On a large model they do, unless it needs what only the graph has.
+    pub fn uses_kernels(&self) -> bool {
+        let spec = self.working_spec();
+        !matches!(self.kind.capabilities().kernels, Kernels::None)
+            && spec.model.states() * real_parts(spec.model.complex) >= LEAST_STATES_FOR_KERNELS
+            && spec.model.complex == self.spec.model.complex
+            && spec.start == Start::Prior
+            && spec.model.cross_noise.is_none()
+            && spec.left_constraints.is_empty()
+            && spec.state_constraint.is_none()
+            && !spec.uses_mean()
+    }
+
+    pub(super) fn sigma_points(&self) -> Option<SigmaPoints> {
+        match self.kind.capabilities().kernels {
+            Kernels::SigmaPoints(points) => Some(points),
+            Kernels::Tangent | Kernels::None => None,
+        }
     }
 
     /// Starts its shared gains. `prior` is the initial covariance of its working model.

@@ -9,8 +9,8 @@ use super::failure::FailureCause;
 use super::filter::Filter;
 use super::kind::Carries;
 use super::symbolic::{
-    Assignment, Belief, BeliefSlot, Covariance, CovarianceForm, CurvedConstraint, FilterState, Fit,
-    Phase, Slot, Slots, Smoother, StepContext, has_invalid_covariance,
+    Assignment, Belief, BeliefSlot, Covariance, CovarianceForm, CurvedConstraint, Evaluated,
+    FilterState, Fit, Phase, Slot, Slots, Smoother, StepContext, Visits, has_invalid_covariance,
 };
 use crate::constraint::orthonormalised;
 use crate::diagnostic::Diagnostic;
@@ -45,8 +45,10 @@ pub struct FilterGraph<'a> {
 /// What a step reads beside the filter's own places.
 pub struct StepInputs<'a> {
     pub measurement: &'a Matrix,
-    /// Recorded data have this column, with 1 for each axis of the outputs that the row holds.
+    /// This column has 1 for each axis of the outputs that the step has, unless it has all.
     pub present: Option<&'a Matrix>,
+    /// A covariance that changes by round-off alone is to stay as it is.
+    pub settles: bool,
     /// The filter's places hold its covariance in this form.
     pub form: CovarianceForm,
 }
@@ -227,6 +229,43 @@ impl<'a> FilterGraph<'a> {
         })
     }
 
+    /// Returns the places of the estimate and the covariance that it reports from.
+    pub fn belief_places(&self) -> Range<usize> {
+        let belief = &self.states[0].belief;
+        belief.estimate.places.start..belief.covariance.places.end
+    }
+
+    /// Reads the belief about its own states from its places, which hold the covariance in that form.
+    pub fn carried_belief(&self, form: CovarianceForm) -> Belief {
+        let belief = self.states[0].belief.read(form);
+        belief.leading(self.filter.own_states())
+    }
+
+    /// Lists what a step on matrix kernels evaluates at its estimates, without building that step.
+    pub fn suspects_of_kernels(&self, inputs: &StepInputs) -> Suspects {
+        let model = &self.filter.working_spec().model;
+        let model = match inputs.present {
+            Some(present) => model.observing(&Quantity::unnamed(present.clone())),
+            None => model.clone(),
+        };
+        let before = self.states[0].belief.read(inputs.form);
+        let function = &model.process.function.value;
+        let at = |centre: Matrix| Visits {
+            centre,
+            sigma_points: Vec::new(),
+        };
+        Suspects {
+            complex: self.complex,
+            evaluated: Evaluated {
+                process: at(before.estimate.clone()),
+                measurement: at(function.with(VarKind::State, &before.estimate, self.complex)),
+                constraints: Vec::new(),
+            },
+            before,
+            model,
+        }
+    }
+
     /// Builds again the step that a run with these values has taken, to look into it.
     pub fn step_taken(&self, inputs: &StepInputs, values: Values) -> StepOutputs {
         let steps = self
@@ -282,7 +321,15 @@ impl<'a> FilterGraph<'a> {
             .collect();
         let predictions = self.filter.kind.predict(&context, &states)?;
         let mut result = self.filter.kind.update(&context, &predictions)?;
-        let is_invalid = has_invalid_covariance(&context, &predictions[0])?;
+        let is_invalid = has_invalid_covariance(
+            working,
+            &context.model,
+            (
+                &predictions[0].previous_estimate,
+                &predictions[0].process.value,
+            ),
+            context.limit,
+        )?;
         result.failure = FailureCause::InvalidCovariance.before(&result.failure, &is_invalid);
 
         let mut next = self.mean.write(&mean);
@@ -295,7 +342,7 @@ impl<'a> FilterGraph<'a> {
         for (index, slots) in self.states.iter().enumerate() {
             let mut state = result.next[index].clone();
             state.belief.estimate = working.model.state_space.wrapped(state.belief.estimate);
-            if present.is_some() && phase == Phase::Regular {
+            if inputs.settles && phase == Phase::Regular {
                 state.belief.covariance = state
                     .belief
                     .covariance

@@ -2,7 +2,7 @@
 
 use super::augment::{Augmentation, UncertainParameters};
 use super::numeric::{GainRecursion, SharedGains};
-use super::symbolic::{FilterState, Prediction, StepContext, StepResult};
+use super::symbolic::{FilterState, Prediction, SigmaPoints, StepContext, StepResult};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::formula::GraphTooLarge;
 use crate::key::{Key, Rule};
@@ -67,6 +67,7 @@ pub struct Capabilities<'a> {
     /// Runs can share its gains, if the model and the constraints allow that too.
     pub shares_gains: Ability,
     pub smooths: Ability,
+    pub kernels: Kernels,
     /// It has an innovation covariance, against which a measurement can be scored.
     pub has_likelihood: bool,
     /// Its covariance follows the Riccati recursion and no more, so the steady state can be solved.
@@ -80,6 +81,15 @@ pub enum Ability {
     Yes,
     /// The user is told this reason.
     No(&'static str),
+}
+
+/// The step that the matrix kernels take for a type, on a large model.
+#[derive(Clone, Copy)]
+pub enum Kernels {
+    /// It is the extended Kalman filter's.
+    Tangent,
+    SigmaPoints(SigmaPoints),
+    None,
 }
 
 /// What a filter carries from step to step.

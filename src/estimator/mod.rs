@@ -1,11 +1,13 @@
 //! The filters of a scenario.
 //!
-//! A filter's step exists in two forms. [`numeric`] computes gains without any data, which all
-//! runs of a linear study share. [`symbolic`] builds the step as expressions, for everything else.
-//! Each type of filter is one file in `kinds`, which says how it differs from the Kalman filter in
-//! both forms. A [`FilterGraph`] turns the symbolic step into assignments that can be compiled.
+//! A filter's step exists in three forms. [`numeric`] computes gains without any data, which all
+//! runs of a linear study share. [`symbolic`] builds the step as expressions, and [`blocked`] takes
+//! it on matrix kernels where those would be too many. Each type of filter is one file in `kinds`,
+//! which says how it differs from the Kalman filter. A [`FilterGraph`] turns the symbolic step into
+//! assignments that can be compiled.
 
 mod augment;
+pub mod blocked;
 mod culprit;
 mod failure;
 mod filter;
@@ -18,10 +20,10 @@ pub mod symbolic;
 mod tests;
 
 pub use augment::UncertainParameters;
-pub use culprit::{Names, Runaway};
+pub use culprit::{Names, Runaway, Suspects};
 pub use failure::FailureCause;
 pub use filter::{Engine, Filter};
-pub use graph::{FilterGraph, Reported, StepInputs, StepOutputs};
+pub use graph::{FilterGraph, Reported, StepInputs, StepOutputs, Steps};
 pub use kind::{Carries, TypeSettings};
 pub use kinds::h_infinity::{HInfinity, working_theta};
 pub use kinds::{FILTER_TYPES, FilterType};

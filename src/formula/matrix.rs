@@ -258,6 +258,27 @@ impl Matrix {
         )
     }
 
+    /// Builds the real matrix that acts on a [`Matrix::real_form`] as this one does on the column.
+    pub fn real_matrix(&self, complex: bool) -> Self {
+        if !complex {
+            return self.map(|entry| entry.re.clone().into());
+        }
+        Self::from_fn(2 * self.rows, 2 * self.columns, |i, j| {
+            let Term { re, im, .. } = &self[(i / 2, j / 2)];
+            match (i % 2, j % 2) {
+                (0, 1) => (-im).into(),
+                (1, 0) => im.clone().into(),
+                _ => re.clone().into(),
+            }
+        })
+    }
+
+    /// Builds the covariance of a real form. Each part of a proper noise has half of its variance.
+    pub fn real_covariance(&self, complex: bool) -> Self {
+        let share = Expr::Constant(1.0 / real_parts(complex) as f64);
+        self.real_matrix(complex).scaled(&share)
+    }
+
     pub fn each_row_repeated(&self, times: usize) -> Self {
         Self::from_fn(times * self.rows, self.columns, |i, j| {
             self[(i / times, j)].clone()

@@ -37,6 +37,10 @@ impl Program {
         }
     }
 
+    pub fn operation_count(&self) -> usize {
+        self.operations.len()
+    }
+
     /// Returns the outputs, when the variables have the values that `variable` gives.
     pub fn evaluate<T: Number>(&self, variable: impl FnMut(Var) -> T) -> Vec<T> {
         let mut results = Vec::with_capacity(self.operations.len());

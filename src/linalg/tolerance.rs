@@ -201,3 +201,5 @@ pub const UNIT_QUATERNION: f64 = 0.02;
 pub const VISIBLE_DRIFT: f64 = 0.1;
 /// That size is the state's natural unit, or this share of how far it moves if that is less.
 pub const VISIBLE_OF_RANGE: f64 = 0.01;
+/// A factored variance under this share of the terms that made it is round-off.
+pub const CANCELLED_IN_FACTORS: f64 = CANCELLED_DEVIATION * CANCELLED_DEVIATION;

@@ -95,6 +95,12 @@ impl FilterSpec {
         )
     }
 
+    /// Tells whether its model or a constraint depends on such variables.
+    pub fn uses(&self, kind: VarKind) -> bool {
+        let mut quantities = self.model.quantities();
+        quantities.any(|quantity| quantity.value.uses(kind)) || self.constraints_use(kind)
+    }
+
     /// Tells whether a constraint of any kind depends on such variables.
     pub fn constraints_use(&self, kind: VarKind) -> bool {
         self.constraints

@@ -34,5 +34,5 @@ pub use nominal_mean::NominalMean;
 pub use quantity::Quantity;
 pub use space::Space;
 pub use state_constraint::{Bounds, Inequalities, StateConstraint, StateConstraintMethod};
-pub use state_space::{Model, NoiseSource};
+pub use state_space::{BlindSteps, Model, NoiseSource};
 pub use varying::{Point, SharedMatrix, VaryingMatrix};

@@ -5,6 +5,7 @@ use super::disturbance::Enters;
 use super::equation::Equation;
 use super::noise::{NoiseDistribution, NoiseDistributions};
 use super::quantity::Quantity;
+use super::space::Space;
 use super::state_space::{Model, NoiseSource};
 use crate::diagnostic::Result;
 use crate::formula::{Matrix, VarKind};
@@ -24,14 +25,18 @@ impl Model {
         }
     }
 
+    /// Returns the space in which an equation's values lie.
+    pub fn space(&self, enters: Enters) -> &Space {
+        match enters {
+            Enters::Process => &self.state_space,
+            Enters::Measurement => &self.output_space,
+        }
+    }
+
     /// Finds how an equation changes with an argument, where all noises are 0.
     fn sensitivity(&self, enters: Enters, argument: &NoisyArgument) -> Result<Sensitivity> {
         let function = &self.equation(enters).function;
-        let space = match enters {
-            Enters::Process => &self.state_space,
-            Enters::Measurement => &self.output_space,
-        };
-        match argument.sensitivity(&function.value, space) {
+        match argument.sensitivity(&function.value, self.space(enters)) {
             Ok(found) => Ok(found.map(|matrix| matrix.without(VarKind::Noise))),
             Err(too_large) => Err(too_large.at(&function.origin)),
         }

@@ -7,7 +7,7 @@ use super::equation::Equation;
 use super::quantity::Quantity;
 use super::space::Space;
 use crate::diagnostic::Origin;
-use crate::formula::{Expr, Matrix, Term, VarKind};
+use crate::formula::{Expr, Matrix, Program, Term, VarKind};
 use crate::linalg::Units;
 
 /// The model `x_k = f(x_(k-1)) + w` and `y_k = h(x_k) + v`, nominal or as a filter assumes it.
@@ -40,6 +40,18 @@ pub struct Model {
 pub struct NoiseSource {
     pub enters: Enters,
     pub covariance: Quantity,
+}
+
+/// This computes how many outputs a step has.
+#[derive(Clone)]
+pub struct BlindSteps(Program);
+
+impl BlindSteps {
+    /// Tells whether a step has none. The `scratch` spares an allocation.
+    pub fn contains(&self, step: usize, scratch: &mut Vec<f64>) -> bool {
+        self.0.run(|_| step as f64, scratch);
+        self.0.read(scratch).all(|count: f64| count == 0.0)
+    }
 }
 
 impl Model {
@@ -94,6 +106,13 @@ impl Model {
                     .is_some_and(|variance| variance > 0.0)
         };
         self.cross_noise.is_none() && (0..self.outputs()).all(is_noisy)
+    }
+
+    /// Makes the test of whether a step lacks every output, if that depends on the step alone.
+    pub fn blind_steps(&self) -> Option<BlindSteps> {
+        let count = self.observed_count();
+        let follows_step = count.uses(VarKind::Step) && count.uses_only(&[VarKind::Step]);
+        follows_step.then(|| BlindSteps(Program::new([&count])))
     }
 
     /// Counts the outputs that are present at a step.

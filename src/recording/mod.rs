@@ -1,12 +1,13 @@
 //! A scenario's filters on recorded measurements.
 //!
 //! [`match_columns`] decides which columns of the data a scenario needs. A [`Runner`] takes one
-//! filter through their rows, with the very step that it takes as lanes, and gathers its
+//! filter through their rows, with the very step that it takes in a study, and gathers its
 //! [`Totals`]. [`ResultPlaces`] says what each number in a row of its results is.
 
 mod angles;
 mod assignments;
 mod covariances;
+mod kernels;
 mod matching;
 mod places;
 mod runner;

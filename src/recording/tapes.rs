@@ -7,14 +7,19 @@ use std::ops::Range;
 
 use nalgebra::Complex;
 
+use super::kernels::KernelSteps;
 use super::places::ResultPlaces;
 use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::estimator::blocked::Surroundings;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Slot, Slots};
-use crate::estimator::{Filter, FilterGraph, Names, Reported, StepInputs, StepOutputs};
+use crate::estimator::{
+    FailureCause, Filter, FilterGraph, Names, Reported, StepInputs, StepOutputs, Steps,
+};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, ScalarTape, Term, Var, VarKind};
+use crate::model::BlindSteps;
 
 /// An input always has places for a real and an imaginary part.
 const INPUT_PARTS: usize = 2;
@@ -29,6 +34,11 @@ pub struct ForwardTapes<'a> {
     /// These are the filter's own places before the latest step, and the form that they had.
     before: Vec<f64>,
     form_before: CovarianceForm,
+    /// The model has no output at these steps, whatever their rows hold.
+    blind_steps: Option<(BlindSteps, Vec<f64>)>,
+    /// These take the steps of a large filter, and then its one tape only finds the errors.
+    kernels: Option<Box<KernelSteps>>,
+    present_axes: Vec<f64>,
 }
 
 /// This tape takes a smoothed estimate one step back.
@@ -47,6 +57,10 @@ enum Task {
     /// This is the usual step for a row that holds every output.
     Complete(CovarianceForm),
     Incomplete(CovarianceForm),
+    /// A step without any output makes no update.
+    Blind(CovarianceForm),
+    /// This follows a step on kernels.
+    Errors,
     /// A filter without a prior takes this step until it has an estimate.
     Opening(CovarianceForm),
     ToFactors,
@@ -98,7 +112,7 @@ impl ForwardTapes<'_> {
         if self.active.task == Task::Start {
             self.run(Task::Start, 0, row);
         }
-        let may_change_form = self.compiler.graph.usual_form() == Plain;
+        let may_change_form = self.compiler.graph.usual_form() == Plain && self.kernels.is_none();
         if may_change_form && self.form == Factored && !self.needs_factors() {
             self.run(Task::ToPlain, step, row);
             self.form = Plain;
@@ -107,6 +121,9 @@ impl ForwardTapes<'_> {
         self.before
             .copy_from_slice(&self.active.tape.slots()[own.clone()]);
         self.form_before = self.form;
+        if self.kernels.is_some() {
+            return self.step_on_kernels(step, row);
+        }
         self.attempt(step, row);
         if self.form == Plain && self.needs_factors() {
             self.active.tape.slots()[own].copy_from_slice(&self.before);
@@ -114,6 +131,32 @@ impl ForwardTapes<'_> {
             self.form = Factored;
             self.attempt(step, row);
         }
+    }
+
+    fn step_on_kernels(&mut self, step: usize, row: &[Complex<f64>]) {
+        let compiler = &self.compiler;
+        let kernels = self.kernels.as_mut().expect("the filter is on kernels");
+        let slots = self.active.tape.slots();
+        compiler.row.fill(slots, row);
+        self.present_axes.clear();
+        for vector in &compiler.experiment.outputs().vectors {
+            let entries = &slots[compiler.row.present.places.clone()][vector.entries.clone()];
+            if vector.is_rotation() {
+                let is_whole = f64::from(!entries.contains(&0.0));
+                self.present_axes.extend([is_whole; 3]);
+            } else {
+                self.present_axes.extend(entries);
+            }
+        }
+        let surroundings = Surroundings {
+            step,
+            value: &|var| slots[compiler.input_place(var.index)],
+        };
+        let measurement = &slots[compiler.row.measurement.places.clone()];
+        let failure = kernels.step(slots, surroundings, measurement, &self.present_axes);
+        slots[compiler.results.failure] = failure.map_or(0.0, FailureCause::code);
+        self.form = kernels.write(&compiler.results, slots);
+        self.run(Task::Errors, step, row);
     }
 
     fn needs_factors(&mut self) -> bool {
@@ -127,6 +170,11 @@ impl ForwardTapes<'_> {
         let is_opening = self.compiler.graph.is_opening.places.start;
         let task = if self.active.tape.slots()[is_opening] != 0.0 {
             Task::Opening(self.form)
+        } else if outputs.iter().all(|value| value.re.is_nan())
+            || (self.blind_steps.as_mut())
+                .is_some_and(|(steps, scratch)| steps.contains(step, scratch))
+        {
+            Task::Blind(self.form)
         } else if outputs.iter().any(|value| value.re.is_nan()) {
             Task::Incomplete(self.form)
         } else {
@@ -145,11 +193,13 @@ impl ForwardTapes<'_> {
     }
 
     fn switch_to(&mut self, task: Task) {
-        // Most recordings never need factors, so the first step that does compiles their tapes.
+        // Many recordings have no blind step and need no factors, so the first that does compiles.
         if self.idle.iter().all(|idle| idle.task != task) {
-            let fallback = self.compiler.fallback();
-            self.idle
-                .extend(fallback.expect("the plain steps have compiled"));
+            let tapes = match task {
+                Task::Blind(form) => self.compiler.blind(form).map(|tape| vec![tape]),
+                _ => self.compiler.fallback(),
+            };
+            (self.idle).extend(tapes.expect("the plain steps have compiled"));
         }
         let next = self.idle.iter_mut().find(|idle| idle.task == task);
         let next = next.expect("each task that is needed has been compiled");
@@ -172,10 +222,14 @@ impl ForwardTapes<'_> {
         let inputs = StepInputs {
             measurement: &compiler.row.measurement.read(),
             present: Some(&compiler.present()),
+            settles: true,
             form: self.form_before,
         };
-        let taken = compiler.graph.step_taken(&inputs, &values);
-        taken.suspects.explain(names, &values)
+        let suspects = match self.kernels {
+            Some(_) => compiler.graph.suspects_of_kernels(&inputs),
+            None => compiler.graph.step_taken(&inputs, &values).suspects,
+        };
+        suspects.explain(names, &values)
     }
 
     /// Returns the tape that took the latest step.
@@ -212,7 +266,18 @@ pub fn compile<'a>(
         graph: FilterGraph::new(filter, &experiment.nominal, slots, smooths),
     };
     let form = compiler.graph.usual_form();
-    let idle = compiler.steps(form)?;
+    let mut kernels = None;
+    if !smooths {
+        kernels = KernelSteps::new(experiment, filter, compiler.graph.belief_places())?;
+    }
+    let idle = match kernels {
+        Some(_) if filter.working_spec().uses(VarKind::Draw) => return Err(compiler.no_draw()),
+        Some(_) => {
+            let errors = compiler.errors(&compiler.results.estimate.read());
+            vec![compiler.task(Task::Errors, errors)?]
+        }
+        None => compiler.steps(form)?,
+    };
     let backward = compiler.backward()?;
     let forward = ForwardTapes {
         active: compiler.task(Task::Start, compiler.graph.start())?,
@@ -220,6 +285,9 @@ pub fn compile<'a>(
         form,
         form_before: form,
         before: vec![0.0; compiler.graph.places().len()],
+        blind_steps: (filter.spec.model.blind_steps()).map(|steps| (steps, Vec::new())),
+        kernels: kernels.map(Box::new),
+        present_axes: Vec::new(),
         compiler,
     };
     Ok((forward, backward))
@@ -241,8 +309,14 @@ impl Compiler<'_> {
         (self.experiment.outputs()).conditions_on_axes(&self.row.present.read())
     }
 
-    /// Lists the assignments of a report, with its errors against the row's true states.
     fn report(&self, reported: &Reported) -> Vec<Assignment> {
+        let mut assignments = self.results.write_report(reported);
+        assignments.extend(self.errors(&reported.belief.estimate));
+        assignments
+    }
+
+    /// Lists the assignments of an estimate's errors against the row's true states.
+    fn errors(&self, estimate: &Matrix) -> Vec<Assignment> {
         let space = self.experiment.states();
         let mut truth = space.origin();
         for (index, &entry) in self.matched.truths.iter().enumerate() {
@@ -251,30 +325,36 @@ impl Compiler<'_> {
             truth[(entry, 0)] =
                 Matrix::variables(VarKind::Slot, place, 1, self.row.complex)[(0, 0)].clone();
         }
-        let estimate = (self.filter.spec.of_truth).value_from(&reported.belief.estimate, &truth);
+        let estimate = (self.filter.spec.of_truth).value_from(estimate, &truth);
         let mut errors = space.difference(&estimate, &truth);
         // A rotation's error is the d of `true = estimate exp(d)`.
         for axis in space.rotations().flat_map(|vector| vector.axes.clone()) {
             errors[(axis, 0)] = -&errors[(axis, 0)];
         }
-        let mut assignments = self.results.write_report(reported);
         let errors = errors.picked(&self.results.error_axes, &[0]);
-        assignments.extend(self.results.errors.write(&errors));
-        assignments
+        self.results.errors.write(&errors)
+    }
+
+    /// Builds the steps on a row that has a 1 in `present` for each axis that it holds.
+    fn steps_with(&self, present: &Matrix, form: CovarianceForm) -> Result<Steps> {
+        self.graph.steps(&StepInputs {
+            measurement: &self.row.measurement.read(),
+            present: Some(present),
+            settles: true,
+            form,
+        })
+    }
+
+    fn blind(&self, form: CovarianceForm) -> Result<TaskTape> {
+        let none = self.present().map(|_| Term::ZERO);
+        self.forward(Task::Blind(form), self.steps_with(&none, form)?.regular)
     }
 
     /// Compiles the steps for a covariance in that form.
     fn steps(&self, form: CovarianceForm) -> Result<Vec<TaskTape>> {
-        let steps = |present: &Matrix| {
-            self.graph.steps(&StepInputs {
-                measurement: &self.row.measurement.read(),
-                present: Some(present),
-                form,
-            })
-        };
         let present = self.present();
-        let for_complete_rows = steps(&present.map(|_| Term::ONE))?;
-        let for_any_row = steps(&present)?;
+        let for_complete_rows = self.steps_with(&present.map(|_| Term::ONE), form)?;
+        let for_any_row = self.steps_with(&present, form)?;
         let mut tapes = vec![
             self.forward(Task::Complete(form), for_complete_rows.regular)?,
             self.forward(Task::Incomplete(form), for_any_row.regular)?,

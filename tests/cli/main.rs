@@ -11,6 +11,7 @@ mod continuous;
 mod culprits;
 mod data_files;
 mod data_lines;
+mod engines;
 mod eval;
 mod exploring;
 mod figures;

@@ -65,6 +65,37 @@ impl Belief {
         self.x += gain * innovation;
     }
 
+    /// The unscented transform of a real belief: the covariance of the values, their covariance with
+    /// the state, and their mean.
+    pub fn transform(
+        &self,
+        [alpha, beta, kappa]: [f64; 3],
+        function: &dyn Fn(&Matrix) -> Matrix,
+    ) -> (Matrix, Matrix, Matrix) {
+        let n = self.x.len();
+        let spread = alpha * alpha * (n as f64 + kappa);
+        let root = self.p.clone().cholesky().unwrap().l().scale(spread.sqrt());
+        let mut offsets = vec![Matrix::zeros(n, 1)];
+        for j in 0..n {
+            offsets.extend([root.columns(j, 1).into(), -root.columns(j, 1)]);
+        }
+        let values: Vec<Matrix> = offsets.iter().map(|d| function(&(&self.x + d))).collect();
+        let weight = |i: usize, more: f64| match i {
+            0 => 1.0 - n as f64 / spread + more,
+            _ => 0.5 / spread,
+        };
+        let points = 0..offsets.len();
+        let mean: Matrix = (points.clone().map(|i| values[i].scale(weight(i, 0.0)))).sum();
+        let moment = |left: &dyn Fn(usize) -> Matrix| {
+            let product = |i: usize| left(i) * (&values[i] - &mean).adjoint();
+            (points.clone())
+                .map(|i| product(i).scale(weight(i, 1.0 - alpha * alpha + beta)))
+                .sum::<Matrix>()
+        };
+        let covariance = moment(&|i| &values[i] - &mean);
+        (covariance, moment(&|i| offsets[i].clone()), mean.clone())
+    }
+
     /// Takes `step(belief, k, y)` through the traced measurements, and holds the traced estimates to it.
     pub fn assert_traced(
         mut self,

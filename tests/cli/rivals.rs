@@ -299,48 +299,11 @@ fn sigma_points_equal_the_textbook_filter_on_a_nonlinear_model() {
     );
     bench.succeed("trace s.toml --run 1 --steps 25");
     for (name, alpha, beta, kappa) in [("ukf", 0.8_f64, 2.0, 1.0), ("ckf", 1.0, 0.0, 0.0)] {
-        // The mean, the covariance, and the covariance with the state.
         let transform = |belief: &Belief, function: &dyn Fn(f64, f64) -> Vec<f64>| {
-            let spread = alpha * alpha * (2.0 + kappa);
-            let root = belief
-                .p
-                .clone()
-                .cholesky()
-                .unwrap()
-                .l()
-                .scale(spread.sqrt());
-            let offsets = [
-                Matrix::zeros(2, 1),
-                root.columns(0, 1).into(),
-                -root.columns(0, 1),
-                root.columns(1, 1).into(),
-                -root.columns(1, 1),
-            ];
-            let values = offsets
-                .each_ref()
-                .map(|offset| function((belief.x[0] + offset[0]).re, (belief.x[1] + offset[1]).re))
-                .map(|value| real(value.len(), &value));
-            let weight = |i: usize, more: f64| {
-                if i == 0 {
-                    1.0 - 2.0 / spread + more
-                } else {
-                    0.5 / spread
-                }
-            };
-            let mean: Matrix = (0..5).map(|i| values[i].scale(weight(i, 0.0))).sum();
-            let moment = |left: &dyn Fn(usize) -> Matrix| {
-                (0..5)
-                    .map(|i| {
-                        (left(i) * (&values[i] - &mean).adjoint())
-                            .scale(weight(i, 1.0 - alpha * alpha + beta))
-                    })
-                    .sum::<Matrix>()
-            };
-            (
-                moment(&|i| &values[i] - &mean),
-                moment(&|i| offsets[i].clone()),
-                mean.clone(),
-            )
+            belief.transform([alpha, beta, kappa], &|x| {
+                let value = function(x[0].re, x[1].re);
+                real(value.len(), &value)
+            })
         };
         let start = Belief {
             x: real(2, &[2.0, 1.0]),

@@ -7,7 +7,7 @@
 use crate::diagnostic::Diagnostic;
 use crate::estimator::augment::{Augmentation, PARAMETERS};
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{GainRecursion, SharedGains};
 use crate::estimator::symbolic::{self, FilterState, Prediction, StepContext, StepResult, Tangent};
@@ -42,6 +42,7 @@ impl Estimator for Augmented {
         Capabilities {
             shares_gains: shares_gains(&self.augmentation),
             smooths: Ability::Yes,
+            kernels: Kernels::Tangent,
             has_likelihood: true,
             has_steady_state: false,
             carries: Carries::Parameters(&self.augmentation),

@@ -5,7 +5,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{GainRecursion, SharedGains};
 use crate::estimator::symbolic::{
@@ -44,6 +44,7 @@ impl Estimator for Cubature {
         Capabilities {
             shares_gains: Ability::Yes,
             smooths: Ability::Yes,
+            kernels: Kernels::SigmaPoints(POINTS),
             has_likelihood: true,
             has_steady_state: true,
             carries: Carries::Belief,

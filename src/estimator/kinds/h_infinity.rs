@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::estimator::failure::FailureCause;
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{Breakdown, GainRecursion, GainStep, SharedGains, StepMatrices};
 use crate::estimator::symbolic::{self, FilterState, Prediction, StepContext, StepResult, Tangent};
@@ -53,6 +53,7 @@ impl Estimator for HInfinity {
             } else {
                 Ability::Yes
             },
+            kernels: Kernels::None,
             has_likelihood: true,
             has_steady_state: false,
             carries: Carries::Belief,

@@ -8,7 +8,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{GainRecursion, SharedGains};
 use crate::estimator::symbolic::{self, FilterState, Prediction, StepContext, StepResult, Tangent};
@@ -38,6 +38,7 @@ impl Estimator for Kalman {
         Capabilities {
             shares_gains: Ability::Yes,
             smooths: Ability::Yes,
+            kernels: Kernels::Tangent,
             has_likelihood: true,
             has_steady_state: true,
             carries: Carries::Belief,

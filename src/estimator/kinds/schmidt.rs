@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use crate::diagnostic::Diagnostic;
 use crate::estimator::augment::{Augmentation, PARAMETERS};
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{Breakdown, GainRecursion, GainStep, SharedGains, StepMatrices};
 use crate::estimator::symbolic::{self, FilterState, Prediction, StepContext, StepResult, Tangent};
@@ -46,6 +46,7 @@ impl Estimator for Schmidt {
         Capabilities {
             shares_gains: shares_gains(&self.augmentation),
             smooths: Ability::No("its gain is not the best one for its model"),
+            kernels: Kernels::None,
             has_likelihood: true,
             has_steady_state: false,
             carries: Carries::Parameters(&self.augmentation),

@@ -15,7 +15,7 @@ use nalgebra::DMatrix;
 
 use crate::diagnostic::Diagnostic;
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{Breakdown, GainRecursion, GainStep, SharedGains, StepMatrices};
 use crate::estimator::symbolic::{
@@ -67,6 +67,7 @@ impl Estimator for Ufir {
             smooths: Ability::No(
                 "its gain ignores the noise, and it forgets the older measurements",
             ),
+            kernels: Kernels::None,
             has_likelihood: false,
             has_steady_state: false,
             carries: Carries::Bank {

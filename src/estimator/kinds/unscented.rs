@@ -5,7 +5,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::estimator::kind::{
-    Ability, Capabilities, Carries, Estimator, SharedOptions, TypeSettings,
+    Ability, Capabilities, Carries, Estimator, Kernels, SharedOptions, TypeSettings,
 };
 use crate::estimator::numeric::{GainRecursion, SharedGains};
 use crate::estimator::symbolic::{
@@ -66,6 +66,7 @@ impl Estimator for Unscented {
         Capabilities {
             shares_gains: Ability::Yes,
             smooths: Ability::Yes,
+            kernels: Kernels::SigmaPoints(self.points),
             has_likelihood: true,
             has_steady_state: true,
             carries: Carries::Belief,

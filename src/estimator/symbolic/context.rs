@@ -24,7 +24,7 @@ pub struct StepContext<'a> {
     pub constraints: &'a [Constraint],
     pub complex: bool,
     pub measurement: &'a Matrix,
-    /// Recorded data have this column, with 1 for each output that the row holds.
+    /// This column has 1 for each axis of the outputs that the step has, unless it has all.
     pub present: Option<&'a Matrix>,
     /// The nominal means are in real form, and empty unless a constraint needs them.
     pub mean: &'a Matrix,

@@ -8,10 +8,7 @@ use nalgebra::Complex;
 use crate::constraint::symbolic::{Column, OrthogonalColumns};
 use crate::formula::{Expr, GraphLimit, Ldl, Matrix, Pivot, Term};
 use crate::linalg::Cholesky;
-use crate::linalg::tolerance::CANCELLED_DEVIATION;
-
-/// A factored variance under this share of the terms that made it is round-off.
-const CANCELLED_IN_FACTORS: f64 = CANCELLED_DEVIATION * CANCELLED_DEVIATION;
+use crate::linalg::tolerance::CANCELLED_IN_FACTORS;
 
 /// The columns W and their weights d.
 #[derive(Clone)]

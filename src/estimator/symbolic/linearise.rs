@@ -3,7 +3,7 @@
 use super::belief::Belief;
 use super::context::{Phase, StepContext};
 use crate::formula::{GraphTooLarge, Matrix};
-use crate::model::{Equation, Space};
+use crate::model::{Enters, Equation};
 
 /// An equation near a belief: `value + jacobian (x - estimate)`, plus an error.
 pub struct Linearised {
@@ -61,13 +61,12 @@ impl Linearised {
 
 /// A way to approximate a nonlinear `f` or `h`.
 pub trait Linearisation {
-    /// Approximates `equation`, whose values lie in `space`, near `belief`.
+    /// Approximates one of the model's equations near `belief`.
     fn linearise(
         &self,
         context: &StepContext,
-        equation: &Equation,
+        enters: Enters,
         belief: &Belief,
-        space: &Space,
     ) -> Result<Linearised, GraphTooLarge>;
 }
 
@@ -78,10 +77,10 @@ impl Linearisation for Tangent {
     fn linearise(
         &self,
         context: &StepContext,
-        equation: &Equation,
+        enters: Enters,
         belief: &Belief,
-        _space: &Space,
     ) -> Result<Linearised, GraphTooLarge> {
+        let equation = context.model.equation(enters);
         Ok(Linearised::tangent(context, equation, &belief.estimate))
     }
 }
@@ -91,12 +90,12 @@ impl Linearisation for Tangent {
 pub(super) fn linearise(
     method: &dyn Linearisation,
     context: &StepContext,
-    equation: &Equation,
+    enters: Enters,
     belief: &Belief,
-    space: &Space,
 ) -> Result<Linearised, GraphTooLarge> {
+    let equation = context.model.equation(enters);
     if context.phase == Phase::Regular && !equation.is_linear() {
-        method.linearise(context, equation, belief, space)
+        method.linearise(context, enters, belief)
     } else {
         Ok(Linearised::tangent(context, equation, &belief.estimate))
     }

@@ -30,7 +30,7 @@ pub use fit::{Fit, Scores};
 pub use linearise::{Tangent, Visits};
 pub use noise_check::has_invalid_covariance;
 pub use predict::{Prediction, predict};
-pub use sigma_points::SigmaPoints;
+pub use sigma_points::{SigmaPoints, SigmaWeights, change_at_point};
 pub use slot::{Assignment, BeliefSlot, Slot, Slots};
 pub use smoother::Smoother;
 pub use state_constraint::CurvedConstraint;

@@ -5,17 +5,17 @@
 use super::context::StepContext;
 use super::covariance::CovarianceForm;
 use super::predict::Prediction;
-use crate::formula::{Expr, GraphTooLarge, VarKind};
-use crate::model::{Enters, Start};
+use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, VarKind};
+use crate::model::{Enters, FilterSpec, Model, Start};
 
-/// Builds the condition that a covariance of the model is none at this step.
+/// Builds the condition that a covariance of a filter's model is none, in a step from the `previous`
+/// to the `predicted` estimate.
 pub fn has_invalid_covariance(
-    context: &StepContext,
-    prediction: &Prediction,
+    filter: &FilterSpec,
+    model: &Model,
+    (previous, predicted): (&Matrix, &Matrix),
+    limit: GraphLimit,
 ) -> Result<Expr, GraphTooLarge> {
-    let model = &context.model;
-    let previous = &prediction.previous_estimate;
-    let predicted = &prediction.process.value;
     let mut covariances = Vec::new();
     for source in &model.noise_sources {
         if source.enters == Enters::Process {
@@ -30,12 +30,11 @@ pub fn has_invalid_covariance(
     });
     covariances.extend(joint.as_ref().map(|joint| (joint, predicted)));
     covariances.extend(
-        context
-            .filter
+        filter
             .equality_variance()
             .map(|variance| (variance, predicted)),
     );
-    if context.filter.start == Start::Prior {
+    if filter.start == Start::Prior {
         covariances.push((&model.initial_covariance, previous));
     }
     let mut is_invalid = Expr::ZERO;
@@ -43,10 +42,8 @@ pub fn has_invalid_covariance(
         let value = &covariance.value;
         let kinds = [VarKind::State, VarKind::Draw, VarKind::Input];
         if kinds.into_iter().any(|kind| value.uses(kind)) {
-            is_invalid = is_invalid
-                + context
-                    .at(value, estimate)
-                    .is_no_covariance(context.limit)?;
+            let at_estimate = value.with(VarKind::State, estimate, model.complex);
+            is_invalid = is_invalid + at_estimate.is_no_covariance(limit)?;
         }
     }
     Ok(is_invalid)

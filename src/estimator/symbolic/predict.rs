@@ -9,6 +9,7 @@ use super::linearise::{Linearisation, Linearised, linearise};
 use crate::formula::{GraphTooLarge, Ldl, Matrix, VarKind};
 use crate::limits::STEP_OPERATIONS;
 use crate::linalg::real_parts;
+use crate::model::Enters;
 
 /// What a filter expects before it sees a step's measurement.
 pub struct Prediction {
@@ -28,13 +29,7 @@ pub fn predict(
 ) -> Result<Prediction, GraphTooLarge> {
     let model = &context.model;
     let n = model.states();
-    let process = linearise(
-        method,
-        context,
-        &model.process,
-        &state.belief,
-        &model.state_space,
-    )?;
+    let process = linearise(method, context, Enters::Process, &state.belief)?;
     let size = if context.estimates_previous && context.phase != Phase::FisherStart {
         2 * n
     } else {

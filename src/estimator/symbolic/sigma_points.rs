@@ -7,7 +7,7 @@ use super::context::StepContext;
 use super::linearise::{Linearisation, Linearised, WeightedPoint};
 use crate::formula::{Expr, GraphTooLarge, Matrix, Term, Unary, VarKind};
 use crate::linalg::real_parts;
-use crate::model::{Equation, Space};
+use crate::model::{Enters, Model};
 
 /// The parameters of the scaled unscented transform.
 #[derive(Clone, Copy)]
@@ -18,21 +18,22 @@ pub struct SigmaPoints {
 }
 
 /// Where the points stand, and what they weigh.
-struct Weights {
+#[derive(Clone, Copy)]
+pub struct SigmaWeights {
     /// Each point but the centre is so many standard deviations from it.
-    distance: f64,
-    outer: f64,
-    centre_in_mean: f64,
-    centre_in_covariance: f64,
+    pub distance: f64,
+    pub outer: f64,
+    pub centre_in_mean: f64,
+    pub centre_in_covariance: f64,
 }
 
 impl SigmaPoints {
-    fn weights(&self, states: usize, complex: bool) -> Weights {
+    pub fn weights(&self, states: usize, complex: bool) -> SigmaWeights {
         let parts = real_parts(complex) as f64;
         let dimension = states as f64 * parts;
         let scale = self.alpha * self.alpha * (dimension + self.kappa);
         let centre = 1.0 - dimension / scale;
-        Weights {
+        SigmaWeights {
             distance: (scale / parts).sqrt(),
             outer: 0.5 / scale,
             centre_in_mean: centre,
@@ -49,12 +50,12 @@ impl Linearisation for SigmaPoints {
     fn linearise(
         &self,
         context: &StepContext,
-        equation: &Equation,
+        enters: Enters,
         belief: &Belief,
-        space: &Space,
     ) -> Result<Linearised, GraphTooLarge> {
         let n = belief.covariance.size();
-        let angles = &space.angles;
+        let model = &*context.model;
+        let (equation, space) = (model.equation(enters), model.space(enters));
         let weights = self.weights(n, context.complex);
         // A proper complex state has half of each variance along an axis, and half along j times it.
         let mut sides = vec![Term::ONE, -&Term::ONE];
@@ -64,7 +65,7 @@ impl Linearisation for SigmaPoints {
         let tangent = Linearised::tangent(context, equation, &belief.estimate);
         let rows = space.axes();
         let factors = belief.covariance.ldl(context.limit)?;
-        let trusted_jacobian = trusted_jacobian(context, equation, &tangent, angles);
+
         let axes = factors.unit_lower();
 
         let mut points = vec![WeightedPoint {
@@ -84,10 +85,8 @@ impl Linearisation for SigmaPoints {
                 let offset = times(&axis, &side.scale(&length));
                 let state = context.model.state_space.moved(&belief.estimate, &offset);
                 let value = context.at(&equation.function.value, &state);
-                // A point may stand more than half a turn away, so only what is not expected wraps.
-                let expected = trusted_jacobian.times(&offset);
-                let unexpected = space.step_to(&value, &tangent.value).minus(&expected);
-                let change = unexpected.wrapped(angles).plus(&expected);
+                let at_centre = (&tangent.value, &tangent.jacobian);
+                let change = change_at_point(model, enters, at_centre, &value, &offset);
                 rise = rise.plus(&times(
                     &change,
                     &(side.conj() * Term::from(1.0 / sides.len() as f64)),
@@ -126,23 +125,31 @@ impl Linearisation for SigmaPoints {
     }
 }
 
-/// Takes the derivatives of the `angles` that can be trusted over a whole turn: those along another
-/// angle, and those that are the same at every state. The other entries are 0.
-fn trusted_jacobian(
-    context: &StepContext,
-    equation: &Equation,
-    tangent: &Linearised,
-    angles: &[usize],
+/// Builds the change of an equation from its value and Jacobian at the centre to its value at the
+/// point that is `offset` away.
+///
+/// A point may stand more than half a turn away, so only the unexpected part of an angle's change
+/// wraps. What is expected comes from the derivatives that can be trusted over a whole turn: those
+/// along another angle, and those that are the same at every state.
+pub fn change_at_point(
+    model: &Model,
+    enters: Enters,
+    (centre_value, jacobian): (&Matrix, &Matrix),
+    value: &Matrix,
+    offset: &Matrix,
 ) -> Matrix {
-    let jacobian = &equation.jacobian.value;
-    Matrix::from_fn(jacobian.rows(), jacobian.columns(), |i, j| {
-        let is_fixed = !jacobian[(i, j)].re.uses(VarKind::State);
-        if angles.contains(&i) && (is_fixed || context.model.state_space.angles.contains(&j)) {
-            tangent.jacobian[(i, j)].clone()
-        } else {
-            Term::ZERO
+    let (formulas, space) = (&model.equation(enters).jacobian.value, model.space(enters));
+    let mut change = space.step_to(value, centre_value);
+    for &i in &space.angles {
+        let mut expected = Expr::ZERO;
+        for j in 0..offset.rows() {
+            if !formulas[(i, j)].re.uses(VarKind::State) || model.state_space.angles.contains(&j) {
+                expected = expected + &jacobian[(i, j)].re * &offset[(j, 0)].re;
+            }
         }
-    })
+        change[(i, 0)].re = (&change[(i, 0)].re - &expected).wrapped() + expected;
+    }
+    change
 }
 
 /// The first two moments of what the regression leaves.
@@ -155,7 +162,7 @@ struct Moments {
 fn residual_moments(
     context: &StepContext,
     residuals: &[Matrix],
-    weights: &Weights,
+    weights: &SigmaWeights,
 ) -> Result<Moments, GraphTooLarge> {
     let rows = residuals[0].rows();
     let mut sum = Matrix::zeros(rows, 1);

@@ -14,7 +14,7 @@ use super::update::{LinearMeasurement, MeasurementUpdate, Noise};
 use crate::constraint::symbolic::ColumnRank;
 use crate::estimator::failure::FailureCause;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix};
-use crate::model::Quantity;
+use crate::model::{Enters, Quantity};
 
 /// A Fisher start on a nonlinear measurement takes so many steps from the predicted `x0`.
 const GAUSS_NEWTON_STEPS: usize = 6;
@@ -81,13 +81,7 @@ pub fn update(
         prior.belief = least_squares(context, prior.belief)?;
     }
     let predicted = prior.belief.leading(n);
-    let measurement = linearise(
-        method,
-        context,
-        &model.measurement,
-        &predicted,
-        &model.output_space,
-    )?;
+    let measurement = linearise(method, context, Enters::Measurement, &predicted)?;
     let innovation = innovation(context, &measurement);
     let mut update = kalman_update(
         context,

@@ -5,10 +5,11 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 
 use super::compiled::{CompiledExperiment, CompiledFilter};
+use super::kernels::KernelStepper;
 use super::lanes::LaneScratch;
 use super::shared_step::SharedStep;
 use super::windows::Window;
-use crate::formula::{LANES, Lane, TapeScratch};
+use crate::formula::{LANES, Lane, TapeScratch, lane};
 use crate::montecarlo::random::streams::Stream;
 use crate::montecarlo::statistics::accumulator::{Accumulator, StepRecord};
 use crate::montecarlo::statistics::divergence::{
@@ -65,6 +66,14 @@ impl Batch {
             accumulators: vec![Accumulator::new(experiment, first_run); compiled.filters.len()],
             diverged: Vec::new(),
             keys: Vec::new(),
+        }
+    }
+
+    /// Gives up all its runs but one, so that kernels take no step for the others.
+    pub(super) fn keep_only(&mut self, lane: usize) {
+        for accumulator in &mut self.accumulators {
+            accumulator.alive = lane!(run => f64::from(run == lane));
+            accumulator.is_full = false;
         }
     }
 
@@ -128,7 +137,9 @@ impl Batch {
         let mut free_keys = &mut self.keys[..];
 
         for step in window.steps.clone() {
-            workspace.step_truth(step, &mut self.streams, measures);
+            // A watcher sees the measurement that a step without any output would have had.
+            let is_blind = watcher.is_none() && workspace.is_blind(step);
+            workspace.step_truth(step, &mut self.streams, measures && !is_blind);
             let is_recorded = index.is_recorded(step);
             let sum_count = index.row_length(is_recorded);
             let key_count = if is_recorded { index.groups } else { 0 };
@@ -192,8 +203,10 @@ struct Workspace<'a> {
     advance_scratch: TapeScratch,
     measure_scratch: TapeScratch,
     filter_scratch: LaneScratch,
-    /// There is one for each filter.
+    blind_scratch: Vec<f64>,
+    /// These two have one for each filter. One on kernels gets its stepper at its first step.
     derived_scratch: Vec<TapeScratch>,
+    steppers: Vec<Option<KernelStepper>>,
 }
 
 impl<'a> Workspace<'a> {
@@ -205,12 +218,20 @@ impl<'a> Workspace<'a> {
             advance_scratch: TapeScratch::default(),
             measure_scratch: TapeScratch::default(),
             filter_scratch: LaneScratch::new(compiled.filters.len()),
+            blind_scratch: Vec::new(),
+            steppers: vec![None; compiled.filters.len()],
             derived_scratch: compiled
                 .filters
                 .iter()
                 .map(|_| TapeScratch::default())
                 .collect(),
         }
+    }
+
+    /// Tells whether a step lacks every output.
+    fn is_blind(&mut self, step: usize) -> bool {
+        let steps = self.compiled.truth.blind_steps.as_ref();
+        steps.is_some_and(|steps| steps.contains(step, &mut self.blind_scratch))
     }
 
     /// Draws the step's noises and moves the state, and forms the measurement if it `measures`.
@@ -263,6 +284,14 @@ impl<'a> Workspace<'a> {
                     &mut self.filter_scratch,
                     memory,
                 );
+            }
+            (CompiledFilter::Kernels(kernels), _) => {
+                let stepper = self.steppers[filter].get_or_insert_with(|| kernels.stepper.clone());
+                stepper.apply(layout, record.step, &accumulator.alive, memory);
+                if let Some(tape) = &kernels.derived {
+                    let scratch = &mut self.derived_scratch[filter];
+                    tape.run(level, record.step, scratch, memory);
+                }
             }
             (CompiledFilter::Shared(shared), Some(gains)) => {
                 let is_done = dispatch!(level, simd => {

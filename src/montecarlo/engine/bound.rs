@@ -1,39 +1,30 @@
 //! Adds the posterior Cramer-Rao bound to an outcome, and simulates the means over true
 //! trajectories that the bound of a nonlinear model needs.
 
-use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use fearless_simd::Level;
 use nalgebra::{Complex, DMatrix};
 use rayon::prelude::*;
 
 use super::batch::Batch;
+use super::bound_terms::{BoundTerms, MeanMatrix};
 use super::compiled::CompiledExperiment;
-use super::jumps::{Jump, first_jump, lanes_apart, switches};
-use super::layout::Rows;
+use super::jumps::{Jump, first_jump};
 use crate::analysis::bound::{self, Averages, Form, LinearBound};
 use crate::diagnostic::Diagnostic;
-use crate::estimator::symbolic::{Slot, Slots};
 use crate::experiment::Experiment;
-use crate::formula::{
-    Expr, GraphLimit, GraphTooLarge, LANES, Lane, Ldl, Matrix, Tape, TapeScratch, Term, Unary,
-    VarKind,
-};
+use crate::formula::LANES;
 use crate::linalg::tolerance::{DISPROVED_BOUND, UNWRAPPED_DEVIATION};
-use crate::linalg::{Scalar, product, real_parts};
+use crate::linalg::{Scalar, product};
 use crate::model::{Enters, Point, VaryingMatrix};
 use crate::montecarlo::statistics::outcome::{Metrics, Outcome};
-use crate::montecarlo::statistics::sums::add_sums;
 
 /// The means take one trajectory for so many runs, or more while they have under `LEAST_STEPS`
-/// steps in all.
+/// steps and under `LEAST_OPERATIONS` operations in all.
 const RUNS_A_TRAJECTORY: u64 = 8;
 const LEAST_STEPS: u64 = 400_000;
+const LEAST_OPERATIONS: u64 = 400_000_000;
 const LEAST_TRAJECTORIES: u64 = 64;
 const MOST_TRAJECTORIES: u64 = 16_384;
-/// So many batches hold their sums at once, and each holds about `WINDOW_SUMS`.
-const BATCHES_AT_ONCE: usize = 64;
+/// A batch holds about so many sums at once.
 const WINDOW_SUMS: usize = 1 << 14;
 /// An RMSE of fewer runs has no trustworthy standard error, and disproves nothing.
 const LEAST_RUNS_TO_DISPROVE: u64 = 100;
@@ -57,10 +48,9 @@ fn add_typed_bound<T: Scalar>(
     let Some(form) = bound::form(experiment) else {
         return Vec::new();
     };
-    let trajectories = (outcome.runs / RUNS_A_TRAJECTORY)
-        .max(LEAST_STEPS / experiment.steps as u64)
-        .clamp(LEAST_TRAJECTORIES, MOST_TRAJECTORIES);
-    let batches = trajectories / LANES as u64;
+    let compiled = &compiled.without_filters();
+    let runs = outcome.runs;
+    let mut batches = batches_for(runs, experiment.steps, 1);
     let mut first_wide_angle = None;
     let mut record = |step: usize, bound: &DMatrix<T>| {
         if compiled.index.is_recorded(step) {
@@ -79,7 +69,8 @@ fn add_typed_bound<T: Scalar>(
         Form::Averaged => {
             let terms = BoundTerms::new(compiled);
             terms.is_ok_and(|terms| {
-                averaged_bound(&terms, batches, &mut record);
+                batches = batches_for(runs, experiment.steps, terms.operations);
+                averaged_bound(compiled, &terms, batches, &mut record);
                 terms.has_switched.into_inner()
             })
         }
@@ -102,6 +93,13 @@ fn add_typed_bound<T: Scalar>(
         warnings.extend(withdraw_if_disproved(experiment, outcome));
     }
     warnings
+}
+
+/// Chooses the number of batches of trajectories, of which each step takes so many operations.
+fn batches_for(runs: u64, steps: usize, operations: usize) -> u64 {
+    let least_steps = LEAST_STEPS.min(LEAST_OPERATIONS / operations.max(1) as u64);
+    let trajectories = (runs / RUNS_A_TRAJECTORY).max(least_steps / steps as u64);
+    trajectories.clamp(LEAST_TRAJECTORIES, MOST_TRAJECTORIES) / LANES as u64
 }
 
 fn jump_warning(experiment: &Experiment, jump: &Jump) -> Diagnostic {
@@ -192,11 +190,11 @@ fn withdraw_if_disproved(experiment: &Experiment, outcome: &mut Outcome) -> Opti
 
 /// Hands the bound of each step to `record`, for as long as its terms are finite.
 fn averaged_bound<T: Scalar>(
+    compiled: &CompiledExperiment,
     terms: &BoundTerms,
     batches: u64,
     record: &mut dyn FnMut(usize, &DMatrix<T>),
 ) {
-    let compiled = terms.compiled;
     let experiment = compiled.experiment;
     let Some(mut bound) = experiment.nominal.initial_covariance.value.numbers::<T>() else {
         return;
@@ -219,7 +217,7 @@ fn averaged_bound<T: Scalar>(
             let Ok(process_noise) = process_noise.at(&Point::at_step(step)) else {
                 return;
             };
-            let mean = |slot: &Slot| terms.mean::<T>(slot, sums, trajectories);
+            let mean = |matrix: &MeanMatrix| matrix.mean::<T>(sums, trajectories);
             let whitened = mean(&terms.whitened_transition);
             let scatter = mean(&terms.whitened_square) - product(&whitened.adjoint(), &whitened);
             let averages = Averages {
@@ -232,153 +230,4 @@ fn averaged_bound<T: Scalar>(
             record(step, &bound);
         }
     }
-}
-
-/// The bound needs the means of these matrices, which a tape computes along each trajectory.
-struct BoundTerms<'a> {
-    compiled: &'a CompiledExperiment<'a>,
-    tape: Tape,
-    /// The tape fills these rows. The last is not finite where R is singular.
-    rows: Rows,
-    /// This is F.
-    transition: Slot,
-    /// This is W, with `W^H W = F^H Q^-1 F` for the entries of F that differ between runs.
-    whitened_transition: Slot,
-    /// This is `W^H W`.
-    whitened_square: Slot,
-    /// This is `H^H R^-1 H`.
-    information: Slot,
-    /// Each switch of f and h has a row after the others, and a reach.
-    switches: Vec<(usize, f64)>,
-    /// Two trajectories have been on different sides of a switch, so that there may be a jump.
-    has_switched: AtomicBool,
-}
-
-impl<'a> BoundTerms<'a> {
-    fn new(compiled: &'a CompiledExperiment<'a>) -> Result<Self, GraphTooLarge> {
-        let layout = &compiled.layout;
-        let nominal = &compiled.experiment.nominal;
-        let model = nominal.observing(&nominal.observed);
-        let n = model.states();
-        let limit = GraphLimit::new();
-        let at = |formula: &Matrix, state: &Rows| {
-            formula.with(VarKind::State, &layout.read(state), layout.complex)
-        };
-
-        let f = at(&model.process.jacobian.value, &layout.previous_state);
-        let process_noise = Ldl::new(&model.process_noise.value, limit)?;
-        let w = whitened(&f.map(random_part), &process_noise);
-        let h = at(&model.measurement.jacobian.value, &layout.state);
-        let measurement_noise = Ldl::new(&model.measurement_noise.value, limit)?;
-        let mut is_regular = Expr::ONE;
-        for pivot in &measurement_noise.pivots {
-            is_regular = is_regular * &pivot.is_positive;
-        }
-
-        let mut slots = Slots {
-            next: layout.scratch,
-            complex: layout.complex,
-        };
-        let transition = slots.matrix(n, n);
-        let whitened_transition = slots.matrix(n, n);
-        let whitened_square = slots.matrix(n, n);
-        let information = slots.matrix(n, n);
-        let mut assignments = transition.write(&f);
-        assignments.extend(whitened_transition.write(&w));
-        assignments.extend(whitened_square.write(&square(&w)));
-        assignments.extend(information.write(&square(&whitened(&h, &measurement_noise))));
-        assignments.push(slots.real(1).write_scalar(&(Expr::ONE / is_regular)));
-        let rows = layout.scratch..slots.next;
-        let mut switch_rows = Vec::new();
-        for equation in [Enters::Process, Enters::Measurement] {
-            for switch in switches(compiled, equation) {
-                switch_rows.push((slots.next, switch.reach));
-                assignments.push(slots.real(1).write_scalar(&switch.value));
-            }
-        }
-        limit.check()?;
-        Ok(Self {
-            compiled,
-            tape: layout.compile_with_scratch(assignments, slots.next),
-            rows,
-            transition,
-            whitened_transition,
-            whitened_square,
-            information,
-            switches: switch_rows,
-            has_switched: AtomicBool::new(false),
-        })
-    }
-
-    /// Takes the batches through some steps, and sums the tape's rows over all runs at each.
-    fn sum_over(&self, batches: &mut [Batch], steps: &Range<usize>) -> Vec<f64> {
-        let mut total = vec![0.0; self.rows.len() * steps.len()];
-        for batches in batches.chunks_mut(BATCHES_AT_ONCE) {
-            let all: Vec<Vec<f64>> = (batches.par_iter_mut())
-                .map(|batch| self.sum_over_batch(batch, steps))
-                .collect();
-            for sums in &all {
-                add_sums(&mut total, sums);
-            }
-        }
-        total
-    }
-
-    fn sum_over_batch(&self, batch: &mut Batch, steps: &Range<usize>) -> Vec<f64> {
-        let mut sums = Vec::with_capacity(self.rows.len() * steps.len());
-        let mut scratch = TapeScratch::default();
-        let mut has_switched = false;
-        let mut visit = |step: usize, memory: &mut [Lane]| {
-            self.tape.run(Level::new(), step, &mut scratch, memory);
-            sums.extend(memory[self.rows.clone()].iter().map(Lane::total));
-            has_switched = has_switched
-                || (self.switches.iter())
-                    .any(|&(row, reach)| lanes_apart(&memory[row], reach).is_some());
-        };
-        batch.advance_state(self.compiled, steps.clone(), self.tape.rows(), &mut visit);
-        self.has_switched.fetch_or(has_switched, Ordering::Relaxed);
-        sums
-    }
-
-    /// Reads the mean of one matrix from a step's sums over so many trajectories.
-    fn mean<T: Scalar>(&self, slot: &Slot, sums: &[f64], trajectories: f64) -> DMatrix<T> {
-        let n = self.compiled.experiment.states().axes();
-        let own = &sums[slot.places.start - self.rows.start..][..slot.places.len()];
-        let entries = own.chunks(real_parts(T::COMPLEX)).map(|parts| {
-            let imaginary = parts.get(1).copied().unwrap_or(0.0);
-            T::from_parts(parts[0], imaginary).unscale(trajectories)
-        });
-        DMatrix::from_iterator(n, n, entries)
-    }
-}
-
-/// Keeps an entry that differs between runs, and makes any other zero.
-fn random_part(entry: &Term) -> Term {
-    let is_shared = |part: &Expr| part.uses_only(&[VarKind::Step]);
-    if is_shared(&entry.re) && is_shared(&entry.im) {
-        Term::ZERO
-    } else {
-        entry.clone()
-    }
-}
-
-/// Builds `noise^(-1/2) matrix`.
-fn whitened(matrix: &Matrix, noise: &Ldl) -> Matrix {
-    let scales: Vec<Expr> = (noise.pivots.iter())
-        .map(|pivot| pivot.reciprocal.apply(Unary::Sqrt))
-        .collect();
-    let columns: Vec<Vec<Term>> = (0..matrix.columns())
-        .map(|j| noise.decorrelate(matrix.column(j)))
-        .collect();
-    Matrix::from_fn(matrix.rows(), matrix.columns(), |i, j| {
-        columns[j][i].scale(&scales[i])
-    })
-}
-
-/// Builds `matrix^H matrix`.
-fn square(matrix: &Matrix) -> Matrix {
-    let adjoint = matrix.adjoint();
-    Matrix::hermitian(matrix.columns(), |i, j| {
-        Term::dot(adjoint.row(i), matrix.column(j))
-    })
 }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::kernels::KernelFilter;
 use super::lanes::LaneFilter;
 use super::layout::{Layout, Roots, Sources};
 use super::reduced::reduce;
@@ -51,10 +52,11 @@ pub struct FilterFacts {
     pub has_exact_error: bool,
 }
 
-/// A filter is compiled for one of the two engines.
+/// A filter is compiled for one of the engines.
 pub enum CompiledFilter {
     Shared(Box<SharedFilter>),
     Lanes(Box<LaneFilter>),
+    Kernels(Box<KernelFilter>),
 }
 
 /// This holds the truth and the filters of an experiment, compiled over one layout.
@@ -95,6 +97,12 @@ impl CompiledFilter {
                 on_steps(experiment.steps as u64);
                 Ok((Self::Lanes(Box::new(lanes)), check))
             }
+            Engine::Kernels(_) => {
+                let check = check_lane_filter(&filter.spec, experiment.steps, experiment.complex)?;
+                let kernels = KernelFilter::new(experiment, index, layout)?;
+                on_steps(experiment.steps as u64);
+                Ok((Self::Kernels(Box::new(kernels)), check))
+            }
         }
     }
 
@@ -102,13 +110,14 @@ impl CompiledFilter {
         match self {
             Self::Shared(filter) => &filter.start,
             Self::Lanes(filter) => &filter.start,
+            Self::Kernels(filter) => &filter.start,
         }
     }
 
     pub fn shared(&self) -> Option<&SharedFilter> {
         match self {
             Self::Shared(filter) => Some(filter),
-            Self::Lanes(_) => None,
+            Self::Lanes(_) | Self::Kernels(_) => None,
         }
     }
 
@@ -125,6 +134,7 @@ impl CompiledFilter {
                 filter.start.rows().max(of_derived)
             }
             Self::Lanes(filter) => filter.rows(),
+            Self::Kernels(filter) => filter.rows(),
         }
     }
 }
@@ -183,6 +193,26 @@ impl<'a> CompiledExperiment<'a> {
             facts,
             warnings,
         })
+    }
+
+    /// Compiles the truth alone, which has the same trajectories.
+    pub fn without_filters(&self) -> Self {
+        let experiment = self.experiment;
+        let roots = Roots::new(experiment).expect("the truth has compiled");
+        let layout = Layout::new(experiment, &roots, &[], false);
+        let truth = TruthTapes::new(experiment, &roots, &layout);
+        Self {
+            experiment,
+            sources: layout.sources(experiment),
+            index: SumIndex::new(experiment),
+            rows: truth.rows().max(layout.scratch),
+            layout,
+            truth,
+            filters: Vec::new(),
+            samples_reduced: false,
+            facts: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     /// Counts the runs in so many batches from the first.
@@ -248,9 +278,10 @@ impl<'a> CompiledExperiment<'a> {
 fn engine_for(experiment: &Experiment, filter: &Filter, purpose: Purpose) -> Engine {
     match filter.engine(&experiment.nominal) {
         Engine::SharedGains if purpose == Purpose::SmoothingAsLanes => Engine::Lanes("it smooths"),
+        Engine::Kernels(reason) if purpose.smooths() => Engine::Lanes(reason),
         // Shared gains report only the states that the truth has.
         Engine::SharedGains if purpose == Purpose::Trace && !filter.spec.of_truth.is_identity => {
-            Engine::Lanes("it is traced in its own states")
+            filter.with_own_gains("it is traced in its own states")
         }
         engine => engine,
     }
@@ -263,7 +294,9 @@ pub(super) fn carried_rows(experiment: &Experiment, filter: &Filter, purpose: Pu
             SharedSmoother::carried_rows(experiment, filter)
         }
         Engine::SharedGains => filter.estimates() * SharedFilter::estimate_rows(experiment, filter),
-        Engine::Lanes(_) => LaneFilter::carried_rows(experiment, filter, purpose.smooths()),
+        Engine::Lanes(_) | Engine::Kernels(_) => {
+            LaneFilter::carried_rows(experiment, filter, purpose.smooths())
+        }
     }
 }
 

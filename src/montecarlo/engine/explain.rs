@@ -74,7 +74,7 @@ pub fn explain_failure(
         complex: experiment.complex,
     };
     if compiled.filters[filter].shared().is_none() {
-        let suspects = snapshot.step_taken(compiled).suspects;
+        let suspects = snapshot.suspects(compiled);
         return suspects.explain(&names, &|var| snapshot.value(compiled, var));
     }
     // Every formula of a filter with shared gains has been checked at every step.
@@ -131,7 +131,7 @@ fn explain_nees(compiled: &CompiledExperiment, filter: usize, nees: f64) -> Opti
         let entries = parts.chunks(2).map(|pair| Complex::new(pair[0], pair[1]));
         DMatrix::from_iterator(matrix.rows(), matrix.columns(), entries)
     };
-    let belief = snapshot.step_taken(compiled).reported.belief;
+    let belief = snapshot.belief(compiled);
     let of_truth = &experiment.filters[filter].spec.of_truth;
     let error = numbers(&layout.read(&layout.report.error).with_rows(names.len()));
     let reported = numbers(&on_truth(&belief.covariance, of_truth).matrix());

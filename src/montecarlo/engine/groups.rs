@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::batch::Batch;
 use super::compiled::CompiledExperiment;
+use super::memory::batch_bytes;
 use super::smoothing::smoothed_sums;
 use super::state::{BatchGroup, SimulationState};
 use super::windows::{Window, Windows};
@@ -23,6 +24,8 @@ use crate::montecarlo::statistics::tree::{SumTree, subtrees};
 const GROUP_STEPS: usize = 1 << 22;
 /// Short runs go in groups of so many batches, unless the threads need more.
 const USUAL_BATCHES: usize = 64;
+/// The rows that a group's batches carry take at most so much memory, unless the threads need more.
+const CARRIED_BYTES: usize = 32 << 20;
 /// Gains that are computed again for each group serve at least so many batches.
 const BATCHES_FOR_RECOMPUTED_GAINS: usize = 256;
 /// A group's errors in one window take so much memory on their way into the histograms.
@@ -35,6 +38,7 @@ pub(super) fn group_size(experiment: &Experiment, recomputes_gains: bool) -> usi
     let threads = rayon::current_num_threads();
     let by_steps = GROUP_STEPS / LANES / experiment.steps;
     let mut size = by_steps.clamp(4 * threads, USUAL_BATCHES.max(8 * threads));
+    size = size.min((CARRIED_BYTES / batch_bytes(experiment)).max(threads));
     if recomputes_gains {
         size = size.max(BATCHES_FOR_RECOMPUTED_GAINS);
     }

@@ -9,14 +9,14 @@ use fearless_simd::Level;
 
 use super::compiled::CompiledExperiment;
 use super::layout::{Layout, Rows};
-use super::report::{Comparison, NeesForm};
+use super::report::{Comparison, NeesForm, own_error};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
 use crate::estimator::symbolic::{Assignment, Belief, Covariance, Slots};
 use crate::estimator::{Filter, FilterGraph, Reported, StepInputs, StepOutputs};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, GraphTooLarge, LANES, Lane, Matrix, Tape, TapeScratch};
-use crate::model::Matching;
+use crate::model::{BlindSteps, Matching};
 
 /// These tapes take one filter's runs through their steps, as lanes.
 pub struct LaneFilter {
@@ -34,6 +34,8 @@ struct StepTapes {
     opening: Option<Tape>,
     is_opening: usize,
     regular: Tape,
+    /// This replaces `regular` at the steps without any output, and makes no update.
+    blind: Option<(BlindSteps, Tape)>,
 }
 
 /// These tapes serve the steps that need factors.
@@ -54,15 +56,23 @@ pub struct BackwardStep {
 /// A thread needs this to take the filters' steps without allocating.
 pub struct LaneScratch {
     /// These two have one for each filter.
-    usual: Vec<TapeScratch>,
-    fallback: Vec<TapeScratch>,
+    usual: Vec<StepScratch>,
+    fallback: Vec<StepScratch>,
     /// These are a filter's rows before its step. All filters share them, so they stay in the cache.
     before: Vec<Lane>,
 }
 
+/// Each of a step's tapes keeps its own values between steps.
+#[derive(Default)]
+struct StepScratch {
+    regular: TapeScratch,
+    blind: TapeScratch,
+    blind_steps: Vec<f64>,
+}
+
 impl LaneScratch {
     pub fn new(filters: usize) -> Self {
-        let for_each_filter = || (0..filters).map(|_| TapeScratch::default()).collect();
+        let for_each_filter = || (0..filters).map(|_| StepScratch::default()).collect();
         Self {
             usual: for_each_filter(),
             fallback: for_each_filter(),
@@ -74,16 +84,21 @@ impl LaneScratch {
 impl StepTapes {
     fn rows(&self) -> usize {
         let of_opening = self.opening.as_ref().map_or(0, Tape::rows);
-        self.regular.rows().max(of_opening)
+        let of_blind = self.blind.as_ref().map_or(0, |(_, tape)| tape.rows());
+        self.regular.rows().max(of_opening).max(of_blind)
     }
 
-    fn run(&self, level: Level, step: usize, scratch: &mut TapeScratch, memory: &mut [Lane]) {
+    fn run(&self, level: Level, step: usize, scratch: &mut StepScratch, memory: &mut [Lane]) {
         if let Some(opening) = &self.opening
             && memory[self.is_opening].0.contains(&1.0)
         {
             opening.run(level, step, &mut TapeScratch::default(), memory);
+        } else if let Some((steps, blind)) = &self.blind
+            && steps.contains(step, &mut scratch.blind_steps)
+        {
+            blind.run(level, step, &mut scratch.blind, memory);
         } else {
-            self.regular.run(level, step, scratch, memory);
+            self.regular.run(level, step, &mut scratch.regular, memory);
         }
     }
 }
@@ -240,17 +255,28 @@ impl<'a> Compiler<'a> {
     }
 
     fn steps(&self, form: CovarianceForm) -> Result<StepTapes, Diagnostic> {
-        let steps = self.graph.steps(&StepInputs {
-            measurement: &self.layout.read(&self.layout.measurement),
-            present: None,
-            form,
-        })?;
+        let steps = |present: Option<&Matrix>| {
+            self.graph.steps(&StepInputs {
+                measurement: &self.layout.read(&self.layout.measurement),
+                present,
+                settles: false,
+                form,
+            })
+        };
         let compile =
             |step: StepOutputs| self.tape(step.next, &step.reported, step.needs_factors, form);
+        let model = &self.filter.spec.model;
+        let mut blind = None;
+        if let Some(blind_steps) = model.blind_steps() {
+            let none = Matrix::zeros(model.outputs(), 1);
+            blind = Some((blind_steps, compile(steps(Some(&none))?.regular)?));
+        }
+        let steps = steps(None)?;
         Ok(StepTapes {
             opening: steps.opening.map(compile).transpose()?,
             is_opening: self.graph.is_opening.places.start,
             regular: compile(steps.regular)?,
+            blind,
         })
     }
 
@@ -289,11 +315,10 @@ impl<'a> Compiler<'a> {
             covariance: on_truth(covariance, &spec.of_truth),
             limit: self.graph.limit(form),
         };
-        // Going to the filter's axes and back clears those that it lacks.
-        let of_filter = Matching::new(&spec.model.state_space, space);
-        let mut own_error = of_filter.rows_from(&space.difference(&comparison.estimate, &truth));
+        let mut own_error = own_error(experiment, spec, estimate, &truth);
         let mut assignments = layout.write(&report.error, &spec.of_truth.rows_from(&own_error));
         if let Some(curved) = &reported.curved_constraint {
+            let of_filter = Matching::new(&spec.model.state_space, space);
             let own_truth = of_filter.value_from(&truth, estimate);
             own_error = curved.straightened(&own_error, &own_truth, &spec.model, layout.complex)?;
         }

@@ -45,7 +45,7 @@ pub struct Layout {
     pub report: ReportRows,
     /// This is not zero in the runs whose latest step needs the factored covariance.
     pub needs_factors: usize,
-    /// Shared gains leave their covariance of the states here, if there are derived quantities.
+    /// Shared gains and kernels leave the states' covariance here, if there are derived quantities.
     pub covariance: Slot,
     /// Only a trace has these two, with room for any filter's own states.
     pub estimate: Rows,

@@ -75,7 +75,7 @@ pub fn memory_need(
 }
 
 /// Estimates what a batch keeps from one window to the next.
-fn batch_bytes(experiment: &Experiment) -> usize {
+pub(super) fn batch_bytes(experiment: &Experiment) -> usize {
     let mut rows = 0;
     for filter in &experiment.filters {
         rows += carried_rows(experiment, filter, Purpose::Statistics);

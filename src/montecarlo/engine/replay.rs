@@ -1,12 +1,12 @@
 //! Takes one batch through its steps again, to look into one filter's step in one run.
 
 use super::batch::{Batch, FilterStep};
-use super::compiled::CompiledExperiment;
+use super::compiled::{CompiledExperiment, CompiledFilter};
 use super::lanes::graph_on_rows;
 use super::windows::Windows;
-use crate::estimator::symbolic::CovarianceForm;
-use crate::estimator::{StepInputs, StepOutputs};
-use crate::formula::{LANES, Var, VarKind};
+use crate::estimator::symbolic::{Belief, Covariance, CovarianceForm};
+use crate::estimator::{FilterGraph, StepInputs, Suspects};
+use crate::formula::{Expr, LANES, Matrix, Var, VarKind};
 
 /// A replay goes at most so many steps past the one that it looks for.
 const WINDOW_STEPS: usize = 16;
@@ -78,19 +78,64 @@ impl Snapshot {
         }
     }
 
-    /// Builds the step that a filter has taken as lanes.
-    pub fn step_taken(&self, compiled: &CompiledExperiment) -> StepOutputs {
+    /// Lists what a filter with gains of its own has evaluated in the step.
+    pub fn suspects(&self, compiled: &CompiledExperiment) -> Suspects {
+        self.with_inputs(compiled, |graph, inputs| {
+            if self.is_on_kernels(compiled) {
+                graph.suspects_of_kernels(inputs)
+            } else {
+                let taken = graph.step_taken(inputs, &|var| self.value(compiled, var));
+                taken.suspects
+            }
+        })
+    }
+
+    /// Finds what such a filter has reported after the step, in plain numbers.
+    pub fn belief(&self, compiled: &CompiledExperiment) -> Belief {
+        let numbers = |belief: Belief, value: &dyn Fn(Var) -> f64| {
+            let at = |matrix: &Matrix| matrix.substitute(|var| Some(Expr::Constant(value(var))));
+            Belief {
+                estimate: at(&belief.estimate),
+                covariance: Covariance::Plain(at(&belief.covariance.matrix())),
+            }
+        };
+        self.with_inputs(compiled, |graph, inputs| {
+            if self.is_on_kernels(compiled) {
+                let belief = graph.carried_belief(self.form(compiled, &self.after));
+                numbers(belief, &|var| self.after[var.index])
+            } else {
+                let value = |var| self.value(compiled, var);
+                numbers(graph.step_taken(inputs, &value).reported.belief, &value)
+            }
+        })
+    }
+
+    fn is_on_kernels(&self, compiled: &CompiledExperiment) -> bool {
+        matches!(compiled.filters[self.filter], CompiledFilter::Kernels(_))
+    }
+
+    /// Reads the form of the filter's covariance among a run's values.
+    fn form(&self, compiled: &CompiledExperiment, values: &[f64]) -> CovarianceForm {
+        if values[compiled.layout.is_factored.start + self.filter] == 0.0 {
+            CovarianceForm::Plain
+        } else {
+            CovarianceForm::Factored
+        }
+    }
+
+    fn with_inputs<T>(
+        &self,
+        compiled: &CompiledExperiment,
+        build: impl Fn(&FilterGraph, &StepInputs) -> T,
+    ) -> T {
         let layout = &compiled.layout;
         let graph = graph_on_rows(compiled.experiment, self.filter, layout, false);
         let inputs = StepInputs {
             measurement: &layout.read(&layout.measurement),
             present: None,
-            form: if self.before[layout.is_factored.start + self.filter] == 0.0 {
-                CovarianceForm::Plain
-            } else {
-                CovarianceForm::Factored
-            },
+            settles: false,
+            form: self.form(compiled, &self.before),
         };
-        graph.step_taken(&inputs, &|var| self.value(compiled, var))
+        build(&graph, &inputs)
     }
 }

@@ -6,7 +6,7 @@ use super::nees::{GroupError, Nees, StateSize};
 use crate::estimator::symbolic::{Assignment, Covariance};
 use crate::experiment::{DerivedQuantity, Experiment};
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, Tape, Term, VarKind};
-use crate::model::Space;
+use crate::model::{FilterSpec, Matching, Space};
 
 /// The way in which a group's NEES is found.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,6 +29,30 @@ pub struct Comparison<'a> {
     pub limit: GraphLimit,
 }
 
+/// Builds the error of a filter's estimate on its own axes. It is 0 on those that the truth lacks.
+pub fn own_error(
+    experiment: &Experiment,
+    filter: &FilterSpec,
+    estimate: &Matrix,
+    truth: &Matrix,
+) -> Matrix {
+    let space = experiment.states();
+    let error = space.difference(&filter.of_truth.value_from(estimate, truth), truth);
+    Matching::new(&filter.model.state_space, space).rows_from(&error)
+}
+
+/// Lists the size of the true state on each of its axes.
+pub fn state_sizes(experiment: &Experiment, truth: &Matrix) -> Vec<StateSize> {
+    let entries = experiment.states().entry_of_axes().into_iter();
+    let size = |(entry, &unit): (Option<usize>, &f64)| StateSize {
+        // A rotation has the round-off of its unit quaternion.
+        squared_value: entry.map_or(Expr::ONE, |entry| truth[(entry, 0)].norm_squared()),
+        squared_unit: Expr::Constant(unit * unit),
+    };
+    let units = &experiment.nominal.units.states;
+    entries.zip(units).map(size).collect()
+}
+
 impl Comparison<'_> {
     fn truth(&self) -> Matrix {
         self.layout.read(&self.layout.state)
@@ -36,24 +60,12 @@ impl Comparison<'_> {
 
     /// Takes the error of some of the truth's axes.
     pub fn of_axes(&self, axes: &[usize]) -> GroupError {
-        let sizes = self.sizes();
+        let sizes = state_sizes(self.experiment, &self.truth());
         GroupError {
             error: axes.iter().map(|&i| self.error[(i, 0)].clone()).collect(),
             covariance: self.covariance.of_states(axes),
             sizes: axes.iter().map(|&i| sizes[i].clone()).collect(),
         }
-    }
-
-    fn sizes(&self) -> Vec<StateSize> {
-        let nominal = &self.experiment.nominal;
-        let truth = self.truth();
-        let entries = nominal.state_space.entry_of_axes().into_iter();
-        let size = |(entry, &unit): (Option<usize>, &f64)| StateSize {
-            // A rotation has the round-off of its unit quaternion.
-            squared_value: entry.map_or(Expr::ONE, |entry| truth[(entry, 0)].norm_squared()),
-            squared_unit: Expr::Constant(unit * unit),
-        };
-        entries.zip(&nominal.units.states).map(size).collect()
     }
 
     /// Takes the error of a derived quantity, and claims for it what its tangent at the estimate gives.
@@ -81,7 +93,7 @@ impl Comparison<'_> {
             None => Matrix::zeros(function.rows(), function.rows()),
         };
 
-        let of_states = self.sizes();
+        let of_states = state_sizes(self.experiment, &self.truth());
         let mut sizes = Vec::new();
         for (i, value) in true_value.entries().iter().enumerate() {
             let mut size = StateSize {
@@ -149,7 +161,7 @@ impl Comparison<'_> {
 }
 
 /// Compiles the tape that reports the derived quantities of the filter of that index, once its
-/// shared gains have left the error and the covariance of the states in their rows.
+/// shared gains or its kernels have left the error and the covariance of the states in their rows.
 pub fn derived_tape(
     experiment: &Experiment,
     filter: usize,

@@ -81,6 +81,7 @@ fn recorded_rows(compiled: &CompiledExperiment, filter: &CompiledFilter) -> Vec<
                 lanes.backward.as_ref().expect(SMOOTHS).record.clone(),
             ]
         }
+        CompiledFilter::Kernels(_) => unreachable!("{SMOOTHS}"),
     };
     ranges.into_iter().flatten().collect()
 }
@@ -155,6 +156,7 @@ impl<'a> BackwardPass<'a> {
                 shared.derived.as_ref()
             }
             CompiledFilter::Lanes(lanes) => Some(&lanes.backward.as_ref().expect(SMOOTHS).tape),
+            CompiledFilter::Kernels(_) => unreachable!("{SMOOTHS}"),
         };
         if let Some(tape) = tape {
             tape.run(Level::new(), step, scratch, memory);

@@ -62,6 +62,7 @@ pub fn trace<E>(
         true_state: Program::new(true_state.parts()),
     };
     let mut batch = Batch::new(compiled, (run - 1) / LANES as u64);
+    batch.keep_only((run - 1) as usize % LANES);
     let mut windows = Windows::new(compiled, 0, usize::MAX);
     let mut estimates = Vec::new();
     while let Some(window) = windows.next() {

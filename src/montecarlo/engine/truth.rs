@@ -4,7 +4,7 @@ use super::layout::{Layout, Roots, Rows};
 use crate::estimator::symbolic::Assignment;
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, Tape, Term, VarKind};
-use crate::model::Enters;
+use crate::model::{BlindSteps, Enters};
 
 /// These tapes simulate the true system.
 pub struct TruthTapes {
@@ -12,6 +12,8 @@ pub struct TruthTapes {
     pub advance: Tape,
     /// This stands apart from `advance`, since most linear studies never form the measurement.
     pub measure: Tape,
+    /// Nor is it needed at these steps.
+    pub blind_steps: Option<BlindSteps>,
 }
 
 impl TruthTapes {
@@ -34,6 +36,7 @@ impl TruthTapes {
             start: layout.compile(equations.start()),
             advance: layout.compile(equations.advance()),
             measure: layout.compile(equations.measure()),
+            blind_steps: experiment.nominal.blind_steps(),
         }
     }
 

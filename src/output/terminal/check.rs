@@ -51,6 +51,7 @@ fn engine(row: &Row) -> Cell {
     match row.facts.engine {
         Engine::SharedGains => "shared gains".into(),
         Engine::Lanes(reason) => Cell::Text(format!("runs as lanes: {reason}")),
+        Engine::Kernels(reason) => Cell::Text(format!("matrix kernels: {reason}")),
     }
 }
 
