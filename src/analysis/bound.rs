@@ -3,7 +3,7 @@
 
 use nalgebra::DMatrix;
 
-use crate::estimator::numeric::{GainRecursion, SharedGains, StepMatrices};
+use crate::estimator::numeric::{GainRecursion, SettlingGains, StepMatrices};
 use crate::experiment::Experiment;
 use crate::formula::{Matrix, VarKind};
 use crate::linalg::{Cholesky, Scalar, congruence, gram, product};
@@ -65,7 +65,7 @@ pub struct LinearBound<T> {
     cross_noise: Option<VaryingMatrix<T>>,
     /// The empty constraints keep their addresses, so that the recursion keeps its reduced model.
     latest: Option<StepMatrices<T>>,
-    recursion: GainRecursion<T>,
+    recursion: SettlingGains<T>,
 }
 
 impl<T: Scalar> LinearBound<T> {
@@ -109,12 +109,12 @@ impl<T: Scalar> LinearBound<T> {
                 .as_ref()
                 .map(|cross| varying(cross.value.with_rows(n))),
             latest: None,
-            recursion: GainRecursion::new(
+            recursion: SettlingGains::new(Box::new(GainRecursion::new(
                 Some(&prior),
                 1.0,
                 &DMatrix::identity(n, n),
                 &model.units,
-            ),
+            ))),
         }
     }
 }
@@ -140,7 +140,7 @@ impl<T: Scalar> Iterator for LinearBound<T> {
             matrices.target = latest.target;
         }
         let step = self.recursion.step(self.latest.insert(matrices)).ok()?;
-        Some(step.reported_covariance)
+        Some(step.reported_covariance.clone())
     }
 }
 

@@ -10,7 +10,7 @@ use super::filter_model::FilterStep;
 use super::truth::TruthStep;
 use crate::estimator::Filter;
 use crate::estimator::numeric::GainStep;
-use crate::linalg::{Scalar, block, is_zero, product, stacked};
+use crate::linalg::{Scalar, block, is_zero, negated, product, stacked};
 use crate::model::Enters;
 
 /// The maps of one step.
@@ -107,7 +107,7 @@ pub(super) fn step_maps<T: Scalar>(
         let observation = &model.matrices.observation;
         let mut i_minus_lh = DMatrix::zeros(size, size);
         if predecessor.is_some() {
-            i_minus_lh = -product(gain, observation);
+            i_minus_lh = negated(product(gain, observation));
             for i in 0..size {
                 i_minus_lh[(i, i)] += T::one();
             }
@@ -239,7 +239,8 @@ impl<T: Scalar> Update<'_, T> {
             let of_noise = product(&self.input_gain(model), &truth.input_root);
             of_inputs.push((Signal::InputNoise, of_noise));
         }
-        let mut of_process_noise = -product(i_minus_lh, &selection.rows(&truth.process_root));
+        let mut of_process_noise =
+            negated(product(i_minus_lh, &selection.rows(&truth.process_root)));
         if !is_zero(&truth.cross_root) {
             of_process_noise += product(gain, &truth.cross_root);
         }

@@ -10,8 +10,8 @@ use crate::linalg::tolerance::{
     CANCELLED_DEVIATION, CONSTRAINT_PIVOT, EXACT_AFTER_UPDATE, UNDERFLOW,
 };
 use crate::linalg::{
-    GramSchmidt, Scalar, add_block, add_multiple, beside, block, norm, orthonormal_basis, product,
-    row_norms, triangular_root,
+    GramSchmidt, Scalar, add_block, add_multiple, beside, block, negated, norm, orthonormal_basis,
+    product, row_norms, triangular_root,
 };
 
 /// The prediction error E and the measurement noise v, on the same unit noises.
@@ -148,7 +148,7 @@ pub fn update<T: Scalar>(
     }
     Solution {
         posterior: Posterior {
-            gain: -block(&state_rows, (noises.end, 0), (outputs, n)).transpose(),
+            gain: negated(block(&state_rows, (noises.end, 0), (outputs, n)).transpose()),
             root: narrow_root(block(&state_rows, (noises.start, 0), (noises.len(), n))),
             degenerate_outputs,
         },

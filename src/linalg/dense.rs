@@ -52,6 +52,10 @@ pub fn block<T: Scalar>(
     (rows, columns): (usize, usize),
 ) -> DMatrix<T> {
     assert!(row + rows <= matrix.nrows(), "the block must fit");
+    if rows == matrix.nrows() {
+        let entries = &matrix.as_slice()[column * rows..][..rows * columns];
+        return DMatrix::from_vec(rows, columns, entries.to_vec());
+    }
     let mut entries = Vec::with_capacity(rows * columns);
     for j in column..column + columns {
         entries.extend_from_slice(&matrix.as_slice()[j * matrix.nrows() + row..][..rows]);
@@ -67,13 +71,26 @@ pub fn add_block<T: Scalar>(
 ) {
     let height = matrix.nrows();
     assert!(row + block.nrows() <= height, "the block must fit");
-    let sources = block.as_slice().chunks_exact(block.nrows().max(1));
-    for (j, source) in (column..).zip(sources) {
-        let target = &mut matrix.as_mut_slice()[j * height + row..][..source.len()];
+    // Whole columns follow each other in memory, and are added as one.
+    let length = if block.nrows() == height {
+        block.len()
+    } else {
+        block.nrows()
+    };
+    for (j, source) in (column..).zip(block.as_slice().chunks_exact(length.max(1))) {
+        let target = &mut matrix.as_mut_slice()[j * height + row..][..length];
         for (target, &source) in target.iter_mut().zip(source) {
             *target += source;
         }
     }
+}
+
+/// Changes the sign of every entry, in a loop that vectorises as nalgebra's does not.
+pub fn negated<T: Scalar>(mut matrix: DMatrix<T>) -> DMatrix<T> {
+    for entry in matrix.as_mut_slice() {
+        *entry = -*entry;
+    }
+    matrix
 }
 
 /// Sets blocks of equal height side by side.

@@ -7,10 +7,10 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::dense::{add_block, beside, block};
+use super::dense::{add_block, beside, block, negated};
 use super::product::product;
 use super::scalar::Scalar;
-use super::tolerance::{REDUNDANT_COLUMN, SPAN_REMAINDER, TARGET_AGREEMENT};
+use super::tolerance::{ONE_PASS, REDUNDANT_COLUMN, SPAN_REMAINDER, TARGET_AGREEMENT};
 use super::vectorised::{norm, remove_parts};
 
 /// Gathers orthonormal vectors one at a time.
@@ -55,14 +55,21 @@ impl<T: Scalar> GramSchmidt<T> {
     /// Does the same to each of many columns by matrix products, and returns the unit vectors.
     pub fn reduce_columns(self, columns: &mut DMatrix<T>) -> DMatrix<T> {
         let measured = self.measured.clone();
+        let units = self.into_matrix();
+        if units.ncols() == 0 {
+            return units;
+        }
         let of_measured =
             |all: &DMatrix<T>| block(all, (measured.start, 0), (measured.len(), all.ncols()));
-        let units = self.into_matrix();
-        if units.ncols() > 0 {
-            let opposites = -of_measured(&units).adjoint();
-            for _ in 0..2 {
-                let parts = product(&units, &product(&opposites, &of_measured(columns)));
-                add_block(columns, (0, 0), &parts);
+        let opposites = negated(of_measured(&units).adjoint());
+        for _ in 0..2 {
+            let before = of_measured(columns);
+            let along = product(&opposites, &before);
+            add_block(columns, (0, 0), &product(&units, &along));
+            let befores = before.as_slice().chunks_exact(before.nrows());
+            let mut pairs = befores.zip(along.as_slice().chunks_exact(along.nrows()));
+            if pairs.all(|(before, along)| norm(along) <= ONE_PASS * norm(before)) {
+                break;
             }
         }
         units

@@ -14,7 +14,7 @@ mod units;
 mod vectorised;
 
 pub use cholesky::{Cholesky, NotCovariance, factor, joint_factor};
-pub use dense::{add_block, add_multiple, beside, block, is_zero, row_norms, stacked};
+pub use dense::{add_block, add_multiple, beside, block, is_zero, negated, row_norms, stacked};
 pub use gram_schmidt::{
     ContradictingRow, GramSchmidt, LinearSystem, orthonormal_basis, orthonormal_complement,
     triangular_root,

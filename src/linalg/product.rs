@@ -41,10 +41,10 @@ fn is_sparse<T: Scalar>(matrix: &DMatrix<T>) -> bool {
 
 /// Multiplies by nalgebra's blocked kernels, which take only real numbers.
 fn blocked_product<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
-    let (a_re, b_re) = (a.map(T::real), b.map(T::real));
     if !T::COMPLEX {
-        return (a_re * b_re).map(T::from_real);
+        return a * b;
     }
+    let (a_re, b_re) = (a.map(T::real), b.map(T::real));
     let (a_im, b_im) = (a.map(T::imaginary), b.map(T::imaginary));
     let re = &a_re * &b_re - &a_im * &b_im;
     re.zip_map(&(a_re * b_im + a_im * b_re), T::from_parts)
@@ -61,11 +61,13 @@ fn multiply<T: Scalar, const N: usize>(a: &[T], b: &[T], rows: usize, result: &m
         for j in 0..columns {
             let mut upper_sums = [T::zero(); N];
             let mut lower_sums = [T::zero(); N];
-            for (k, &factor) in b[j * depth..][..depth].iter().enumerate() {
+            let mut rest = a;
+            for &factor in &b[j * depth..][..depth] {
+                let (source, later) = rest.split_at(rows);
+                rest = later;
                 if factor.is_zero() {
                     continue;
                 }
-                let source = &a[k * rows..][..rows];
                 let (upper, lower) = (&source[upper..][..N], &source[lower..][..N]);
                 for i in 0..N {
                     upper_sums[i] += factor * upper[i];
