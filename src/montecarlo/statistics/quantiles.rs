@@ -57,7 +57,8 @@ pub struct Bin {
 impl Histogram {
     /// Counts more keys, and may reorder them.
     pub fn add(&mut self, keys: &mut [u32], most_bins: usize) {
-        if keys.len() > FEW_KEYS && self.try_counting_all(keys, most_bins) {
+        let is_crowded = self.shift > 0 || self.bins.len() + keys.len() > most_bins;
+        if is_crowded && self.try_counting_all(keys, most_bins) {
             return;
         }
         // A first few settle the resolution, which spares sorting the rest.
@@ -115,7 +116,7 @@ impl Histogram {
             return false;
         }
         *self = Self { shift, bins };
-        self.merge(Self::default(), most_bins);
+        self.fit(most_bins);
         true
     }
 
@@ -180,15 +181,22 @@ impl Histogram {
     /// Adds the counts of another histogram.
     pub fn merge(&mut self, mut other: Self, most_bins: usize) {
         let shift = self.shift.max(other.shift);
-        if !other.bins.is_empty() {
+        if self.bins.is_empty() && other.shift == shift {
+            *self = other;
+        } else if !other.bins.is_empty() {
             self.coarsen(shift);
             other.coarsen(shift);
             self.bins.append(&mut other.bins);
             self.bins.sort_by_key(|bin| bin.prefix);
             self.coarsen(shift);
         }
+        self.fit(most_bins);
+    }
+
+    /// Takes the finest resolution that leaves no more than so many bins.
+    fn fit(&mut self, most_bins: usize) {
         if self.bins.len() > most_bins {
-            self.coarsen(shift + self.excess_bits(most_bins));
+            self.coarsen(self.shift + self.excess_bits(most_bins));
         }
         self.bins.shrink_to_fit();
     }
