@@ -78,15 +78,15 @@ fn killed_studies_resume_to_the_same_bytes() {
     let bench = Bench::new(config("ula_jammer_detect").replace("seed = 1", "record_every = 20"));
     let studies = [
         (
-            "run s.toml --runs 120000 --steps 40",
+            "run s.toml --runs 300000 --steps 40",
             "lckf-checkpoint-run/sums.bin",
         ),
         (
-            "run s.toml --runs 70 --steps 40000 --only always --only detected --no-plots",
+            "run s.toml --runs 70 --steps 200000 --only always --only detected --no-plots",
             "lckf-checkpoint-run/sums.bin",
         ),
         (
-            "sweep s.toml --over power=10:30:6 --runs 20000 --steps 40",
+            "sweep s.toml --over power=10:30:6 --runs 50000 --steps 40",
             "lckf-checkpoint-sweep",
         ),
     ];
