@@ -6,6 +6,7 @@
 
 mod angles;
 mod assignments;
+mod compiler;
 mod covariances;
 mod kernels;
 mod matching;

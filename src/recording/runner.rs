@@ -2,8 +2,9 @@
 
 use nalgebra::Complex;
 
+use super::compiler::BackwardTape;
 use super::places::ResultPlaces;
-use super::tapes::{self, BackwardTape, ForwardTapes};
+use super::tapes::{self, ForwardTapes};
 use super::totals::{StepFailure, Totals};
 use crate::data::{Chunk, Matched};
 use crate::diagnostic::Diagnostic;

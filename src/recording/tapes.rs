@@ -1,28 +1,19 @@
-//! A filter's steps for one run on recorded data, compiled to scalar tapes.
+//! A filter's steps for one run on recorded data: which of its tapes takes each row.
 //!
 //! The filter carries P itself while that keeps its digits. A step that does not is taken again with
 //! the factors of P, and so are the next ones for as long as they need it.
 
-use std::ops::Range;
-
 use nalgebra::Complex;
 
+use super::compiler::{BackwardTape, Compiler, Task, TaskTape};
 use super::kernels::KernelSteps;
-use super::places::ResultPlaces;
 use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::estimator::blocked::Surroundings;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
-use crate::estimator::symbolic::{Assignment, Slot, Slots};
-use crate::estimator::{
-    FailureCause, Filter, FilterGraph, Names, Reported, StepInputs, StepOutputs, Steps,
-};
+use crate::estimator::{Filter, Names, StepInputs};
 use crate::experiment::Experiment;
-use crate::formula::{Expr, Matrix, ScalarTape, Term, Var, VarKind};
+use crate::formula::{ScalarTape, Var, VarKind};
 use crate::model::BlindSteps;
-
-/// An input always has places for a real and an imaginary part.
-const INPUT_PARTS: usize = 2;
 
 /// These tapes take a filter through the rows, one step for each.
 pub struct ForwardTapes<'a> {
@@ -38,71 +29,6 @@ pub struct ForwardTapes<'a> {
     blind_steps: Option<(BlindSteps, Vec<f64>)>,
     /// These take the steps of a large filter, and then its one tape only finds the errors.
     kernels: Option<Box<KernelSteps>>,
-    present_axes: Vec<f64>,
-}
-
-/// This tape takes a smoothed estimate one step back.
-pub struct BackwardTape {
-    pub tape: ScalarTape,
-    /// It needs these places as they were after each forward step.
-    pub record: Range<usize>,
-    pub row: RowPlaces,
-}
-
-/// Each of these tasks has a tape of its own.
-#[derive(Clone, Copy, PartialEq)]
-enum Task {
-    /// This sets the values before the first step.
-    Start,
-    /// This is the usual step for a row that holds every output.
-    Complete(CovarianceForm),
-    Incomplete(CovarianceForm),
-    /// A step without any output makes no update.
-    Blind(CovarianceForm),
-    /// This follows a step on kernels.
-    Errors,
-    /// A filter without a prior takes this step until it has an estimate.
-    Opening(CovarianceForm),
-    ToFactors,
-    ToPlain,
-}
-
-/// This is the tape of one task.
-struct TaskTape {
-    task: Task,
-    tape: ScalarTape,
-}
-
-/// These places hold one row of the data.
-#[derive(Clone)]
-pub struct RowPlaces {
-    complex: bool,
-    measurement: Slot,
-    /// Each output has a 1 here if the row holds it.
-    present: Slot,
-    /// The true states follow the inputs here.
-    inputs: Slot,
-}
-
-impl RowPlaces {
-    #[inline]
-    pub fn fill(&self, slots: &mut [f64], row: &[Complex<f64>]) {
-        let (outputs, inputs) = row.split_at(self.present.places.len());
-        let measurement = self.measurement.places.start;
-        for (output, value) in outputs.iter().enumerate() {
-            slots[self.present.places.start + output] = f64::from(!value.re.is_nan());
-            if self.complex {
-                slots[measurement + 2 * output] = value.re;
-                slots[measurement + 2 * output + 1] = value.im;
-            } else {
-                slots[measurement + output] = value.re;
-            }
-        }
-        let input_slots = slots[self.inputs.places.clone()].chunks_exact_mut(INPUT_PARTS);
-        for (parts, value) in input_slots.zip(inputs) {
-            parts.copy_from_slice(&[value.re, value.im]);
-        }
-    }
 }
 
 impl ForwardTapes<'_> {
@@ -121,8 +47,9 @@ impl ForwardTapes<'_> {
         self.before
             .copy_from_slice(&self.active.tape.slots()[own.clone()]);
         self.form_before = self.form;
-        if self.kernels.is_some() {
-            return self.step_on_kernels(step, row);
+        if let Some(kernels) = &mut self.kernels {
+            self.form = kernels.step(&self.compiler, step, row, self.active.tape.slots());
+            return self.run(Task::Errors, step, row);
         }
         self.attempt(step, row);
         if self.form == Plain && self.needs_factors() {
@@ -131,32 +58,6 @@ impl ForwardTapes<'_> {
             self.form = Factored;
             self.attempt(step, row);
         }
-    }
-
-    fn step_on_kernels(&mut self, step: usize, row: &[Complex<f64>]) {
-        let compiler = &self.compiler;
-        let kernels = self.kernels.as_mut().expect("the filter is on kernels");
-        let slots = self.active.tape.slots();
-        compiler.row.fill(slots, row);
-        self.present_axes.clear();
-        for vector in &compiler.experiment.outputs().vectors {
-            let entries = &slots[compiler.row.present.places.clone()][vector.entries.clone()];
-            if vector.is_rotation() {
-                let is_whole = f64::from(!entries.contains(&0.0));
-                self.present_axes.extend([is_whole; 3]);
-            } else {
-                self.present_axes.extend(entries);
-            }
-        }
-        let surroundings = Surroundings {
-            step,
-            value: &|var| slots[compiler.input_place(var.index)],
-        };
-        let measurement = &slots[compiler.row.measurement.places.clone()];
-        let failure = kernels.step(slots, surroundings, measurement, &self.present_axes);
-        slots[compiler.results.failure] = failure.map_or(0.0, FailureCause::code);
-        self.form = kernels.write(&compiler.results, slots);
-        self.run(Task::Errors, step, row);
     }
 
     fn needs_factors(&mut self) -> bool {
@@ -245,33 +146,13 @@ pub fn compile<'a>(
     matched: &'a Matched,
     smooths: bool,
 ) -> Result<(ForwardTapes<'a>, Option<BackwardTape>)> {
-    let outputs = experiment.outputs().entries();
-    let results = ResultPlaces::new(experiment, filter, matched);
-    let mut slots = Slots {
-        next: results.end,
-        complex: experiment.complex,
-    };
-    let row = RowPlaces {
-        complex: experiment.complex,
-        measurement: slots.matrix(outputs, 1),
-        present: slots.real(outputs),
-        inputs: slots.real(INPUT_PARTS * (matched.inputs.len() + matched.truths.len())),
-    };
-    let compiler = Compiler {
-        experiment,
-        filter,
-        matched,
-        results,
-        row,
-        graph: FilterGraph::new(filter, &experiment.nominal, slots, smooths),
-    };
+    let compiler = Compiler::new(experiment, filter, matched, smooths);
     let form = compiler.graph.usual_form();
     let mut kernels = None;
     if !smooths {
-        kernels = KernelSteps::new(experiment, filter, compiler.graph.belief_places())?;
+        kernels = KernelSteps::new(&compiler)?;
     }
     let idle = match kernels {
-        Some(_) if filter.working_spec().uses(VarKind::Draw) => return Err(compiler.no_draw()),
         Some(_) => {
             let errors = compiler.errors(&compiler.results.estimate.read());
             vec![compiler.task(Task::Errors, errors)?]
@@ -287,147 +168,7 @@ pub fn compile<'a>(
         before: vec![0.0; compiler.graph.places().len()],
         blind_steps: (filter.spec.model.blind_steps()).map(|steps| (steps, Vec::new())),
         kernels: kernels.map(Box::new),
-        present_axes: Vec::new(),
         compiler,
     };
     Ok((forward, backward))
-}
-
-/// This turns a filter's assignments into tapes that read the inputs from their places.
-struct Compiler<'a> {
-    experiment: &'a Experiment,
-    filter: &'a Filter,
-    matched: &'a Matched,
-    results: ResultPlaces,
-    row: RowPlaces,
-    graph: FilterGraph<'a>,
-}
-
-impl Compiler<'_> {
-    /// Builds the column with a 1 for each axis of the outputs that the row holds.
-    fn present(&self) -> Matrix {
-        (self.experiment.outputs()).conditions_on_axes(&self.row.present.read())
-    }
-
-    fn report(&self, reported: &Reported) -> Vec<Assignment> {
-        let mut assignments = self.results.write_report(reported);
-        assignments.extend(self.errors(&reported.belief.estimate));
-        assignments
-    }
-
-    /// Lists the assignments of an estimate's errors against the row's true states.
-    fn errors(&self, estimate: &Matrix) -> Vec<Assignment> {
-        let space = self.experiment.states();
-        let mut truth = space.origin();
-        for (index, &entry) in self.matched.truths.iter().enumerate() {
-            let place =
-                self.row.inputs.places.start + INPUT_PARTS * (self.matched.inputs.len() + index);
-            truth[(entry, 0)] =
-                Matrix::variables(VarKind::Slot, place, 1, self.row.complex)[(0, 0)].clone();
-        }
-        let estimate = (self.filter.spec.of_truth).value_from(estimate, &truth);
-        let mut errors = space.difference(&estimate, &truth);
-        // A rotation's error is the d of `true = estimate exp(d)`.
-        for axis in space.rotations().flat_map(|vector| vector.axes.clone()) {
-            errors[(axis, 0)] = -&errors[(axis, 0)];
-        }
-        let errors = errors.picked(&self.results.error_axes, &[0]);
-        self.results.errors.write(&errors)
-    }
-
-    /// Builds the steps on a row that has a 1 in `present` for each axis that it holds.
-    fn steps_with(&self, present: &Matrix, form: CovarianceForm) -> Result<Steps> {
-        self.graph.steps(&StepInputs {
-            measurement: &self.row.measurement.read(),
-            present: Some(present),
-            settles: true,
-            form,
-        })
-    }
-
-    fn blind(&self, form: CovarianceForm) -> Result<TaskTape> {
-        let none = self.present().map(|_| Term::ZERO);
-        self.forward(Task::Blind(form), self.steps_with(&none, form)?.regular)
-    }
-
-    /// Compiles the steps for a covariance in that form.
-    fn steps(&self, form: CovarianceForm) -> Result<Vec<TaskTape>> {
-        let present = self.present();
-        let for_complete_rows = self.steps_with(&present.map(|_| Term::ONE), form)?;
-        let for_any_row = self.steps_with(&present, form)?;
-        let mut tapes = vec![
-            self.forward(Task::Complete(form), for_complete_rows.regular)?,
-            self.forward(Task::Incomplete(form), for_any_row.regular)?,
-        ];
-        if let Some(opening) = for_any_row.opening {
-            tapes.push(self.forward(Task::Opening(form), opening)?);
-        }
-        Ok(tapes)
-    }
-
-    /// Compiles the steps with factors, and the ways to and from them.
-    fn fallback(&self) -> Result<Vec<TaskTape>> {
-        let mut tapes = self.steps(Factored)?;
-        tapes.push(self.task(Task::ToFactors, self.graph.convert(Plain, Factored))?);
-        tapes.push(self.task(Task::ToPlain, self.graph.convert(Factored, Plain))?);
-        Ok(tapes)
-    }
-
-    fn task(&self, task: Task, assignments: Vec<Assignment>) -> Result<TaskTape> {
-        let tape = self.tape(assignments, &[])?;
-        Ok(TaskTape { task, tape })
-    }
-
-    fn forward(&self, task: Task, step: StepOutputs) -> Result<TaskTape> {
-        let mut assignments = step.next;
-        assignments.extend(self.report(&step.reported));
-        assignments.extend(self.results.write_fit(step.fit));
-        if self.graph.smoother.is_none() {
-            assignments.push((self.results.needs_factors, step.needs_factors));
-        }
-        let tape = self.tape(assignments, &self.graph.covariance_places())?;
-        Ok(TaskTape { task, tape })
-    }
-
-    fn backward(&self) -> Result<Option<BackwardTape>> {
-        let Some(smoother) = &self.graph.smoother else {
-            return Ok(None);
-        };
-        let (reported, mut assignments) = self.graph.backward(smoother)?;
-        assignments.extend(self.report(&reported));
-        Ok(Some(BackwardTape {
-            tape: self.tape(assignments, &[])?,
-            record: smoother.record.clone(),
-            row: self.row.clone(),
-        }))
-    }
-
-    /// Compiles assignments. The values in the `settling` places may stop changing.
-    fn tape(&self, assignments: Vec<Assignment>, settling: &[usize]) -> Result<ScalarTape> {
-        let (places, values): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
-        let values = Matrix::vector(values.into_iter().map(Term::from).collect());
-        if values.uses(VarKind::Draw) {
-            return Err(self.no_draw());
-        }
-        let values = values.substitute(|var| match var.kind {
-            VarKind::Data => Some(Expr::var(VarKind::Slot, self.input_place(var.index))),
-            _ => None,
-        });
-        let assignments: Vec<_> = places.into_iter().zip(values.components(false)).collect();
-        Ok(ScalarTape::compile(&assignments, self.graph.end, settling))
-    }
-
-    /// Finds the place of a variable that stands for one part of a field of the data.
-    fn input_place(&self, variable: usize) -> usize {
-        self.row.inputs.places.start + self.matched.input_part(variable)
-    }
-
-    fn no_draw(&self) -> Diagnostic {
-        let message = format!(
-            "filter `{}` uses a parameter that is drawn at random, and recorded data have no draw",
-            self.filter.name()
-        );
-        Diagnostic::at(self.filter.spec.span, message)
-            .help("give the parameter its value with `--set NAME=VALUE`, or in [assumed]")
-    }
 }
