@@ -1,12 +1,15 @@
 //! The process or the measurement equation, with the Jacobian that its formulas imply.
 
+use std::collections::BTreeSet;
+
 use nalgebra::Complex;
 
 use super::quantity::Quantity;
 use super::space::Space;
 use super::varying::{Point, SharedMatrix, VaryingMatrix};
-use crate::diagnostic::Result;
-use crate::formula::{Expr, GraphLimit, Matrix, Term, Var, VarKind};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::formula::{Expr, GraphLimit, Matrix, Program, Term, Var, VarKind};
+use crate::linalg::real_parts;
 use crate::linalg::tolerance::HOLOMORPHIC;
 
 /// A column of formulas of `VarKind::State`: the next state or the measurement without noise.
@@ -43,14 +46,29 @@ impl Equation {
         let limit = GraphLimit::new();
         let states = from.entries();
         let state = Matrix::variables(VarKind::State, 0, states, complex);
+        let users = rows_that_use_each(&function.value, states * real_parts(complex));
         let derivative = |entry_rates: &Matrix| {
             let rates = entry_rates.components(complex);
             let rate = |var: Var| match var.kind {
                 VarKind::State => rates[var.index].clone(),
                 _ => Expr::ZERO,
             };
-            let derivative = limit.check().and_then(|()| function.value.derivative(rate));
-            derivative.map_err(|too_large| too_large.at(&function.origin))
+            // In a large model most rows ignore most states, and need not be gone through.
+            let mut rows = BTreeSet::new();
+            for (rate, users) in rates.iter().zip(&users) {
+                if !rate.is_zero() {
+                    rows.extend(users);
+                }
+            }
+            let rows: Vec<usize> = rows.into_iter().collect();
+            let moving = function.value.picked(&rows, &[0]);
+            let of_moving = limit.check().and_then(|()| moving.derivative(rate));
+            let of_moving = of_moving.map_err(|too_large| too_large.at(&function.origin))?;
+            let mut column = Matrix::zeros(function.value.rows(), 1);
+            for (&row, entry) in rows.iter().zip(of_moving.entries()) {
+                column[(row, 0)] = entry.clone();
+            }
+            Ok::<_, Diagnostic>(column)
         };
         let mut is_linear = !from.has_rotations()
             && !to.has_rotations()
@@ -142,4 +160,22 @@ impl Equation {
             .at(&Point::at_step(1))
             .ok()
     }
+}
+
+/// Lists the rows of a column that may use each of so many real components of the state.
+fn rows_that_use_each(column: &Matrix, components: usize) -> Vec<Vec<usize>> {
+    // Looking through many rows one by one would take longer than their few derivatives.
+    if column.rows() > 2 * components {
+        return vec![(0..column.rows()).collect(); components];
+    }
+    let mut users = vec![Vec::new(); components];
+    for (row, entry) in column.entries().iter().enumerate() {
+        Program::new([&entry.re, &entry.im]).evaluate(|var| {
+            if var.kind == VarKind::State {
+                users[var.index].push(row);
+            }
+            0.0
+        });
+    }
+    users
 }
