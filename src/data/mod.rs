@@ -23,7 +23,7 @@ mod text;
 mod unicode;
 
 pub use array::Numbers;
-pub use chunk::Chunk;
+pub use chunk::{Chunk, Time};
 pub use column::Content;
 pub use field::{Field, Matched};
 pub use finder::{Finder, Strictness, labels};

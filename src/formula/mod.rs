@@ -52,7 +52,7 @@ pub use evaluate::{Budget, DefinedFunction, Names, evaluate, evaluate_unbounded}
 pub use exponential::discretise;
 pub use expr::{Expr, Var, VarKind};
 pub use jumps::Switch;
-pub use kernels::{LANES, Lane, LinearMap};
+pub use kernels::{LANES, Lane, LinearMap, has_multiply_add};
 pub(crate) use kernels::{each, lane};
 pub use ldl::{Ldl, Pivot};
 pub use lexer::is_name;

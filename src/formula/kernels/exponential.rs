@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, LOG10_E};
 
 use fearless_simd::Simd;
 
-use super::lanes::{LANES, Lane, lane};
+use super::lanes::{LANES, Lane, has_multiply_add, lane};
 use crate::formula::operation::{Binary, Number, Unary};
 
 /// `exp` holds up to this magnitude, where its result is still a normal number.
@@ -109,15 +109,6 @@ pub fn power<S: Simd>(simd: S, base: &Lane, exponent: &Lane) -> Lane {
         });
     }
     result
-}
-
-/// Tells whether a multiply-add is one instruction. Otherwise the standard library is quicker.
-#[inline(always)]
-fn has_multiply_add<S: Simd>(_simd: S) -> bool {
-    #[cfg(target_arch = "x86_64")]
-    return _simd.level().as_avx2().is_some();
-    #[cfg(not(target_arch = "x86_64"))]
-    cfg!(target_arch = "aarch64")
 }
 
 /// Computes the runs that are NaN one by one.

@@ -55,6 +55,15 @@ macro_rules! lane {
 }
 pub(crate) use lane;
 
+/// Tells whether a fused multiply-add is one instruction. Otherwise it is a slow call.
+#[inline(always)]
+pub fn has_multiply_add<S: Simd>(_simd: S) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return _simd.level().as_avx2().is_some();
+    #[cfg(not(target_arch = "x86_64"))]
+    cfg!(target_arch = "aarch64")
+}
+
 impl Lane {
     pub const ZERO: Lane = Lane([0.0; LANES]);
 

@@ -9,7 +9,7 @@ mod linear_map;
 mod operations;
 mod trigonometry;
 
-pub use lanes::{LANES, Lane};
+pub use lanes::{LANES, Lane, has_multiply_add};
 pub(crate) use lanes::{each, lane};
 pub use linear_map::LinearMap;
 pub use operations::{binary, look_up, select, sin_and_cos, unary};

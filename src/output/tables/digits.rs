@@ -1,140 +1,218 @@
 //! The shortest digits that read back as a number, written straight into a table's text.
 //!
 //! Most of the time of a long table goes into this. Between about 1e-5 and 1e15 one exact product
-//! finds the digits, as in Giulietti's Schubfach, and they are laid out without a branch or a copy.
-//! Every other number goes to `zmij`, whose text this matches.
+//! finds the digits, as in Giulietti's Schubfach. That takes no branch, so it is done for many
+//! numbers at once, in vectors. Every other number goes to `zmij`, whose text this matches.
 
 use std::hint::select_unpredictable;
+
+use fearless_simd::{Level, dispatch};
+
+use crate::formula::has_multiply_add;
 
 /// A number takes at most so many bytes.
 pub const LONGEST: usize = 24;
 /// Writing a number may change so many bytes.
 pub const ROOM: usize = 48;
+/// The digits of so many numbers are found at a time.
+pub const BLOCK: usize = 128;
 
 const FRACTION_BITS: u32 = 52;
 /// The short cut takes numbers from 2^-16 to under 2^49, by their biased binary exponents.
 const FIRST_EXPONENT: usize = 1023 - 16;
 const EXPONENTS: usize = 65;
-/// Scaled numbers have so many bits after the point.
-const POINT: u32 = 60;
-const ZEROS: u128 = u128::from_le_bytes([b'0'; 16]);
+/// The last bits of the sum of this and a small whole number are that number.
+const WHOLE_IN_LAST_BITS: f64 = (3_u64 << (FRACTION_BITS - 1)) as f64;
 
-/// Times `10^decimals`, neighbouring numbers of one exponent are `spacing` apart, which is from 1
-/// to under 10.
+/// Times the `factor`, which is `10^decimals`, the neighbouring numbers of one exponent are from 1
+/// to under 10 apart.
 #[derive(Clone, Copy)]
 struct Scale {
     decimals: i32,
-    spacing: u64,
+    factor: f64,
 }
 
-const SCALES: [Scale; EXPONENTS] = {
+/// There is one for each exponent, and a last one for the numbers that the short cut leaves.
+const SCALES: [Scale; EXPONENTS + 1] = {
     let mut scales = [Scale {
         decimals: 0,
-        spacing: 0,
-    }; EXPONENTS];
+        factor: 0.0,
+    }; EXPONENTS + 1];
     let mut index = 0;
     while index < EXPONENTS {
         let halvings = 1023 + FRACTION_BITS - (FIRST_EXPONENT + index) as u32;
         let decimals = (1_u128 << halvings).ilog10() + 1;
         scales[index] = Scale {
             decimals: decimals as i32,
-            spacing: 5_u64.pow(decimals) << (POINT + decimals - halvings),
+            factor: 10_u128.pow(decimals) as f64,
         };
         index += 1;
     }
     scales
 };
 
-/// This is a number of 17 digits, of which the point follows so many. The last ones may be zeros.
+/// A number has 17 digits, of which the last ones may be zeros.
 struct Decimal {
-    digits: u64,
-    point: i32,
+    /// The first 16 digits are two numbers of eight.
+    halves: [u32; 2],
+    last: u32,
+    /// The scaled number had only 16 digits, and a zero has been appended.
+    is_padded: bool,
 }
 
-/// Writes a finite number at the start of `room`, and returns its length.
-#[inline]
-pub fn write(value: f64, room: &mut [u8; ROOM]) -> usize {
-    match shortest(value) {
-        Some(decimal) => {
-            room[0] = b'-';
-            let sign = usize::from(value < 0.0);
-            sign + lay_out(decimal, &mut room[sign..])
+/// This holds the digits of a block of numbers.
+pub struct Digits {
+    values: [f64; BLOCK],
+    factors: [f64; BLOCK],
+    /// The point follows so many digits of each number.
+    points: [i32; BLOCK],
+    lasts: [u32; BLOCK],
+    /// These are the first 16 digits of each number. The layout reads 16 bytes past them.
+    text: [[u8; 8]; 2 * BLOCK + 2],
+}
+
+impl Digits {
+    pub fn new() -> Self {
+        Self {
+            values: [0.0; BLOCK],
+            factors: [0.0; BLOCK],
+            points: [0; BLOCK],
+            lasts: [0; BLOCK],
+            text: [[0; 8]; 2 * BLOCK + 2],
         }
-        None => write_any(value, room),
+    }
+
+    /// Finds the digits of the first [`BLOCK`] of these numbers.
+    pub fn find(&mut self, values: &[f64]) {
+        let count = values.len().min(BLOCK);
+        self.values[..count].copy_from_slice(&values[..count]);
+        dispatch!(Level::new(), simd => {
+            if has_multiply_add(simd) {
+                self.find_all();
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn find_all(&mut self) {
+        for i in 0..BLOCK {
+            let exponent = (self.values[i].abs().to_bits() >> FRACTION_BITS) as usize;
+            let scale = SCALES[exponent.wrapping_sub(FIRST_EXPONENT).min(EXPONENTS)];
+            self.factors[i] = scale.factor;
+            self.points[i] = 17 - scale.decimals;
+        }
+        let mut halves = [[0; 2]; BLOCK];
+        for (i, halves) in halves.iter_mut().enumerate() {
+            let decimal = shortest(self.values[i].abs(), self.factors[i]);
+            *halves = decimal.halves;
+            self.lasts[i] = decimal.last;
+            self.points[i] -= i32::from(decimal.is_padded);
+        }
+        for (text, &half) in self.text.iter_mut().zip(halves.as_flattened()) {
+            let [high, low] = [four_digits(half / 10_000), four_digits(half % 10_000)];
+            *text = (u64::from(high) | u64::from(low) << 32).to_le_bytes();
+        }
+    }
+
+    /// Writes the number of that index as in `12.5`, `300.0` or `0.0025`, and returns the length.
+    /// One that is not finite has no text.
+    #[inline]
+    pub fn write(&self, index: usize, room: &mut [u8; ROOM]) -> usize {
+        const ZEROS: [u8; 16] = [b'0'; 16];
+        let value = self.values[index];
+        if self.factors[index] == 0.0 {
+            return write_any(value, room);
+        }
+        let text = &self.text.as_flattened()[16 * index..][..32];
+        let sixteen = text.first_chunk().expect("there are 16 digits");
+        let (point, last) = (self.points[index], self.lasts[index] as u8);
+        let nonzero = u128::from_be_bytes(*sixteen) ^ u128::from_be_bytes(ZEROS);
+        let final_zeros = nonzero.trailing_zeros() as usize / 8;
+        let significant = select_unpredictable(last == 0, 16 - final_zeros, 17);
+
+        let sign = usize::from(value.is_sign_negative());
+        let whole_digits = point.clamp(0, 15) as usize;
+        let point_at = sign + whole_digits.max(1);
+        let rest_at = point_at + 1 + (whole_digits as i32 - point) as usize;
+        room[0] = b'-';
+        room[sign..][..16].copy_from_slice(select_unpredictable(point > 0, sixteen, &ZEROS));
+        room[point_at] = b'.';
+        room[rest_at..][..16].copy_from_slice(&text[whole_digits..][..16]);
+        room[rest_at + 16 - whole_digits] = b'0' + last;
+        rest_at + significant.saturating_sub(whole_digits).max(1)
     }
 }
 
 #[inline(never)]
 fn write_any(value: f64, room: &mut [u8; ROOM]) -> usize {
+    if !value.is_finite() {
+        return 0;
+    }
     let mut buffer = zmij::Buffer::new();
     let text = buffer.format_finite(value).as_bytes();
     room[..text.len()].copy_from_slice(text);
     text.len()
 }
 
-/// Finds the digits, unless the number is out of range, has a nearer neighbour below than above, or
-/// meets a tie.
-#[inline]
-fn shortest(value: f64) -> Option<Decimal> {
-    let bits = value.abs().to_bits();
-    let fraction = bits & ((1 << FRACTION_BITS) - 1);
-    let index = ((bits >> FRACTION_BITS) as usize).wrapping_sub(FIRST_EXPONENT);
-    let Scale { decimals, spacing } = *SCALES.get(index)?;
-    let scaled = u128::from(fraction | 1 << FRACTION_BITS) * u128::from(spacing);
-    let tens = (scaled >> POINT) as u64 / 10 * 10;
-    let above_tens = (scaled as u64).wrapping_sub(tens << POINT);
-    let below_next = (10 << POINT) - above_tens;
-    let rounded = above_tens + (1 << (POINT - 1));
+/// Finds the digits of a positive number, with the factor of its scale.
+#[inline(always)]
+fn shortest(size: f64, factor: f64) -> Decimal {
+    // The scaled number is exactly `1e9 high + tens + rest`.
+    let scaled = size * factor;
+    let error = size.mul_add(factor, -scaled);
+    let high = (scaled * 1e-9).floor();
+    let low = scaled - high * 1e9;
+    let tens = 10.0 * ((low + error) * 0.1).round_ties_even();
+    let rest = (low - tens) + error;
+    // The multiple of ten is to be the nearest one, which the rounded sum may have missed.
+    let missed = 10.0 * (f64::from(rest > 5.0) - f64::from(rest < -5.0));
+    let (tens, rest) = (tens + missed, rest - missed);
 
-    // Whatever is within half a spacing reads back as the number. That is at most one multiple of
-    // ten, and at least one whole number. No multiple of ten is at exactly half a spacing, since
-    // that point has more binary places than the scale has decimal ones.
-    if fraction == 0 || rounded.trailing_zeros() >= POINT {
-        return None;
+    // Whatever is nearer than halfway to a neighbour reads back as the number. That is at most one
+    // multiple of ten, and at least one whole number. No multiple of ten is exactly halfway, since
+    // that point has more binary places than the scale has decimal ones. A power of two has a
+    // nearer neighbour below, but is itself a multiple of ten.
+    let power_of_two = f64::from_bits(size.to_bits() >> FRACTION_BITS << FRACTION_BITS);
+    let reach = power_of_two * (0.5 * f64::EPSILON) * factor;
+    let low = tens
+        + if rest.abs() < reach {
+            0.0
+        } else {
+            rest.round_ties_even()
+        };
+
+    let is_padded = high + quotient(low, 1e9) < 1e7;
+    let padding = if is_padded { 10.0 } else { 1.0 };
+    let carry = quotient(low * padding, 1e9);
+    let (high, low) = (high * padding + carry, low * padding - carry * 1e9);
+    let all_but_last = quotient(low, 10.0);
+    Decimal {
+        halves: [whole(high), whole(all_but_last)],
+        last: whole(low - 10.0 * all_but_last),
+        is_padded,
     }
-    let reach = spacing / 2;
-    let last = select_unpredictable(above_tens < reach, 0, rounded >> POINT);
-    let digits = tens + select_unpredictable(below_next < reach, 10, last);
-    let is_short = digits < 10_u64.pow(16);
-    Some(Decimal {
-        digits: select_unpredictable(is_short, 10 * digits, digits),
-        point: 17 - i32::from(is_short) - decimals,
-    })
 }
 
-/// Writes the digits as in `12.5`, `300.0` or `0.0025`, and returns the length.
-#[inline]
-fn lay_out(Decimal { digits, point }: Decimal, room: &mut [u8]) -> usize {
-    let (first_sixteen, last) = (digits / 10, (digits % 10) as u8);
-    let high = eight_digits(digits / 1_000_000_000);
-    let low = eight_digits(first_sixteen - digits / 1_000_000_000 * 100_000_000);
-    let sixteen = u128::from(high) | u128::from(low) << 64;
-    let zeros_before_last = sixteen.leading_zeros() as usize / 8;
-    let significant = select_unpredictable(last == 0, 16 - zeros_before_last, 17);
-
-    let whole_digits = point.clamp(0, 15) as usize;
-    let leading_zeros = (-point).clamp(0, 4) as usize;
-    let point_at = whole_digits.max(1);
-    let rest_at = point_at + 1 + leading_zeros;
-    let whole = select_unpredictable(point > 0, sixteen, 0);
-    let rest = sixteen >> (8 * whole_digits);
-    room[..16].copy_from_slice(&(whole | ZEROS).to_le_bytes());
-    room[point_at] = b'.';
-    room[rest_at..][..16].copy_from_slice(&(rest | ZEROS).to_le_bytes());
-    room[rest_at + 16 - whole_digits] = b'0' + last;
-    rest_at + significant.saturating_sub(whole_digits).max(1)
+/// Divides whole numbers and rounds down. The half keeps round-off from deciding.
+#[inline(always)]
+fn quotient(number: f64, divisor: f64) -> f64 {
+    ((number + 0.5) * divisor.recip()).floor()
 }
 
-/// Returns the eight digits of a number as the bytes of another, with the first in the lowest.
-#[inline]
-fn eight_digits(number: u64) -> u64 {
-    // The number is cut into halves, quarters and eighths, all parts at once. The products with
-    // 5243 and 103 divide by 100 and by 10.
-    let halves = (number / 10_000) | (number % 10_000) << 32;
-    let hundreds = ((halves * 5243) >> 19) & 0x0000_007F_0000_007F;
-    let quarters = hundreds | (halves - 100 * hundreds) << 16;
-    let tens = ((quarters * 103) >> 10) & 0x000F_000F_000F_000F;
-    tens | (quarters - 10 * tens) << 8
+/// Converts a small whole number in a way that vectorises, as `as` does not.
+#[inline(always)]
+fn whole(number: f64) -> u32 {
+    (number + WHOLE_IN_LAST_BITS).to_bits() as u32
+}
+
+/// Returns the text of a number under 10,000 as the bytes of another, with the first in the lowest.
+#[inline(always)]
+fn four_digits(number: u32) -> u32 {
+    // The products with 5243 and 103 divide by 100 and by 10, the latter in both pairs at once.
+    let hundreds = (number * 5243) >> 19;
+    let pairs = hundreds | (number - 100 * hundreds) << 16;
+    let tens = ((pairs * 103) >> 10) & 0x000F_000F;
+    tens | (pairs - 10 * tens) << 8 | u32::from_le_bytes(*b"0000")
 }
 
 #[cfg(test)]
@@ -144,38 +222,53 @@ mod tests {
 
     use super::*;
 
-    fn assert_as_zmij(value: f64) {
-        let mut room = [b'?'; ROOM];
-        let length = write(value, &mut room);
-        assert!(length <= LONGEST);
-        assert_eq!(
-            str::from_utf8(&room[..length]),
-            Ok(zmij::Buffer::new().format(value))
-        );
-    }
-
     #[test]
     fn numbers_of_every_size_and_length_have_the_text_of_zmij() {
         let mut generator = ChaCha8Rng::seed_from_u64(1);
+        let mut values = vec![
+            0.0,
+            -0.0,
+            5e-324,
+            -f64::MIN_POSITIVE,
+            f64::MIN,
+            f64::INFINITY,
+            f64::NAN,
+        ];
         for _ in 0..40_000 {
             let value =
                 generator.random_range(-1.0..1.0) * 2.0_f64.powi(generator.random_range(-20..56));
             let few_bits =
                 f64::from_bits(value.to_bits() & u64::MAX << generator.random_range(0..53));
             let few_digits = format!("{value:.*e}", generator.random_range(0..17));
-            for value in [value, few_bits, few_digits.parse().unwrap()] {
-                assert_as_zmij(value);
-            }
+            let few_digits: f64 = few_digits.parse().unwrap();
+            values.extend([
+                value,
+                few_bits,
+                few_digits,
+                few_digits.next_down(),
+                few_digits.next_up(),
+            ]);
         }
         for exponent in -20..56 {
             for value in [2.0_f64.powi(exponent), 10.0_f64.powi(exponent)] {
-                for value in [value.next_down(), value, value.next_up()] {
-                    assert_as_zmij(value);
-                }
+                values.extend([value.next_down(), value, value.next_up()]);
             }
         }
-        for value in [0.0, -0.0, 5e-324, -f64::MIN_POSITIVE, f64::MIN] {
-            assert_as_zmij(value);
+
+        let (mut digits, mut zmij) = (Digits::new(), zmij::Buffer::new());
+        for block in values.chunks(BLOCK) {
+            digits.find(block);
+            for (index, &value) in block.iter().enumerate() {
+                let mut room = [b'?'; ROOM];
+                let length = digits.write(index, &mut room);
+                let expected = if value.is_finite() {
+                    zmij.format(value)
+                } else {
+                    ""
+                };
+                assert_eq!(str::from_utf8(&room[..length]), Ok(expected));
+                assert!(length <= LONGEST);
+            }
         }
     }
 }

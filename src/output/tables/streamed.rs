@@ -4,21 +4,24 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::thread::JoinHandle;
-
-use nalgebra::Complex;
 
 use super::column::Cell;
 use super::csv_file::CsvFile;
-use super::digits;
+use super::digits::{self, Digits};
 use super::names::STEP;
-use crate::data::Chunk;
+use crate::data::{Chunk, Time};
 use crate::output::chart::Sketch;
 use crate::store::Folder;
 use crate::study::FilterRows;
 
 /// The disk is set to work whenever so many more bytes have been written.
 const SYNCED_BYTES: usize = 8 << 20;
+/// Text goes to the file once it has so many bytes, while it is still in the cache.
+const WRITTEN_BYTES: usize = 128 << 10;
+/// At most so many numbers are gathered at a time, unless one row has more. They stay in the cache.
+const BLOCK_VALUES: usize = 8 * digits::BLOCK;
 /// A table gets an overview if it has more rows than this, and that has no more columns than this.
 const MOST_ROWS_WITHOUT_OVERVIEW: usize = 20_000;
 const WIDEST_OVERVIEW: usize = 64;
@@ -50,61 +53,6 @@ pub struct DataPart {
     pub is_imaginary: bool,
 }
 
-/// This holds all that is known of one row.
-struct Row<'a> {
-    data: &'a [Complex<f64>],
-    filtered: &'a [f64],
-    smoothed: &'a [f64],
-}
-
-impl Row<'_> {
-    #[inline]
-    fn value(&self, origin: Origin) -> f64 {
-        match origin {
-            Origin::Filtered(place) => self.filtered[place],
-            Origin::Smoothed(place) => self.smoothed[place],
-            Origin::Data(part) if part.is_imaginary => self.data[part.field].im,
-            Origin::Data(part) => self.data[part.field].re,
-        }
-    }
-}
-
-/// This is the latest number of a column, with its place in the text. A settled deviation or a
-/// count repeats it, and then its digits are copied.
-#[derive(Clone)]
-struct WrittenNumber {
-    bits: u64,
-    start: usize,
-    length: usize,
-}
-
-impl WrittenNumber {
-    const NONE: Self = Self {
-        bits: f64::NAN.to_bits(),
-        start: 0,
-        length: 0,
-    };
-
-    /// Writes the column's next value at that place of the text, and returns its length.
-    #[inline]
-    fn write(&mut self, value: f64, text: &mut [u8], start: usize) -> usize {
-        if value.to_bits() == self.bits {
-            text.copy_within(self.start..self.start + digits::LONGEST, start);
-            return self.length;
-        }
-        if !value.is_finite() {
-            return 0;
-        }
-        let room = text[start..].first_chunk_mut().expect("the row has room");
-        *self = Self {
-            bits: value.to_bits(),
-            start,
-            length: digits::write(value, room),
-        };
-        self.length
-    }
-}
-
 /// This table is written one chunk of rows at a time.
 pub struct StreamedTable {
     name: String,
@@ -113,8 +61,9 @@ pub struct StreamedTable {
     leading: Vec<String>,
     columns: Vec<StreamedColumn>,
     rows: usize,
-    /// This is room for the text of one chunk.
+    /// This is room for the text that has not yet gone to the file.
     text: Vec<u8>,
+    digits: Digits,
     overview: Option<Overview>,
 }
 
@@ -122,6 +71,8 @@ pub struct StreamedTable {
 struct Overview {
     sketch: Sketch,
     first_column: usize,
+    /// This is room for one of its rows.
+    row: Vec<f64>,
 }
 
 impl StreamedTable {
@@ -145,6 +96,7 @@ impl StreamedTable {
             columns,
             rows: 0,
             text: Vec::new(),
+            digits: Digits::new(),
             overview: None,
         })
     }
@@ -156,6 +108,7 @@ impl StreamedTable {
             self.overview = Some(Overview {
                 sketch: Sketch::new(width),
                 first_column,
+                row: Vec::new(),
             });
         }
     }
@@ -163,50 +116,102 @@ impl StreamedTable {
     /// Writes a row for each row of the chunk.
     pub fn write(&mut self, chunk: &Chunk, results: FilterRows) -> io::Result<()> {
         let count = chunk.lines.len();
-        let data_width = chunk.values.len() / count;
-        let filtered_width = results.filtered.len() / count;
-        let smoothed_width = results.smoothed.len() / count;
-        let times: usize = chunk.times.iter().map(|time| time.cell.len()).sum();
-        let cells = count * (self.leading.len() + self.columns.len());
-        let most_bytes = cells * (digits::LONGEST + 1) + times + digits::ROOM;
+        let block_rows = (BLOCK_VALUES / self.columns.len()).max(1);
+        let mut values = Vec::new();
+        let mut end = 0;
+        for first in (0..count).step_by(block_rows) {
+            let rows = first..count.min(first + block_rows);
+            self.gather(chunk, results, rows.clone(), &mut values);
+            let times = chunk.times.get(rows.clone()).unwrap_or_default();
+            end = self.write_block(&values, times, end);
+            self.sketch_block(&values, times);
+            self.rows += rows.len();
+            if end >= WRITTEN_BYTES || rows.end == count {
+                self.file.write(&self.text[..end])?;
+                end = 0;
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces `values` by those of the columns in these rows of the chunk, row after row.
+    fn gather(
+        &self,
+        chunk: &Chunk,
+        results: FilterRows,
+        rows: Range<usize>,
+        values: &mut Vec<f64>,
+    ) {
+        let (count, width) = (chunk.lines.len(), self.columns.len());
+        values.resize(rows.len() * width, 0.0);
+        for (index, column) in self.columns.iter().enumerate() {
+            let cells = values
+                .chunks_exact_mut(width)
+                .map(|row| &mut row[index])
+                .zip(rows.clone());
+            let (source, place) = match column.origin {
+                Origin::Filtered(place) => (results.filtered, place),
+                Origin::Smoothed(place) => (results.smoothed, place),
+                Origin::Data(part) => {
+                    let fields = chunk.values.len() / count;
+                    for (cell, row) in cells {
+                        let value = chunk.values[row * fields + part.field];
+                        *cell = if part.is_imaginary {
+                            value.im
+                        } else {
+                            value.re
+                        };
+                    }
+                    continue;
+                }
+            };
+            let places = source.len() / count;
+            for (cell, row) in cells {
+                *cell = source[row * places + place];
+            }
+        }
+    }
+
+    /// Writes rows of values into the text from `end` on, and returns its new end.
+    fn write_block(&mut self, values: &[f64], times: &[Time], mut end: usize) -> usize {
+        let width = self.columns.len();
+        let cells = values.len() / width * (self.leading.len() + width);
+        let of_times: usize = times.iter().map(|time| time.cell.len()).sum();
+        let most_bytes = end + cells * (digits::LONGEST + 1) + of_times + digits::ROOM;
         self.text.resize(most_bytes.max(self.text.len()), 0);
         let text = &mut self.text[..];
-        let mut end = 0;
         let mut integer_digits = itoa::Buffer::new();
-        let mut above = vec![WrittenNumber::NONE; self.columns.len()];
-        let mut values = vec![0.0; self.columns.len()];
-        let mut drawn = Vec::new();
-
-        for i in 0..count {
-            let row = Row {
-                data: &chunk.values[i * data_width..][..data_width],
-                filtered: &results.filtered[i * filtered_width..][..filtered_width],
-                smoothed: &results.smoothed[i * smoothed_width..][..smoothed_width],
-            };
-            for (value, column) in values.iter_mut().zip(&self.columns) {
-                *value = row.value(column.origin);
-            }
-            let time = chunk.times.get(i);
-            self.rows += 1;
-            end += put(integer_digits.format(self.rows), &mut text[end..]);
-            if let Some(time) = time {
+        for row in 0..values.len() / width {
+            end += put(integer_digits.format(self.rows + row + 1), &mut text[end..]);
+            if let Some(time) = times.get(row) {
                 end += put(",", &mut text[end..]);
                 end += put(&time.cell, &mut text[end..]);
             }
-            for (&value, above) in values.iter().zip(&mut above) {
+            for index in row * width..(row + 1) * width {
+                if index % digits::BLOCK == 0 {
+                    self.digits.find(&values[index..]);
+                }
                 end += put(",", &mut text[end..]);
-                end += above.write(value, text, end);
+                let room = text[end..].first_chunk_mut().expect("the text has room");
+                end += self.digits.write(index % digits::BLOCK, room);
             }
             end += put("\n", &mut text[end..]);
-            if let Some(overview) = &mut self.overview {
-                drawn.clear();
-                drawn.push(self.rows as f64);
-                drawn.extend(time.map(|time| time.value));
-                drawn.extend(&values[overview.first_column..]);
-                overview.sketch.push(&drawn);
-            }
         }
-        self.file.write(&text[..end])
+        end
+    }
+
+    /// Shows rows of values to the overview, if there is one.
+    fn sketch_block(&mut self, values: &[f64], times: &[Time]) {
+        let Some(overview) = &mut self.overview else {
+            return;
+        };
+        for (i, row) in values.chunks_exact(self.columns.len()).enumerate() {
+            overview.row.clear();
+            overview.row.push((self.rows + i + 1) as f64);
+            overview.row.extend(times.get(i).map(|time| time.value));
+            overview.row.extend(&row[overview.first_column..]);
+            overview.sketch.push(&overview.row);
+        }
     }
 
     /// Waits for the disk, and writes the overview if the table is long.
