@@ -94,8 +94,8 @@ impl<'a> SequentialUpdate<'a> {
         }
     }
 
-    /// With the gain k and `a = P h^H`, Joseph's form is the plain `P' = P - k a^H` plus terms in
-    /// `P' h^H - r k`, which is zero but for round-off.
+    /// With the gain k and `a = P h^H`, the plain update is `P' = P - k a^H`. That loses digits in
+    /// what the output sees, which are then restored.
     fn update_matrix(
         &mut self,
         matrix: &Matrix,
@@ -111,18 +111,20 @@ impl<'a> SequentialUpdate<'a> {
         let plain = Matrix::hermitian(size, |i, j| {
             matrix[(i, j)].minus_product(&gain[i], &with_state[j].conj())
         });
-        let residual = minus_multiple(
-            &times_adjoint(&plain, &observation),
-            &variance.clone().into(),
-            &gain,
-        );
-        let half_along = Term::dot(&observation, &residual).re * 0.5;
-        let residual = minus_multiple(&residual, &half_along.into(), &gain);
-        self.covariance = Covariance::Plain(Matrix::hermitian(size, |i, j| {
-            plain[(i, j)]
-                .minus_product(&residual[i], &gain[j].conj())
-                .minus_product(&gain[i], &residual[j].conj())
-        }));
+        self.covariance = Covariance::Plain(match only_state(&observation) {
+            // The covariances of a state that is measured by itself just shrink, by r / s.
+            Some(state) if is_always_noisy(variance) => {
+                let share = variance * &weight.precision;
+                Matrix::hermitian(size, |i, j| {
+                    if i == state || j == state {
+                        matrix[(i, j)].scale(&share)
+                    } else {
+                        plain[(i, j)].clone()
+                    }
+                })
+            }
+            _ => josephs_form(&plain, &observation, variance, &gain),
+        });
         ScalarUpdate {
             observation,
             gain,
@@ -221,6 +223,30 @@ impl<'a> SequentialUpdate<'a> {
             is_informative: weight.is_informative,
         }
     }
+}
+
+/// Joseph's form is the `plain` update P' plus terms in `P' h^H - r k`, which is zero but for
+/// round-off.
+fn josephs_form(plain: &Matrix, observation: &[Term], variance: &Expr, gain: &[Term]) -> Matrix {
+    let residual = minus_multiple(
+        &times_adjoint(plain, observation),
+        &variance.clone().into(),
+        gain,
+    );
+    let half_along = Term::dot(observation, &residual).re * 0.5;
+    let residual = minus_multiple(&residual, &half_along.into(), gain);
+    Matrix::hermitian(gain.len(), |i, j| {
+        plain[(i, j)]
+            .minus_product(&residual[i], &gain[j].conj())
+            .minus_product(&gain[i], &residual[j].conj())
+    })
+}
+
+/// Finds the state that an output sees, if it sees just one.
+fn only_state(observation: &[Term]) -> Option<usize> {
+    let mut seen = (0..observation.len()).filter(|&state| !observation[state].is_zero());
+    let first = seen.next()?;
+    seen.next().is_none().then_some(first)
 }
 
 fn is_always_noisy(variance: &Expr) -> bool {
