@@ -1,7 +1,8 @@
 //! An expression graph as a list of operations, each distinct one standing once.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 use super::expr::{Expr, Form, Node, Var, VarKind};
 use super::operation::{Binary, Number, Unary};
@@ -169,8 +170,8 @@ impl Program {
 #[derive(Default)]
 struct Builder<'a> {
     operations: Vec<Form<Operand>>,
-    index_of_node: HashMap<*const Node, usize>,
-    index_of_form: HashMap<Form<Operand>, usize>,
+    index_of_node: FxHashMap<*const Node, usize>,
+    index_of_form: FxHashMap<Form<Operand>, usize>,
     /// Each of these expressions waits for the one after it, which is one of its operands.
     pending: Vec<&'a Expr>,
 }

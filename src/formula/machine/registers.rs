@@ -2,7 +2,7 @@
 //!
 //! When the registers are full, the value that is needed latest gives way (Belady's rule).
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::block::{Block, Definition, Operation, Place, Signs, Value, Write};
 use super::order::Step;
@@ -54,7 +54,7 @@ struct Allocator<'a> {
     values: Vec<Whereabouts>,
     value_in_register: Vec<Option<Value>>,
     /// These values stood in the rows before the block.
-    input_in_row: HashMap<u32, Value>,
+    input_in_row: FxHashMap<u32, Value>,
     spills: u32,
     free_spills: Vec<u32>,
 }
@@ -62,7 +62,7 @@ struct Allocator<'a> {
 impl<'a> Allocator<'a> {
     fn new(block: &'a Block, assembler: &'a mut Assembler) -> Self {
         let mut values = Vec::with_capacity(block.definitions.len());
-        let mut input_in_row = HashMap::new();
+        let mut input_in_row = FxHashMap::default();
         for (value, definition) in block.definitions.iter().enumerate() {
             let place = match *definition {
                 Definition::Read(place) => Some(place),

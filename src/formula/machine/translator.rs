@@ -1,7 +1,8 @@
 //! Turns instructions on rows into blocks of values, from which temporary rows vanish.
 
-use std::collections::HashMap;
 use std::ops::Range;
+
+use rustc_hash::FxHashMap;
 
 use super::block::{Block, Comparison, Definition, Operation, Place, Signs, Value, Write};
 use crate::formula::expr::Form;
@@ -14,11 +15,11 @@ pub struct Translator {
     block: Block,
     /// The open block has read these values from the rows, or has written them there.
     value_in_row: Vec<Option<Value>>,
-    value_in_other_place: HashMap<Place, Value>,
+    value_in_other_place: FxHashMap<Place, Value>,
     /// Each of these conditions has its mask.
-    masks: HashMap<Value, Value>,
+    masks: FxHashMap<Value, Value>,
     constants: Vec<f64>,
-    index_of_constant: HashMap<u64, u32>,
+    index_of_constant: FxHashMap<u64, u32>,
 }
 
 /// A part of a tape becomes machine code, or stays with the interpreter.
@@ -37,10 +38,10 @@ impl Translator {
             parts: Vec::new(),
             block: Block::default(),
             value_in_row: vec![None; rows],
-            value_in_other_place: HashMap::new(),
-            masks: HashMap::new(),
+            value_in_other_place: FxHashMap::default(),
+            masks: FxHashMap::default(),
             constants: Vec::new(),
-            index_of_constant: HashMap::new(),
+            index_of_constant: FxHashMap::default(),
         }
     }
 
@@ -198,8 +199,8 @@ impl Translator {
                 self.value_in_row[row as usize] = None;
             }
         }
-        self.value_in_other_place = HashMap::new();
-        self.masks = HashMap::new();
+        self.value_in_other_place = FxHashMap::default();
+        self.masks = FxHashMap::default();
         self.parts.push(Part::Block(block));
     }
 

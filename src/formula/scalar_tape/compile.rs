@@ -1,7 +1,8 @@
 //! Expressions to a scalar tape.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 use super::run::{Instruction, Operation, Output, ScalarTape, Tier, Tiers, Watch};
 use crate::formula::expr::{Expr, Form, Var, VarKind};
@@ -24,7 +25,7 @@ impl ScalarTape {
             program: &program,
             is_slow: slow_operations(&program, &output_slots, slow),
             uses: program.use_counts(),
-            register_of: HashMap::new(),
+            register_of: FxHashMap::default(),
             slots,
             tiers: Tiers {
                 constants: vec![None; slots + 1],
@@ -74,7 +75,7 @@ struct Compiler<'a> {
     program: &'a Program,
     is_slow: Vec<bool>,
     uses: Vec<u32>,
-    register_of: HashMap<Operand, u32>,
+    register_of: FxHashMap<Operand, u32>,
     slots: usize,
     tiers: Tiers,
     watched: Vec<Watch>,

@@ -1,6 +1,6 @@
 //! The part of a tape that is the same for all runs: constants, and functions of the step.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::formula::expr::Form;
 use crate::formula::operation::{Binary, Number};
@@ -27,7 +27,7 @@ pub struct Scalars {
     program: Program,
     /// Each operation that was taken from the source has its index in `program` here.
     new_index: Vec<usize>,
-    output_index: HashMap<Operand, u32>,
+    output_index: FxHashMap<Operand, u32>,
 }
 
 impl Scalars {
@@ -36,7 +36,7 @@ impl Scalars {
         let mut scalars = Self {
             program: Program::default(),
             new_index: vec![0; source.operations.len()],
-            output_index: HashMap::new(),
+            output_index: FxHashMap::default(),
         };
         for (index, form) in source.operations.iter().enumerate() {
             if !per_run[index] {

@@ -3,7 +3,7 @@
 //! A value is named by the index of its operation in the program. Copies, and scalars that are
 //! spread over a row, get the indices after the program's own.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::scalars::Signed;
 use crate::formula::expr::{Form, VarKind};
@@ -276,7 +276,7 @@ impl Scheduler<'_> {
     /// Has each output computed straight into its slot if no later task reads the slot's old
     /// value, and otherwise copied there at the end.
     fn add_outputs(&mut self, slots: &[usize]) {
-        let mut input_in_slot = HashMap::new();
+        let mut input_in_slot = FxHashMap::default();
         for (value, row) in self.schedule.row_of_value.iter().enumerate() {
             if let Some(slot) = *row {
                 input_in_slot.insert(slot, value);
