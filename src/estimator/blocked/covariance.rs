@@ -15,7 +15,7 @@ pub struct Covariance {
     /// Most studies never need factors, so the first step that does makes room for them.
     factors: Option<Box<Factors>>,
     /// These are scratch space.
-    pub(super) product: Dense,
+    product: Dense,
     variances: Vec<f64>,
 }
 

@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut, Range};
 use fearless_simd::{Level, dispatch};
 
 use super::vectors::{
-    BLOCK, Rows, WIDTH, add_outer_products, combine, load_square, store_square, transposed,
+    BLOCK, Rows, WIDTH, add_outer_products, combine, joined, load_square, store_square, transposed,
 };
 
 /// A dense matrix, padded to whole squares of vectors. What pads it means nothing.
@@ -170,11 +170,9 @@ impl Dense {
                     let square = transposed(load_square(simd, &values[i * stride + j..], stride));
                     store_square(square, &mut values[j * stride + i..], stride);
                 }
-                for row in i + 1..i + WIDTH {
-                    for column in i..row {
-                        values[column * stride + row] = values[row * stride + column];
-                    }
-                }
+                let corner = &mut values[i * stride + i..];
+                let square = load_square(simd, corner, stride);
+                store_square(joined(simd, square, transposed(square)), corner, stride);
             }
         });
     }
@@ -195,11 +193,25 @@ impl Dense {
         }
     }
 
-    /// Completes row `i` of a symmetric matrix from its upper triangle.
-    pub fn mirror_row(&mut self, i: usize) {
-        let (earlier, row) = self.values[self.start..].split_at_mut(i * self.stride);
-        for (value, above) in row.iter_mut().zip(earlier.chunks_exact(self.stride)) {
-            *value = above[i];
+    /// Completes one band of [`WIDTH`] rows of a symmetric matrix from its upper triangle.
+    pub fn mirror_band(&mut self, band: usize) {
+        let (stride, values) = (self.stride, &mut self.values[self.start..]);
+        let i = band * WIDTH;
+        dispatch!(Level::new(), simd => {
+            for j in (0..i).step_by(WIDTH) {
+                let square = transposed(load_square(simd, &values[j * stride + i..], stride));
+                store_square(square, &mut values[i * stride + j..], stride);
+            }
+            let corner = &mut values[i * stride + i..];
+            let square = load_square(simd, corner, stride);
+            store_square(joined(simd, transposed(square), square), corner, stride);
+        });
+    }
+
+    /// Completes a symmetric matrix from its upper triangle.
+    pub fn mirror_upper(&mut self) {
+        for band in 0..self.rows.div_ceil(WIDTH) {
+            self.mirror_band(band);
         }
     }
 }

@@ -30,9 +30,7 @@ impl Covariance {
             for (place, entry) in complex_places(size).zip(packed.chunks_exact(2)) {
                 put_transposed(matrix, place, 0.5 * entry[0], 0.5 * entry[1]);
             }
-            for i in 0..size {
-                matrix.mirror_row(i);
-            }
+            matrix.mirror_upper();
             return;
         }
         for i in 0..size {
@@ -58,11 +56,11 @@ impl Covariance {
             }
             return;
         }
-        self.product.transpose_from(&self.matrix);
+        self.matrix.mirror_upper();
         for i in 0..size {
             let row = &mut packed[i * (i + 1) / 2..][..=i];
             if self.form == CovarianceForm::Plain {
-                row.copy_from_slice(&self.product.row(i)[..=i]);
+                row.copy_from_slice(&self.matrix.row(i)[..=i]);
             } else {
                 for (j, entry) in row.iter_mut().enumerate() {
                     *entry = self.entry(i, j);

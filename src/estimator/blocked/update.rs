@@ -3,7 +3,7 @@
 use super::covariance::Covariance;
 use super::dense::{Dense, Entry, Sparse, sparse_dot};
 use super::linearise::Linearised;
-use super::vectors::{BLOCK, add_multiple};
+use super::vectors::{BLOCK, WIDTH, add_multiple};
 use crate::constraint::symbolic::REDUNDANT_SQUARED;
 use crate::estimator::symbolic::CovarianceForm;
 use crate::linalg::tolerance::{CANCELLED_VARIANCE, LEAST_INNOVATION_VARIANCE};
@@ -24,6 +24,7 @@ pub struct KalmanUpdate {
     decorrelated: Option<Decorrelated>,
     /// These are the variances before the first output, against which round-off is judged.
     pub start: Vec<f64>,
+    /// This tells for each band of P's rows whether they are whole.
     is_mirrored: Vec<bool>,
     terms: Vec<Entry>,
 }
@@ -45,7 +46,7 @@ impl KalmanUpdate {
             noise_variances: Vec::with_capacity(outputs),
             decorrelated: None,
             start: vec![0.0; states],
-            is_mirrored: vec![false; states],
+            is_mirrored: vec![false; states.div_ceil(WIDTH)],
             terms: Vec::with_capacity(outputs),
         }
     }
@@ -127,8 +128,9 @@ impl KalmanUpdate {
     fn take_plain(&mut self, matrix: &mut Dense, row: &[Entry], first: usize) -> bool {
         let (place, states) = (self.precisions.len(), self.start.len());
         for entry in row {
-            if !std::mem::replace(&mut self.is_mirrored[entry.index], true) {
-                matrix.mirror_row(entry.index);
+            let band = entry.index / WIDTH;
+            if !std::mem::replace(&mut self.is_mirrored[band], true) {
+                matrix.mirror_band(band);
             }
         }
         self.with_state.set_rows(place, 0..states, matrix, row);

@@ -8,8 +8,6 @@ use super::dense::Entry;
 pub const WIDTH: usize = 8;
 /// So many outer products are added in one pass, for which their rows stay in the first cache.
 pub const BLOCK: usize = 8;
-/// Outer products are added to so many rows at once, whose vectors stay in registers.
-const TILE_ROWS: usize = 4;
 
 /// These are the rows of a matrix from some column on.
 #[derive(Clone, Copy)]
@@ -90,49 +88,56 @@ pub fn add_multiple(sum: &mut [f64], factor: f64, column: &[f64]) {
 }
 
 /// Adds `weights[k] r r'` for the leading rows r of `source`, of which there are at most [`BLOCK`],
-/// to the upper triangle of a matrix of that size. `target` holds its rows from `first` on.
+/// to the upper triangle of a matrix of that size. `target` holds its rows from `first` on, which is
+/// a multiple of [`WIDTH`].
 pub fn add_outer_products(
     target: &mut [f64],
     (first, size): (usize, usize),
     source: Rows,
     weights: &[f64],
 ) {
-    let stride = source.stride;
-    let end = size.div_ceil(WIDTH);
-    let row = |k: usize| &source.values[k * stride..][..stride];
-    // A missing row repeats the first, and is never read.
-    let vectors: [&[[f64; WIDTH]]; BLOCK] =
-        std::array::from_fn(|k| &row(if k < weights.len() { k } else { 0 }).as_chunks().0[..end]);
-    let tiles = target.chunks_exact_mut(TILE_ROWS * stride);
-    dispatch!(Level::new(), simd => {
-        for (top, tile) in (first..size).step_by(TILE_ROWS).zip(tiles) {
-            let mut factors = [[0.0; TILE_ROWS]; BLOCK];
-            for (k, (factors, weight)) in factors.iter_mut().zip(weights).enumerate() {
-                for (factor, value) in factors.iter_mut().zip(&row(k)[top..top + TILE_ROWS]) {
-                    *factor = weight * value;
-                }
-            }
-            let mut rows = tile.chunks_exact_mut(stride);
-            let mut rows: [&mut [[f64; WIDTH]]; TILE_ROWS] = std::array::from_fn(|_| {
-                &mut rows.next().expect("a tile has its rows").as_chunks_mut().0[..end]
-            });
-            for column in top / WIDTH..end {
-                let mut sums = [f64x8::splat(simd, 0.0); TILE_ROWS];
-                for (sum, row) in sums.iter_mut().zip(&rows) {
-                    *sum = f64x8::from_slice(simd, &row[column]);
-                }
-                for (factors, vectors) in factors.iter().zip(&vectors).take(weights.len()) {
-                    let vector = f64x8::from_slice(simd, &vectors[column]);
-                    for (sum, &factor) in sums.iter_mut().zip(factors) {
-                        *sum = vector.mul_add(factor, *sum);
-                    }
-                }
-                for (sum, row) in sums.iter().zip(&mut rows) {
-                    sum.store_slice(&mut row[column]);
-                }
-            }
+    dispatch!(Level::new(), simd => match *weights {
+        [weight] => add_products(simd, target, (first, size), source, [weight]),
+        _ => {
+            let mut padded = [0.0; BLOCK];
+            padded[..weights.len()].copy_from_slice(weights);
+            add_products(simd, target, (first, size), source, padded);
         }
     });
+}
+
+/// Does so for a fixed number of rows. The first stands in for one without weight, which may be
+/// missing.
+#[inline(always)]
+fn add_products<S: Simd, const COUNT: usize>(
+    simd: S,
+    target: &mut [f64],
+    (first, size): (usize, usize),
+    source: Rows,
+    weights: [f64; COUNT],
+) {
+    let (stride, end) = (source.stride, size.next_multiple_of(WIDTH));
+    let mut rows = [&source.values[..end]; COUNT];
+    for (k, row) in rows.iter_mut().enumerate() {
+        if weights[k] != 0.0 {
+            *row = &source.values[k * stride..][..end];
+        }
+    }
+    // These vectors stay in registers, all the way down one column of vectors.
+    for column in (first..end).step_by(WIDTH) {
+        let mut vectors = [f64x8::splat(simd, 0.0); COUNT];
+        for k in 0..COUNT {
+            vectors[k] = f64x8::from_slice(simd, &rows[k][column..column + WIDTH]) * weights[k];
+        }
+        for (i, target_row) in (first..column + WIDTH).zip(target.chunks_exact_mut(stride)) {
+            let place = &mut target_row[column..][..WIDTH];
+            let mut sum = f64x8::from_slice(simd, place);
+            for (vector, row) in vectors.iter().zip(&rows) {
+                sum = vector.mul_add(row[i], sum);
+            }
+            sum.store_slice(place);
+        }
+    }
 }
 
 /// Transposes a square of vectors.
@@ -145,6 +150,20 @@ pub fn transposed<S: Simd>(mut rows: [f64x8<S>; WIDTH]) -> [f64x8<S>; WIDTH] {
         }
     }
     rows
+}
+
+/// Takes the entries under the diagonal from one square, and the rest from another.
+#[inline(always)]
+pub fn joined<S: Simd>(
+    simd: S,
+    lower: [f64x8<S>; WIDTH],
+    mut upper: [f64x8<S>; WIDTH],
+) -> [f64x8<S>; WIDTH] {
+    let columns = f64x8::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
+    for (row, vector) in upper.iter_mut().enumerate() {
+        *vector = columns.simd_lt(row as f64).select(lower[row], *vector);
+    }
+    upper
 }
 
 /// Loads the square of vectors at the start of these rows.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
@@ -160,7 +160,11 @@ impl<'a> BoundTerms<'a> {
         let mut has_switched = false;
         let mut visit = |step: usize, memory: &mut [Lane]| {
             self.tape.run(Level::new(), step, &mut scratch, memory);
-            sums.extend(memory[self.rows.clone()].iter().map(Lane::total));
+            dispatch!(Level::new(), _simd => {
+                for row in &memory[self.rows.clone()] {
+                    sums.push(row.total());
+                }
+            });
             has_switched = has_switched
                 || (self.switches.iter())
                     .any(|&(row, reach)| lanes_apart(&memory[row], reach).is_some());
