@@ -1,7 +1,7 @@
 """Measures lckf against its peers in one sitting. Started by benchmark.sh, from the project's root."""
 
 import os
-import re
+
 import shutil
 import subprocess
 import sys
@@ -18,6 +18,17 @@ LORENZ = ["configs/lorenz96.toml"]
 INS = ["configs/ins.toml"]
 VEHICLE_IN_C = "target/peers/vehicle_simd"
 RUNS, STEPS = "500", "4000"
+VARYING = """
+run = { record_every = 100 }
+params = { a = 0.9 }
+assumed = { params = { a = 0.88 } }
+[nominal]
+F = "a * eye(15) + (0.1 + 0.05 * sin(0.01 * k)) * diag(ones(12, 1), 3)"
+H = "[eye(6), zeros(6, 9)]"
+Q = 0.1
+R = 1
+P0 = 1
+"""
 
 
 class Measured(NamedTuple):
@@ -73,9 +84,11 @@ def generator_share(what: str, arguments: list[str]) -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         samples = f"{folder}/samples"
-        measure(["perf", "record", "-q", "-o", samples, LCKF, "run", *arguments, "--quiet", "--out", folder])
-        lines = measure(["perf", "report", "-q", "-i", samples, "--sort", "symbol"]).output.splitlines()
-    share = sum(float(line.split("%")[0]) for line in lines if re.search("rand_chacha|streams::|normal::", line))
+        # Vectorised functions all have one name, so only their callers tell them apart.
+        record = ["perf", "record", "-q", "-F", "499", "--call-graph", "dwarf,1024", "-o", samples]
+        measure([*record, LCKF, "run", *arguments, "--quiet", "--out", folder])
+        stacks = measure(["perf", "script", "-i", samples, "-F", "ip,sym"]).output.strip().split("\n\n")
+    share = 100 * sum("montecarlo::random::" in stack for stack in stacks) / len(stacks)
     print(f"{what}: {share:.0f} % of the time is in the random generator", flush=True)
 
 
@@ -109,6 +122,18 @@ def exact_analysis(run_seconds: float) -> list[bool]:
     return [*met, sweep < 10, table < 30]
 
 
+def varying_analysis() -> bool:
+    steps, filters = 10_000, 4
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder, "varying.toml")
+        entries = "".join(f'[[filter]]\nname = "f{index}"\nfading = {1 + index / 100}\n' for index in range(filters))
+        scenario.write_text(VARYING + entries)
+        seconds = lckf([str(scenario), "--steps", str(steps), "--threads", "1"], verb="analyze").seconds
+    microseconds = 1e6 * seconds / steps / filters
+    print(f"analyze of 15 varying states: {microseconds:.0f} microseconds a filter and step (limit 15)", flush=True)
+    return microseconds < 15
+
+
 def large_models() -> list[bool]:
     """Lorenz-96 on one thread. The two larger sizes have a least ratio and a limit on memory."""
     met = []
@@ -137,7 +162,7 @@ def main() -> None:
     met = [speed("array, NumPy on one thread", numpy, one, 6), speed("array, one thread and two", one, two, 1.8)]
     reduced = [*ULA, "--threads", "1", "--sampling", "reduced"]
     met.append(speed("array with reduced sampling, NumPy on one thread", numpy, lckf(reduced).seconds, 25))
-    met += exact_analysis(two) + recorded_data() + large_models() + small_models()
+    met += exact_analysis(two) + recorded_data() + large_models() + small_models() + [varying_analysis()]
 
     short = [*VEHICLE, "--runs", RUNS, "--steps", STEPS]
     jax = own_seconds([sys.executable, "scripts/peers/vehicle_jax.py", RUNS, STEPS])
