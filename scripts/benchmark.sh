@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Speed against the peers, and memory. Takes about ten minutes and 5 GB of temporary files; leave the machine idle meanwhile.
+# Speed against the peers, and memory. Takes about five minutes and 5 GB of temporary files; leave the machine idle meanwhile.
 # The share of the random generator needs Linux's perf, and the peer in C needs gcc and glibc on x86-64.
 set -euo pipefail
 cd "$(dirname "$0")/.."
