@@ -171,15 +171,33 @@ impl Filter {
     /// Tells whether its runs take their steps on matrix kernels, where they share no gains and are
     /// not smoothed. On a large model they do, unless it needs what only the graph has.
     pub fn uses_kernels(&self) -> bool {
+        self.is_large() && self.needs_graph().is_none()
+    }
+
+    pub(super) fn is_large(&self) -> bool {
+        let model = &self.working_spec().model;
+        model.states() * real_parts(model.complex) >= LEAST_STATES_FOR_KERNELS
+    }
+
+    /// Names what it has that matrix kernels do not serve.
+    pub(super) fn needs_graph(&self) -> Option<&'static str> {
         let spec = self.working_spec();
-        !matches!(self.kind.capabilities().kernels, Kernels::None)
-            && spec.model.states() * real_parts(spec.model.complex) >= LEAST_STATES_FOR_KERNELS
-            && spec.model.complex == self.spec.model.complex
-            && spec.start == Start::Prior
-            && spec.model.cross_noise.is_none()
-            && spec.left_constraints.is_empty()
-            && spec.state_constraint.is_none()
-            && !spec.uses_mean()
+        if matches!(self.kind.capabilities().kernels, Kernels::None) {
+            Some("this `type`")
+        } else if spec.model.complex != self.spec.model.complex {
+            Some("`augmented` in a complex model")
+        } else if spec.start != Start::Prior {
+            Some("this `init`")
+        } else if spec.model.cross_noise.is_some() {
+            Some("`M`, or a noise or an input in both equations")
+        } else if !spec.left_constraints.is_empty() {
+            Some("a constraint with `left`")
+        } else if spec.state_constraint.is_some() {
+            Some("a state constraint")
+        } else {
+            spec.uses_mean()
+                .then_some("a constraint at the nominal mean")
+        }
     }
 
     pub(super) fn sigma_points(&self) -> Option<SigmaPoints> {

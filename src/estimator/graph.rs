@@ -216,8 +216,7 @@ impl<'a> FilterGraph<'a> {
             constraints.push(orthonormalised(constraint, working)?);
         }
         let step = |phase| {
-            self.step(&constraints, phase, inputs)
-                .map_err(|too_large| too_large.at(&working.origin()))
+            (self.step(&constraints, phase, inputs)).map_err(|too_large| self.refuse(too_large))
         };
         Ok(Steps {
             opening: self.opening_phase().map(step).transpose()?,
@@ -227,6 +226,19 @@ impl<'a> FilterGraph<'a> {
                 Phase::Regular
             })?,
         })
+    }
+
+    /// Words the error of a step that is too large, with what keeps the filter from matrix kernels.
+    fn refuse(&self, too_large: GraphTooLarge) -> Diagnostic {
+        let error = too_large.at(&self.filter.working_spec().origin());
+        let smoothing = self.smoother.is_some().then_some("`--smooth`");
+        match smoothing.or(self.filter.needs_graph()) {
+            Some(reason) if self.filter.is_large() => error.help(format!(
+                "use fewer states or outputs, or do without {reason}, which the matrix kernels for \
+                 large models do not serve"
+            )),
+            _ => error,
+        }
     }
 
     /// Returns the places of the estimate and the covariance that it reports from.

@@ -323,3 +323,13 @@ fn a_formula_that_fails_on_kernels_is_named() {
     let printed = bench.succeed("filter s.toml --no-plots --data results/s/measurements.csv");
     assert_mentions(&printed, &["filter `ekf`, step 7", "sqrt"]);
 }
+
+#[test]
+fn a_large_filter_that_kernels_do_not_serve_is_refused_with_the_reason() {
+    let bench = Bench::new(config("lorenz96"));
+    let printed = bench.refuse("run s.toml --smooth --set n=200 --only ekf");
+    assert_mentions(&printed, &["past the limit", "do without `--smooth`"]);
+    let bench = Bench::new(config("lorenz96") + "state_constraint = { lower = { x_1 = -50 } }");
+    let printed = bench.refuse("check s.toml --set n=200");
+    assert_mentions(&printed, &["`lcekf`", "do without a state constraint"]);
+}

@@ -11,6 +11,9 @@ use crate::limits::STEP_OPERATIONS;
 use crate::linalg::real_parts;
 use crate::model::Enters;
 
+/// A smoother's step has at least so many operations times the cube of the states.
+const LEAST_SMOOTHER_OPERATIONS: usize = 6;
+
 /// What a filter expects before it sees a step's measurement.
 pub struct Prediction {
     /// For a smoother, the uncorrelated parts of the previous error follow the new state here.
@@ -87,6 +90,11 @@ fn predict_covariance(
     }
     let (model, fading) = (&context.model, context.filter.fading);
     let n = transition.rows();
+    // So is the triangle of a smoother's joint factors, which is dense whatever the model.
+    let of_smoother = LEAST_SMOOTHER_OPERATIONS * n.pow(3) * real_parts(context.complex).pow(2);
+    if context.estimates_previous && of_smoother > STEP_OPERATIONS as usize {
+        return Err(GraphTooLarge);
+    }
     // What Q is made of is checked by itself, and only factors mind the round-off of their sum.
     let written = &model.process_noise.value;
     let is_composed = written.uses(VarKind::State) && !model.has_source(written);
