@@ -1,4 +1,4 @@
-//! Both fast paths against the plain filter, on the same measurements.
+//! Shared gains and lanes against the plain filter, on the same measurements.
 
 use nalgebra::Complex;
 
