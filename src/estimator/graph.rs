@@ -336,10 +336,8 @@ impl<'a> FilterGraph<'a> {
         let is_invalid = has_invalid_covariance(
             working,
             &context.model,
-            (
-                &predictions[0].previous_estimate,
-                &predictions[0].process.value,
-            ),
+            &predictions[0].previous_estimate,
+            &predictions[0].process.value,
             context.limit,
         )?;
         result.failure = FailureCause::InvalidCovariance.before(&result.failure, &is_invalid);

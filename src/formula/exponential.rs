@@ -136,7 +136,7 @@ impl System {
         if !self.a.uses_only(&[VarKind::Offset]) {
             return VARYING_DOUBLINGS;
         }
-        let a = self.a.at_zero_offset();
+        let a = self.a.without(VarKind::Offset);
         let row_sum = |i| a.row(i).filter_map(|entry| magnitude(entry).value()).sum();
         let norm = (0..a.rows()).map(row_sum).fold(0.0, f64::max);
         let needed = (2.0 * norm / SERIES_NORM).log2().ceil() as i32;

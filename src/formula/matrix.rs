@@ -1,14 +1,10 @@
 //! Matrices of expressions.
 
-use std::collections::BTreeSet;
 use std::ops::{Index, IndexMut, Range};
 
 use nalgebra::DMatrix;
 
-use super::expr::{Expr, Var, VarKind};
-use super::limit::GraphTooLarge;
-use super::program::Program;
-use super::series;
+use super::expr::{Expr, VarKind};
 use super::term::Term;
 use crate::linalg::{Scalar, real_parts};
 
@@ -196,7 +192,7 @@ impl Matrix {
 
     /// Returns the number, if this is one constant real entry.
     pub fn fixed_real(&self) -> Option<f64> {
-        self.scalar().filter(|term| term.is_real())?.re.value()
+        self.scalar()?.fixed_real()
     }
 
     /// Returns the diagonal, if the matrix is square and has no other entries.
@@ -301,26 +297,6 @@ impl Matrix {
         let mut parts = parts.into_iter();
         let mut next = || parts.next().expect("two parts for each entry");
         Self::from_fn(self.rows, self.columns, |_, _| Term::new(next(), next()))
-    }
-
-    pub fn uses(&self, kind: VarKind) -> bool {
-        self.parts().any(|part| part.uses(kind))
-    }
-
-    /// Lists the indices of the variables of this kind that it depends on.
-    pub fn variable_indices(&self, kind: VarKind) -> BTreeSet<usize> {
-        let mut indices = BTreeSet::new();
-        Program::new(self.parts()).evaluate(|var| {
-            if var.kind == kind {
-                indices.insert(var.index);
-            }
-            0.0
-        });
-        indices
-    }
-
-    pub fn uses_only(&self, kinds: &[VarKind]) -> bool {
-        self.parts().all(|part| part.uses_only(kinds))
     }
 
     pub fn map(&self, convert: impl Fn(&Term) -> Term) -> Self {
@@ -458,82 +434,6 @@ impl Matrix {
             self.entries[i].re = self.entries[i].re.wrapped();
         }
         self
-    }
-
-    /// Replaces the variables for which `replacement` has an expression.
-    pub fn substitute(&self, replacement: impl Fn(Var) -> Option<Expr>) -> Self {
-        if self.uses_only(&[]) {
-            return self.clone();
-        }
-        let program = Program::new(self.parts());
-        self.with_parts(
-            program
-                .evaluate(|var| replacement(var).unwrap_or_else(|| Expr::var(var.kind, var.index))),
-        )
-    }
-
-    /// Sets every parameter back to its own value.
-    pub fn at_zero_offset(&self) -> Self {
-        self.substitute(|var| (var.kind == VarKind::Offset).then_some(Expr::ZERO))
-    }
-
-    /// Sets the variables of one kind to 0.
-    pub fn without(&self, kind: VarKind) -> Self {
-        if !self.uses(kind) {
-            return self.clone();
-        }
-        self.substitute(|var| (var.kind == kind).then_some(Expr::ZERO))
-    }
-
-    /// Gives the variables of one kind another.
-    pub fn renamed(&self, from: VarKind, to: VarKind) -> Self {
-        if !self.uses(from) {
-            return self.clone();
-        }
-        self.substitute(|var| (var.kind == from).then(|| Expr::var(to, var.index)))
-    }
-
-    /// Replaces the variables of one kind by the components of `column`.
-    pub fn with(&self, kind: VarKind, column: &Matrix, complex: bool) -> Self {
-        if !self.uses(kind) {
-            return self.clone();
-        }
-        let components = column.components(complex);
-        self.substitute(|var| (var.kind == kind).then(|| components[var.index].clone()))
-    }
-
-    /// Builds the Taylor coefficients 0 to `order` in t, when each variable moves by `rate(var) t`.
-    pub fn taylor(
-        &self,
-        order: usize,
-        rate: impl Fn(Var) -> Expr,
-    ) -> Result<Vec<Matrix>, GraphTooLarge> {
-        let series = series::expand(&Program::new(self.parts()), order, rate)?;
-        let coefficient = |m| self.with_parts(series.iter().map(|part| part.coefficient(m)));
-        Ok((0..=order).map(coefficient).collect())
-    }
-
-    /// Builds the derivative in t, when each variable moves by `rate(var) t`.
-    pub fn derivative(&self, rate: impl Fn(Var) -> Expr) -> Result<Matrix, GraphTooLarge> {
-        Ok(self.taylor(1, rate)?.swap_remove(1))
-    }
-
-    /// Tells whether both are the same formulas, term for term.
-    pub fn is_same_as(&self, other: &Matrix) -> bool {
-        let mut pairs = self.parts().zip(other.parts());
-        if self.shape() != other.shape() || !pairs.all(|(a, b)| a.value() == b.value()) {
-            return false;
-        }
-        // A program gives equal expressions one number.
-        let both = self.parts().chain(other.parts());
-        let program = Program::new(both.filter(|part| part.value().is_none()));
-        let (first, second) = program.outputs.split_at(program.outputs.len() / 2);
-        first == second
-    }
-
-    /// Tells whether the real and imaginary parts are affine in the variables of `kind`.
-    pub fn is_affine_in(&self, kind: VarKind) -> bool {
-        Program::new(self.parts()).is_affine_in(kind)
     }
 }
 

@@ -45,6 +45,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod variables;
 pub mod vector;
 
 pub use builtin::{constant, is_function};

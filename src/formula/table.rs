@@ -7,6 +7,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub struct Table(Arc<Contents>);
 
+/// All copies of a table share these.
 #[derive(Debug)]
 struct Contents {
     reading: Reading,

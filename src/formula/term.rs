@@ -162,6 +162,11 @@ impl Term {
         self.plus_product(&-a, b)
     }
 
+    /// Returns the number, if this is a real constant.
+    pub fn fixed_real(&self) -> Option<f64> {
+        self.re.value().filter(|_| self.is_real())
+    }
+
     /// Returns the sum of the products, with nothing conjugated.
     pub fn dot<'a>(
         a: impl IntoIterator<Item = &'a Term>,
@@ -190,7 +195,7 @@ impl Term {
 
     /// Raises the term to a power. A complex power takes its principal value.
     pub fn pow(&self, exponent: &Term) -> Term {
-        let fixed = exponent.re.value().filter(|_| exponent.is_real());
+        let fixed = exponent.fixed_real();
         let has_real_value = self.re.value().is_some_and(|base| base >= 0.0)
             || fixed.is_some_and(|value| value.fract() == 0.0);
         let is_complex = self.is_complex() || exponent.is_complex();

@@ -8,7 +8,7 @@ use super::quantity::Quantity;
 use super::space::Space;
 use super::varying::{Point, SharedMatrix, VaryingMatrix};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::{Expr, GraphLimit, Matrix, Program, Term, Var, VarKind};
+use crate::formula::{Expr, GraphLimit, Matrix, Term, Var, VarKind};
 use crate::linalg::real_parts;
 use crate::linalg::tolerance::HOLOMORPHIC;
 
@@ -170,12 +170,9 @@ fn rows_that_use_each(column: &Matrix, components: usize) -> Vec<Vec<usize>> {
     }
     let mut users = vec![Vec::new(); components];
     for (row, entry) in column.entries().iter().enumerate() {
-        Program::new([&entry.re, &entry.im]).evaluate(|var| {
-            if var.kind == VarKind::State {
-                users[var.index].push(row);
-            }
-            0.0
-        });
+        for component in Matrix::from(entry.clone()).variable_indices(VarKind::State) {
+            users[component].push(row);
+        }
     }
     users
 }

@@ -8,7 +8,7 @@ use super::places::ResultPlaces;
 use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
-use crate::estimator::symbolic::{Assignment, Slot, Slots};
+use crate::estimator::symbolic::{Assignment, Slot, Slots, rewritten};
 use crate::estimator::{Filter, FilterGraph, Reported, StepInputs, StepOutputs, Steps};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, ScalarTape, Term, VarKind};
@@ -219,16 +219,15 @@ impl<'a> Compiler<'a> {
 
     /// Compiles assignments. The values in the `settling` places may stop changing.
     fn tape(&self, assignments: Vec<Assignment>, settling: &[usize]) -> Result<ScalarTape> {
-        let (places, values): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
-        let values = Matrix::vector(values.into_iter().map(Term::from).collect());
-        if values.uses(VarKind::Draw) {
+        if (assignments.iter()).any(|(_, formula)| formula.uses(VarKind::Draw)) {
             return Err(self.no_draw());
         }
-        let values = values.substitute(|var| match var.kind {
-            VarKind::Data => Some(Expr::var(VarKind::Slot, self.input_place(var.index))),
-            _ => None,
+        let assignments = rewritten(assignments, |formulas| {
+            formulas.substitute(|var| match var.kind {
+                VarKind::Data => Some(Expr::var(VarKind::Slot, self.input_place(var.index))),
+                _ => None,
+            })
         });
-        let assignments: Vec<_> = places.into_iter().zip(values.components(false)).collect();
         Ok(ScalarTape::compile(&assignments, self.graph.end, settling))
     }
 

@@ -271,7 +271,7 @@ impl<'a> ConstraintReader<'a> {
                     bases.iter().map(|basis| &basis.columns),
                 );
                 vec![blocks::process_disturbance(
-                    &all.at_zero_offset(),
+                    &all.without(VarKind::Offset),
                     self.model,
                 )]
             }
@@ -300,7 +300,7 @@ fn on_axes(function: &Matrix, space: &Space) -> Matrix {
     for vector in space.rotations() {
         let quaternion = function.block(vector.entries.clone(), 0..1);
         if quaternion.uses(VarKind::Offset) {
-            let turn = space.step_to(function, &function.at_zero_offset());
+            let turn = space.step_to(function, &function.without(VarKind::Offset));
             for axis in vector.axes.clone() {
                 on_axes[(axis, 0)] = turn[(axis, 0)].clone();
             }

@@ -43,7 +43,6 @@ impl<'a> Expansion<'a> {
         Ok(Self {
             scope: scope.moving(vec![MovedParameter {
                 name: name.text()?,
-                kind: VarKind::Offset,
                 first: 0,
             }]),
             order,
@@ -88,7 +87,7 @@ impl<'a> Expansion<'a> {
             let coefficients = all_series.iter().map(|series| &series[order]);
             let mut columns = Matrix::beside(formulas.rows(), coefficients).without_zero_columns();
             if !stays_variable {
-                columns = columns.at_zero_offset();
+                columns = columns.without(VarKind::Offset);
             }
             derivatives.push(Derivative { order, columns });
         }

@@ -90,7 +90,6 @@ impl TypeSettings for FilterTable<'_> {
         // The errors become states only afterwards, so that a linear `xdot` is still seen as one.
         let moved = errors.iter().map(|(entry, variables)| MovedParameter {
             name: entry.key,
-            kind: VarKind::Offset,
             first: variables.start,
         });
         let scope = self.scope.moving(moved.collect());

@@ -22,6 +22,7 @@ pub struct ParameterFiles {
     loaded: Arc<Mutex<Loaded>>,
 }
 
+/// This is all that has been read so far.
 #[derive(Default)]
 struct Loaded {
     files: BTreeMap<String, LoadedFile>,
@@ -38,6 +39,7 @@ pub struct LoadedFile {
     pub sha256: String,
 }
 
+/// These are the numbers that one selection takes from a file.
 struct LoadedMatrix {
     path: String,
     selection: Selection,

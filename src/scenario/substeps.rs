@@ -9,7 +9,7 @@ use nalgebra::{Complex, DMatrix};
 use super::continuous::continuous_of;
 use super::scope::Scope;
 use crate::diagnostic::{Diagnostic, Result, counted};
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Integration};
 use crate::formula::{Matrix, Term, Unary, VarKind};
 use crate::linalg::real_components;
 use crate::linalg::tolerance::{VISIBLE_DRIFT, VISIBLE_OF_RANGE};
@@ -31,12 +31,11 @@ struct AxisRecord {
 
 /// Makes the warning, if the truth is integrated and its substeps are too long.
 pub fn check_substeps(nominal: &Scope, experiment: &Experiment) -> Result<Option<Diagnostic>> {
-    let Some(continuous) = continuous_of(nominal)? else {
-        return Ok(None);
-    };
-    if nominal.symbols.has_data || continuous.is_linear()? {
+    let has_substeps = matches!(experiment.integration, Some(Integration::RungeKutta { .. }));
+    if nominal.symbols.has_data || !has_substeps {
         return Ok(None);
     }
+    let continuous = continuous_of(nominal)?.expect("an integrated model has an `xdot`");
     let halved = Continuous {
         substeps: 2 * continuous.substeps,
         ..continuous.clone()

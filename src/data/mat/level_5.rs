@@ -29,6 +29,7 @@ struct Head {
     name: String,
 }
 
+/// A class says what a variable holds. One that is no matrix has its name here.
 #[derive(Clone, Copy, PartialEq)]
 enum Class {
     Numeric,

@@ -255,3 +255,12 @@ pub fn sparse_dot(row: &[Entry], column: &[f64]) -> f64 {
     }
     sum
 }
+
+/// Sums the products of two columns, each with its weight.
+pub fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
+    let products = a.iter().zip(b).map(|(a, b)| a * b);
+    products
+        .zip(weights)
+        .map(|(product, weight)| product * weight)
+        .sum()
+}

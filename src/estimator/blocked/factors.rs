@@ -1,8 +1,9 @@
 //! A covariance as `W diag(d) W'`, for the steps at which P itself would lose digits.
 
-use super::dense::{Dense, Entry, Sparse};
+use super::dense::{Dense, Entry, Sparse, weighted_dot};
 use super::triangle::Triangle;
-use super::vectors::{add_multiple, dot};
+use super::vectors::add_multiple;
+use crate::linalg::inner;
 use crate::linalg::tolerance::CANCELLED_IN_FACTORS;
 
 /// There is room for so many columns of W for each state. They are compacted when it is full.
@@ -74,11 +75,7 @@ impl Factors {
     }
 
     pub fn covariance(&self, i: usize, j: usize) -> f64 {
-        let products = self.row(i).iter().zip(self.row(j)).map(|(a, b)| a * b);
-        products
-            .zip(&self.weights)
-            .map(|(product, weight)| product * weight)
-            .sum()
+        weighted_dot(&self.weights, self.row(i), self.row(j))
     }
 
     /// Takes the error through a linear map, whose states have these variances now. A row whose
@@ -118,7 +115,7 @@ impl Factors {
         self.weights.push(variance);
         let innovation = &self.innovation.row(0)[..=place];
         weigh(&mut self.weighted, innovation, &self.weights);
-        dot(&self.weighted, innovation)
+        inner(&self.weighted, innovation)
     }
 
     /// Takes from each state's error its regression on that innovation, which leaves a factor of
@@ -131,7 +128,7 @@ impl Factors {
             *sum = 0.0;
             // The second pass removes the round-off of the first, which a huge prior would keep.
             for _ in 0..2 {
-                let covariance = dot(row, &self.weighted);
+                let covariance = inner(row, &self.weighted);
                 add_multiple(row, -covariance * precision, innovation);
                 *sum += covariance;
             }
@@ -163,7 +160,7 @@ impl Factors {
                 &self.weights,
             );
             for i in j..count {
-                triangle.columns[(j, i)] = dot(&self.weighted, &self.other_rows.row(i)[..width]);
+                triangle.columns[(j, i)] = inner(&self.weighted, &self.other_rows.row(i)[..width]);
             }
             let round_off = self.covariance(state(j), state(j)) * CANCELLED_IN_FACTORS;
             triangle.finish_column(j, count, triangle.columns[(j, j)], round_off + floor(j));

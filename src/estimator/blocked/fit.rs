@@ -2,7 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::gain_constraints::{OrthogonalColumns, weighted_dot};
+use super::dense::weighted_dot;
+use super::gain_constraints::OrthogonalColumns;
 use super::update::KalmanUpdate;
 use crate::estimator::symbolic::Scores;
 use crate::linalg::tolerance::FREE_INNOVATION;

@@ -1,6 +1,6 @@
 //! One run's gain constraints: their columns at this step, and Vila-Valls (13) for each.
 
-use super::dense::{Dense, sparse_dot};
+use super::dense::{Dense, sparse_dot, weighted_dot};
 use super::formulas::{Formulas, Operands, Surroundings};
 use super::linearise::Linearised;
 use super::update::KalmanUpdate;
@@ -66,14 +66,6 @@ pub struct ConstraintPoint<'a> {
 pub struct Correction<'a> {
     pub of_state: &'a mut [f64],
     pub free_innovations: &'a mut [f64],
-}
-
-pub fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
-    let products = a.iter().zip(b).map(|(a, b)| a * b);
-    products
-        .zip(weights)
-        .map(|(product, weight)| product * weight)
-        .sum()
 }
 
 impl OrthogonalColumns {

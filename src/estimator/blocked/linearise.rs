@@ -22,9 +22,17 @@ pub struct Linearised {
     noise_factors: Option<Triangle>,
 }
 
+/// An equation is taken at this state, with a 1 in `present` for each recorded output that there is.
+#[derive(Clone, Copy)]
+pub struct EquationPoint<'a> {
+    pub surroundings: Surroundings<'a>,
+    pub present: &'a [f64],
+    pub state: &'a [f64],
+}
+
 impl Linearised {
-    /// Compiles one equation. The measurement's formulas take the outputs that are `present` as an
-    /// operand after the state, and the `model` has been masked by them.
+    /// Compiles one equation. Its operands are the outputs that are present, by which the `model`
+    /// has been masked, and then the state.
     pub fn new(
         model: &Model,
         enters: Enters,
@@ -57,9 +65,8 @@ impl Linearised {
         }
     }
 
-    /// Takes the tangent at the state, which is the last of the operands.
-    pub fn take_tangent(&mut self, surroundings: Surroundings, operands: &[&[f64]]) {
-        let results = self.formulas.at(surroundings, operands);
+    pub fn take_tangent(&mut self, point: EquationPoint) {
+        let results = (self.formulas).at(point.surroundings, &[point.present, point.state]);
         let (value, rest) = results.split_at(self.value.len());
         self.value.copy_from_slice(value);
         self.noise.fill(self.tangent.fill(rest));
@@ -70,16 +77,10 @@ impl Linearised {
 
     /// Replaces the tangent by the regression over sigma points, if it has one. The state's
     /// covariance has these factors.
-    pub fn regress(&mut self, surroundings: Surroundings, operands: &[&[f64]], factors: &Triangle) {
+    pub fn regress(&mut self, point: EquationPoint, factors: &Triangle) {
         if let Some(regression) = &mut self.regression {
-            regression.fit(
-                surroundings,
-                operands,
-                &self.value,
-                factors,
-                &self.tangent.matrix,
-            );
-            regression.write_value(surroundings, &mut self.value);
+            regression.fit(point, &self.value, factors, &self.tangent.matrix);
+            regression.write_value(point.surroundings, &mut self.value);
             regression.write_jacobian(&mut self.jacobian);
         }
     }

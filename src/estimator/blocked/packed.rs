@@ -56,7 +56,9 @@ impl Covariance {
             }
             return;
         }
-        self.matrix.mirror_upper();
+        if self.form == CovarianceForm::Plain {
+            self.matrix.mirror_upper();
+        }
         for i in 0..size {
             let row = &mut packed[i * (i + 1) / 2..][..=i];
             if self.form == CovarianceForm::Plain {

@@ -2,11 +2,11 @@
 
 use super::dense::{Dense, Entry, Sparse, sparse_dot};
 use super::formulas::{Formulas, Operands, Surroundings};
+use super::linearise::EquationPoint;
 use super::triangle::Triangle;
 use super::vectors::add_multiple;
 use crate::estimator::symbolic::{SigmaPoints, SigmaWeights, change_at_point};
-use crate::formula::Matrix;
-use crate::formula::VarKind;
+use crate::formula::{Matrix, VarKind};
 use crate::linalg::real_parts;
 use crate::model::{Enters, Model};
 
@@ -74,11 +74,10 @@ impl Regression {
         }
     }
 
-    /// Fits the line about the operands, where the equation has that `value` and `tangent`.
+    /// Fits the line about the `centre`, where the equation has that `value` and `tangent`.
     pub fn fit(
         &mut self,
-        surroundings: Surroundings,
-        operands: &[&[f64]],
+        centre: EquationPoint,
         value: &[f64],
         factors: &Triangle,
         tangent: &Sparse,
@@ -92,8 +91,8 @@ impl Regression {
                 for (offset, along) in self.offset.iter_mut().zip(factors.columns.row(axis)) {
                     *offset = step * along;
                 }
-                let all = [operands[0], operands[1], value, &self.offset];
-                let results = self.at_point.at(surroundings, &all);
+                let all = [centre.present, centre.state, value, &self.offset];
+                let results = self.at_point.at(centre.surroundings, &all);
                 let (state, change) = results.split_at(self.states.columns());
                 self.states.row_mut(point).copy_from_slice(state);
                 self.residuals.row_mut(point).copy_from_slice(change);

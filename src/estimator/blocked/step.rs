@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::covariance::Covariance;
+use super::dense::weighted_dot;
 use super::fit::RunFit;
 use super::formulas::{Formulas, Operands, Surroundings};
-use super::gain_constraints::{ConstraintPoint, Correction, GainConstraints, weighted_dot};
-use super::linearise::Linearised;
+use super::gain_constraints::{ConstraintPoint, Correction, GainConstraints};
+use super::linearise::{EquationPoint, Linearised};
 use super::triangle::Triangle;
 use super::update::KalmanUpdate;
 use crate::constraint::orthonormalised;
@@ -86,7 +87,7 @@ impl BlockedFilter {
         let measurement = Linearised::new(&model, Enters::Measurement, points, (&operands, &state));
         let predicted = operands.take(states.entries(), complex);
         let is_invalid =
-            has_invalid_covariance(spec, &model, (&state, &predicted), GraphLimit::new());
+            has_invalid_covariance(spec, &model, &state, &predicted, GraphLimit::new());
         let is_invalid = is_invalid.map_err(|too_large| too_large.at(&spec.origin()))?;
 
         let mut constraints = Vec::new();
@@ -167,10 +168,13 @@ impl BlockedFilter {
         } = given;
         let previous = &state.belief[..self.estimate.len()];
         self.load(state, form);
-        self.process
-            .take_tangent(surroundings, &[present, previous]);
-        self.process
-            .regress(surroundings, &[present, previous], &self.triangle);
+        let point = EquationPoint {
+            surroundings,
+            present,
+            state: previous,
+        };
+        self.process.take_tangent(point);
+        self.process.regress(point, &self.triangle);
         let mut is_definite = self.covariance.predict(&mut self.process, self.fading);
 
         (self.observed).copy_from_slice(self.observed_formulas.at(surroundings, &[present]));
@@ -206,12 +210,15 @@ impl BlockedFilter {
     /// Makes the update without constraints. Returns whether its covariances are sound.
     fn take_measurement(&mut self, given: Given) -> bool {
         let surroundings = given.surroundings;
-        let operands = [given.present, &self.process.value];
-        self.measurement.take_tangent(surroundings, &operands);
+        let point = EquationPoint {
+            surroundings,
+            present: given.present,
+            state: &self.process.value,
+        };
+        self.measurement.take_tangent(point);
         if self.measurement.regression.is_some() {
             self.covariance.factorise(&mut self.triangle);
-            self.measurement
-                .regress(surroundings, &operands, &self.triangle);
+            self.measurement.regress(point, &self.triangle);
         }
         let operands = [given.measurement, &self.measurement.value];
         let differences = self.innovation_formulas.at(surroundings, &operands);

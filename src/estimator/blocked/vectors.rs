@@ -61,23 +61,6 @@ fn combine_vectors<S: Simd, const COUNT: usize>(
     COUNT * WIDTH
 }
 
-/// Sums the products of two columns of one length.
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_vectors, a_rest), (b_vectors, b_rest)) = (a.as_chunks::<WIDTH>(), b.as_chunks());
-    let mut sums = [0.0; WIDTH];
-    dispatch!(Level::new(), simd => {
-        let mut sum = f64x8::splat(simd, 0.0);
-        for (a, b) in a_vectors.iter().zip::<&[[f64; WIDTH]]>(b_vectors) {
-            sum = f64x8::from_slice(simd, a).mul_add(f64x8::from_slice(simd, b), sum);
-        }
-        sum.store_slice(&mut sums);
-    });
-    for (sum, (a, b)) in sums.iter_mut().zip(a_rest.iter().zip(b_rest)) {
-        *sum += a * b;
-    }
-    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
-}
-
 /// Adds a multiple of one column to another.
 pub fn add_multiple(sum: &mut [f64], factor: f64, column: &[f64]) {
     dispatch!(Level::new(), _simd => {

@@ -31,7 +31,7 @@ pub use linearise::{Tangent, Visits};
 pub use noise_check::has_invalid_covariance;
 pub use predict::{Prediction, predict};
 pub use sigma_points::{SigmaPoints, SigmaWeights, change_at_point};
-pub use slot::{Assignment, BeliefSlot, Slot, Slots};
+pub use slot::{Assignment, BeliefSlot, Slot, Slots, rewritten};
 pub use smoother::Smoother;
 pub use state_constraint::CurvedConstraint;
 pub use step::{Evaluated, StepResult, update};

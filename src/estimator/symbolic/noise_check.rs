@@ -13,7 +13,8 @@ use crate::model::{Enters, FilterSpec, Model, Start};
 pub fn has_invalid_covariance(
     filter: &FilterSpec,
     model: &Model,
-    (previous, predicted): (&Matrix, &Matrix),
+    previous: &Matrix,
+    predicted: &Matrix,
     limit: GraphLimit,
 ) -> Result<Expr, GraphTooLarge> {
     let mut covariances = Vec::new();

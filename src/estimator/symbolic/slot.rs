@@ -10,6 +10,18 @@ use crate::linalg::real_parts;
 /// A compiled step stores the expression at the place of that number.
 pub type Assignment = (usize, Expr);
 
+/// Rewrites the formulas of assignments as one column, so that they keep what they share.
+pub fn rewritten(
+    assignments: Vec<Assignment>,
+    rewrite: impl FnOnce(&Matrix) -> Matrix,
+) -> Vec<Assignment> {
+    let (places, formulas): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
+    let column = rewrite(&Matrix::vector(
+        formulas.into_iter().map(Term::from).collect(),
+    ));
+    places.into_iter().zip(column.components(false)).collect()
+}
+
 /// Hands out places one after the other.
 pub struct Slots {
     pub next: usize,

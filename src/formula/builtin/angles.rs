@@ -26,7 +26,7 @@ pub fn tangent(degrees: &Term) -> Term {
 /// Finds the sine of a fixed angle plus so many right angles. Whole right angles are taken out
 /// first, so that `cosd(90)` is a structural zero.
 fn exact_sine(degrees: &Term, right_angles: f64) -> Option<Term> {
-    let degrees = degrees.re.value().filter(|_| degrees.is_real())? % 360.0;
+    let degrees = degrees.fixed_real()? % 360.0;
     let quarters = (degrees / 90.0).round();
     let rest = degrees - 90.0 * quarters;
     let (sine, cosine) = match rest.abs() {

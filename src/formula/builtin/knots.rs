@@ -3,7 +3,7 @@
 use super::argument::{Argument, cost};
 use super::call::Call;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::expr::Expr;
+use crate::formula::expr::{Expr, VarKind};
 use crate::formula::operation::{Number, Unary};
 use crate::formula::table::Table;
 use crate::formula::term::Term;
@@ -27,7 +27,7 @@ impl Knots {
             .reserve((given.len(), 1), cost(2, [argument]), call.span)?;
         let mut places: Vec<usize> = (0..given.len()).collect();
         // A parameter that is moved for its derivatives stays at its value.
-        let fixed = argument.value.at_zero_offset().numbers::<f64>();
+        let fixed = argument.value.without(VarKind::Offset).numbers::<f64>();
         if let Some(numbers) = &fixed {
             places.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
             if let Some(pair) = places

@@ -135,7 +135,7 @@ pub fn bessel(call: &Call) -> Result<Matrix> {
     let (orders, points) = (&call.arguments[0], &call.arguments[1]);
     points.require_real("`besselj`")?;
     let order_of = |term: &Term| {
-        let order = term.re.value().filter(|_| term.is_real())?;
+        let order = term.fixed_real()?;
         (order.fract() == 0.0 && order.abs() <= limits::BESSEL_ORDER).then_some(order as i16)
     };
     if orders

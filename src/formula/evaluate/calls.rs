@@ -240,7 +240,7 @@ impl<'a> Evaluator<'a> {
 
 /// Tells whether every argument is an index of 1, or one that follows the step and so may be 1.
 fn indexes_a_scalar(call: &Call) -> bool {
-    let is_one = |term: &Term| term.is_real() && term.re.value() == Some(1.0);
+    let is_one = |term: &Term| term.fixed_real() == Some(1.0);
     let is_index = |Argument { value, .. }: &Argument| {
         let follows_step = value.uses(VarKind::Step) && value.uses_only(&[VarKind::Step]);
         value.entries().iter().all(is_one) || (value.scalar().is_some() && follows_step)

@@ -137,11 +137,7 @@ fn any_power(base: &Argument, exponent: &Term, call: &Call) -> Result<Matrix> {
         let powers: Vec<Term> = diagonal.iter().map(|entry| entry.pow(exponent)).collect();
         return Ok(Matrix::diagonal(&powers));
     }
-    let twice = exponent
-        .re
-        .value()
-        .filter(|_| exponent.is_real())
-        .map(|value| 2.0 * value);
+    let twice = exponent.fixed_real().map(|value| 2.0 * value);
     if let Some(twice) = twice.filter(|twice| twice.fract() == 0.0) {
         let value = linear::square_root_of(matrix, call)?;
         return whole_power(

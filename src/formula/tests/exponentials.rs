@@ -54,7 +54,7 @@ fn a_moved_parameter_has_the_derivatives_of_the_closed_form() {
     let closed = moved("[cos(x), sin(x); -sin(x), cos(x)]");
     let series = |matrix: &Matrix| matrix.taylor(10, |_| Expr::ONE).unwrap();
     for (found, closed) in series(&found).iter().zip(series(&closed)) {
-        let numbers = |matrix: &Matrix| matrix.at_zero_offset().numbers::<f64>().unwrap();
+        let numbers = |matrix: &Matrix| matrix.without(VarKind::Offset).numbers::<f64>().unwrap();
         assert!((numbers(found) - numbers(&closed)).norm() < 1e-14 * numbers(&closed).norm());
     }
 }

@@ -51,6 +51,7 @@ pub struct MeanMatrix {
     parts: Vec<Part>,
 }
 
+/// This is the real or the imaginary part of one entry.
 enum Part {
     Number(f64),
     /// This is the index of its sum.

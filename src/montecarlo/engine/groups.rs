@@ -12,7 +12,7 @@ use super::memory::batch_bytes;
 use super::smoothing::smoothed_sums;
 use super::state::{BatchGroup, SimulationState};
 use super::windows::{Window, Windows};
-use crate::experiment::Experiment;
+
 use crate::formula::LANES;
 use crate::montecarlo::statistics::divergence::Divergence;
 use crate::montecarlo::statistics::quantiles::{BatchKeys, Histogram, bins_for};
@@ -33,12 +33,12 @@ const KEY_BYTES: usize = 4 << 20;
 /// The keys of so many histograms are gathered together, so that memory is read in long stretches.
 const HISTOGRAMS_AT_ONCE: usize = 16;
 
-/// Counts the batches of a whole group.
-pub(super) fn group_size(experiment: &Experiment, recomputes_gains: bool) -> usize {
+/// Counts the batches of a whole group, each of which carries so many bytes.
+pub(super) fn group_size(steps: usize, batch_bytes: usize, recomputes_gains: bool) -> usize {
     let threads = rayon::current_num_threads();
-    let by_steps = GROUP_STEPS / LANES / experiment.steps;
+    let by_steps = GROUP_STEPS / LANES / steps;
     let mut size = by_steps.clamp(4 * threads, USUAL_BATCHES.max(8 * threads));
-    size = size.min((CARRIED_BYTES / batch_bytes(experiment)).max(threads));
+    size = size.min((CARRIED_BYTES / batch_bytes).max(threads));
     if recomputes_gains {
         size = size.max(BATCHES_FOR_RECOMPUTED_GAINS);
     }
@@ -56,7 +56,13 @@ pub struct GroupRunner<'a> {
 impl GroupRunner<'_> {
     /// Finds where the group that starts at that batch should end, so that it fills whole subtrees.
     pub fn group_end(&self, first: u64) -> u64 {
-        let size = group_size(self.compiled.experiment, self.compiled.recomputes_gains());
+        let compiled = self.compiled;
+        let bytes = batch_bytes(compiled.experiment, compiled.layout.filter_rows());
+        let size = group_size(
+            compiled.experiment.steps,
+            bytes,
+            compiled.recomputes_gains(),
+        );
         (first + 1).next_multiple_of(size as u64)
     }
 

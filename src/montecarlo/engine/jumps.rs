@@ -100,6 +100,7 @@ struct JumpCheck<'a> {
     angle_values: &'a [usize],
 }
 
+/// A switch is watched until the equation has often enough been continuous at it.
 struct WatchedSwitch {
     row: usize,
     reach: f64,

@@ -307,14 +307,8 @@ impl<'a> Compiler<'a> {
             covariance,
         } = &reported.belief;
         let truth = layout.read(&layout.state);
-        let mut comparison = Comparison {
-            experiment,
-            layout,
-            estimate: spec.of_truth.value_from(estimate, &truth),
-            error: Matrix::zeros(0, 1),
-            covariance: on_truth(covariance, &spec.of_truth),
-            limit: self.graph.limit(form),
-        };
+        let covariance_on_truth = on_truth(covariance, &spec.of_truth);
+        let limit = self.graph.limit(form);
         let mut own_error = own_error(experiment, spec, estimate, &truth);
         let mut assignments = layout.write(&report.error, &spec.of_truth.rows_from(&own_error));
         if let Some(curved) = &reported.curved_constraint {
@@ -322,7 +316,14 @@ impl<'a> Compiler<'a> {
             let own_truth = of_filter.value_from(&truth, estimate);
             own_error = curved.straightened(&own_error, &own_truth, &spec.model, layout.complex)?;
         }
-        comparison.error = spec.of_truth.rows_from(&own_error);
+        let comparison = Comparison {
+            experiment,
+            layout,
+            estimate: spec.of_truth.value_from(estimate, &truth),
+            error: spec.of_truth.rows_from(&own_error),
+            covariance: covariance_on_truth,
+            limit,
+        };
 
         // The plain step leaves every covariance that is not regular to the factored one.
         let nees_form = if self.graph.smoother.is_some() {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::analysis::Signal;
 use crate::diagnostic::Result;
-use crate::estimator::symbolic::{Assignment, Slot, Slots};
+use crate::estimator::symbolic::{Assignment, Slot, Slots, rewritten};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, Tape, Var, VarKind};
 use crate::linalg::real_parts;
@@ -347,9 +347,8 @@ impl Layout {
     }
 
     fn on_rows(&self, assignments: Vec<Assignment>) -> Vec<Assignment> {
-        let (rows, values): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
-        let values = Matrix::vector(values.into_iter().map(Expr::into).collect());
-        let values = values.substitute(|var| Some(Expr::var(VarKind::Slot, self.row_of(var)?)));
-        rows.into_iter().zip(values.components(false)).collect()
+        rewritten(assignments, |formulas| {
+            formulas.substitute(|var| Some(Expr::var(VarKind::Slot, self.row_of(var)?)))
+        })
     }
 }

@@ -53,18 +53,21 @@ pub fn memory_need(
     let histograms = rows * (size_of::<Histogram>() + BLOCK_OVERHEAD + bins * size_of::<Bin>());
     let sums = index.sums_within(index.steps) * size_of::<f64>();
     let batches = runs.div_ceil(LANES as u64) as usize;
-    let in_group = group_size(experiment, false).min(batches);
+    let filter_rows = (experiment.filters.iter())
+        .map(|filter| carried_rows(experiment, filter, Purpose::Statistics));
+    let of_batch = batch_bytes(experiment, filter_rows.sum());
+    let in_group = group_size(experiment.steps, of_batch, false).min(batches);
     // The tree holds a set of sums for each binary digit 1 in the number of batches.
     let copies =
         (batches / in_group + 1).ilog2() as usize + (batches % in_group).count_ones() as usize;
-    let mut state = copies * sums + in_group * batch_bytes(experiment);
+    let mut state = copies * sums + in_group * of_batch;
     let mut totals = sums;
     let mut backward = 0;
     if options.smooth {
         state += copies * sums;
         totals += sums;
         let threads = rayon::current_num_threads().min(in_group);
-        let records = SEGMENT_BYTES.min(index.steps * batch_bytes(experiment));
+        let records = SEGMENT_BYTES.min(index.steps * of_batch);
         backward = threads * (sums * (in_group / threads).ilog2() as usize + records);
     }
     // A checkpoint copies all but the histograms.
@@ -74,12 +77,8 @@ pub fn memory_need(
     }
 }
 
-/// Estimates what a batch keeps from one window to the next.
-pub(super) fn batch_bytes(experiment: &Experiment) -> usize {
-    let mut rows = 0;
-    for filter in &experiment.filters {
-        rows += carried_rows(experiment, filter, Purpose::Statistics);
-        rows += ACCUMULATOR_ROWS * experiment.groups.len();
-    }
-    rows * size_of::<Lane>()
+/// Estimates what a batch keeps from one window to the next, if its filters carry so many rows.
+pub(super) fn batch_bytes(experiment: &Experiment, filter_rows: usize) -> usize {
+    let of_accumulators = ACCUMULATOR_ROWS * experiment.groups.len() * experiment.filters.len();
+    (filter_rows + of_accumulators) * size_of::<Lane>()
 }

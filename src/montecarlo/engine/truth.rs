@@ -1,7 +1,7 @@
 //! The tapes that simulate the nominal state and the true measurement.
 
 use super::layout::{Layout, Roots, Rows};
-use crate::estimator::symbolic::Assignment;
+use crate::estimator::symbolic::{Assignment, rewritten};
 use crate::experiment::Experiment;
 use crate::formula::{Expr, Matrix, Tape, Term, VarKind};
 use crate::model::{BlindSteps, Enters};
@@ -109,10 +109,9 @@ impl Equations<'_> {
 
     /// Gives the inputs in the truth's formulas their true values.
     fn with_inputs(&self, assignments: Vec<Assignment>, values: &Matrix) -> Vec<Assignment> {
-        let (rows, formulas): (Vec<usize>, Vec<Expr>) = assignments.into_iter().unzip();
-        let formulas = Matrix::vector(formulas.into_iter().map(Term::from).collect());
-        let formulas = formulas.with(VarKind::Input, values, self.layout.complex);
-        rows.into_iter().zip(formulas.components(false)).collect()
+        rewritten(assignments, |formulas| {
+            formulas.with(VarKind::Input, values, self.layout.complex)
+        })
     }
 
     /// Builds `f` or `h`, with the noises that it takes by name.

@@ -36,9 +36,15 @@ pub struct TraceWriter {
     complex: bool,
     states: CsvFile,
     measurements: CsvFile,
-    /// There is one for each filter, with the number of its columns after the step.
-    estimates: Vec<(CsvFile, usize)>,
+    /// There is one for each filter.
+    estimates: Vec<EstimatesFile>,
     true_states: Option<CsvFile>,
+}
+
+/// This is one filter's file, which has so many columns after the step.
+struct EstimatesFile {
+    file: CsvFile,
+    width: usize,
 }
 
 impl TraceWriter {
@@ -64,7 +70,10 @@ impl TraceWriter {
         for filter in &experiment.filters {
             let belief = names::belief(&filter.spec.model.state_space, "", complex);
             let file = create(&estimates_file(filter.name()), &belief)?;
-            writer.estimates.push((file, belief.len()));
+            writer.estimates.push(EstimatesFile {
+                file,
+                width: belief.len(),
+            });
         }
         if experiment.has_process_disturbance() {
             writer.true_states = Some(create(TRUE_STATES_FILE, &states)?);
@@ -86,7 +95,9 @@ impl TraceWriter {
             .chain(traced.inputs.iter().copied())
             .collect();
         write(&mut self.measurements, components(&measurement))?;
-        for ((file, width), estimate) in self.estimates.iter_mut().zip(&traced.estimates) {
+        for (EstimatesFile { file, width }, estimate) in
+            self.estimates.iter_mut().zip(&traced.estimates)
+        {
             let numbers = match estimate {
                 TracedEstimate::Found {
                     state,
@@ -108,7 +119,7 @@ impl TraceWriter {
 
     pub fn finish(self) -> io::Result<()> {
         let files = [self.states, self.measurements].into_iter();
-        let estimates = self.estimates.into_iter().map(|(file, _)| file);
+        let estimates = self.estimates.into_iter().map(|estimates| estimates.file);
         for file in files.chain(estimates).chain(self.true_states) {
             file.finish()?;
         }

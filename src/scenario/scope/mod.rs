@@ -15,18 +15,15 @@ use super::shapes::Dimensions;
 use super::spaces::overlay_dimensions;
 use super::symbols::Symbols;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::formula::{
-    Budget, DefinedFunction, Matrix, Names, Tree, VarKind, evaluate, evaluate_unbounded,
-};
+use crate::formula::{Budget, DefinedFunction, Matrix, Names, Tree, evaluate, evaluate_unbounded};
 use crate::key::Key;
 
 pub use entries::{real_scalar, within_limit};
 
-/// A parameter whose real components each move by a variable, from the index `first` on.
+/// A parameter whose real components each move by an offset, from the index `first` on.
 #[derive(Clone, Copy)]
 pub struct MovedParameter<'a> {
     pub name: &'a str,
-    pub kind: VarKind,
     pub first: usize,
 }
 

@@ -94,7 +94,7 @@ impl Scope<'_> {
         };
         if let Some(moved) = self.moved.iter().find(|moved| moved.name == name) {
             let offsets = Matrix::variables(
-                moved.kind,
+                VarKind::Offset,
                 moved.first,
                 value.entries().len(),
                 !value.is_real(),
