@@ -4,6 +4,7 @@
 
 use std::rc::Rc;
 
+use super::document::Entry;
 use super::keys::input::VALUE;
 use super::keys::model::TIME_STEP;
 use super::layer::Definition;
@@ -80,16 +81,20 @@ impl Scope<'_> {
         Ok(Rc::new(value.with(VarKind::State, &state, complex)))
     }
 
+    /// Finds the key `dt`, where it stands beside a parameter of its name as a value of its own.
+    pub fn separate_time_step(&self) -> Option<Entry<'_>> {
+        let (layer, parameter) = self.definition(TIME_STEP.name)?;
+        let key = layer.get(TIME_STEP)?;
+        (key.key_span != parameter.span && parameter.span.source == 0).then_some(key)
+    }
+
     /// Evaluates the length of a step: the key `dt`, or else a parameter or a column of that name.
     pub fn time_step(&self) -> Result<Option<Quantity>> {
         let name = TIME_STEP.name;
         let (value, span) = match self.definition(name) {
-            Some((layer, parameter)) => match layer.get(TIME_STEP) {
-                // Beside a parameter of its name, the key is a value of its own.
-                Some(key) if key.key_span != parameter.span && parameter.span.source == 0 => {
-                    (self.quantity(key)?.value, key.span())
-                }
-                _ => {
+            Some((_, parameter)) => match self.separate_time_step() {
+                Some(key) => (self.quantity(key)?.value, key.span()),
+                None => {
                     let value = self.parameter(name, parameter.span)?;
                     (Matrix::clone(&value), parameter.span)
                 }

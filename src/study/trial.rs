@@ -83,6 +83,12 @@ impl TrialWriter {
                 let table = formula.trim().parse().ok().filter(Value::is_table);
                 let value = table.unwrap_or_else(|| formula.into());
                 put(&mut scenario, top::PARAMS, name.trim(), value);
+                // A setting replaces the key `dt` too, which would win over a parameter.
+                if name.trim() == model::TIME_STEP.name
+                    && let Some(Value::Table(nominal)) = scenario.get_mut(top::NOMINAL.name)
+                {
+                    nominal.remove(model::TIME_STEP.name);
+                }
             }
         }
         let numbers = [

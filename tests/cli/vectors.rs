@@ -103,6 +103,29 @@ fn the_key_dt_gives_the_time_and_can_be_set() {
     }
 }
 
+const DECAY: &str = "[params]\nb = 0\n[nominal]\ndt = 0.1\nxdot = \"-x1\"\nh = \"x1 + b\"\nQc = 1\nR = 1\nP0 = 1\n[[filter]]\nname = \"kf\"";
+
+#[test]
+fn a_design_keeps_the_dt_that_was_set() {
+    let bench = Bench::new(DECAY);
+    bench.succeed("design s.toml --set dt=0.5 --over b=0:0.1:2 --steps 5 --no-plots");
+    let transition = bench.succeed("eval results/s/designed.toml F");
+    assert_close(
+        &[transition.trim().parse().unwrap()],
+        &[(-0.5_f64).exp()],
+        1e-12,
+    );
+}
+
+#[test]
+fn a_dt_that_depends_on_the_time_is_a_cycle() {
+    for parameters in ["b = 0", "b = 0\ndt = 0.1"] {
+        let scenario = DECAY.replace("dt = 0.1", "dt = \"0.1 + t / 100\"");
+        let printed = Bench::new(scenario.replace("b = 0", parameters)).refuse("check s.toml");
+        assert_mentions(&printed, &["cycle"]);
+    }
+}
+
 #[test]
 fn angles_bounds_and_columns_take_a_vector_or_an_entry() {
     let bench = Bench::new(

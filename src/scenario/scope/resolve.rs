@@ -145,6 +145,15 @@ impl Scope<'_> {
     fn resolve_time(&self, span: Span, chain: &mut Vec<Use>) -> Result<()> {
         if self.symbols.column(TIME).is_none() {
             self.resolve(TIME_STEP.name, span, chain)?;
+            if let Some(key) = self.separate_time_step() {
+                self.require_sound_chain(TIME, span, chain)?;
+                chain.push(Use {
+                    name: TIME.to_owned(),
+                    span,
+                });
+                self.resolve_names(&key.tree()?, chain)?;
+                chain.pop();
+            }
         }
         let time = self.time(span)?;
         self.values
