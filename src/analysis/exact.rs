@@ -16,7 +16,10 @@ use crate::experiment::Experiment;
 use crate::linalg::tolerance::{
     CANCELLED_DEVIATION, CANCELLED_VARIANCE, DECAYED, RESTING, SETTLED_MSE,
 };
-use crate::linalg::{Scalar, Settling, add_block, beside, block, gram, is_zero, product};
+use crate::linalg::{
+    RightFactor, Scalar, Settling, add_block, beside, block, gram, is_zero, product, put_block,
+    term_sizes, transposed, zeros,
+};
 use crate::model::{Enters, Point, VaryingMatrix};
 
 /// A step is doubled so many times at most, so memories of up to 2^40 steps count as finite.
@@ -25,8 +28,6 @@ pub(super) const DOUBLINGS: usize = 40;
 /// The mean and the covariance of s.
 #[derive(Clone)]
 struct Moments<T> {
-    /// The mean is a row, since `product` skips the zeros of its right factor: a state that
-    /// overflows then spoils only what depends on it.
     mean: DMatrix<T>,
     covariance: DMatrix<T>,
 }
@@ -47,32 +48,35 @@ impl<T: Scalar> Moments<T> {
     }
 }
 
-/// One step of s, which becomes `adjoint_transition^H s` plus a noise with these moments.
+/// One step of s, which becomes `transition s` plus a noise with these moments.
 #[derive(Clone)]
 pub(super) struct JointStep<T> {
-    adjoint_transition: DMatrix<T>,
+    transition: DMatrix<T>,
     noise: Moments<T>,
 }
 
 impl<T: Scalar> JointStep<T> {
+    /// The transition is always the right factor, whose zeros are skipped: a state that overflows
+    /// then spoils only what depends on it.
     fn apply(&self, before: &Moments<T>) -> Moments<T> {
-        let transition = &self.adjoint_transition;
-        let moved = product(
-            &product(&before.covariance, transition).adjoint(),
-            transition,
-        );
+        let adjoint = RightFactor::adjoint_of(&self.transition);
+        let half_moved = transposed(&adjoint.after(&before.covariance), T::conjugate);
         let mut after = Moments {
-            mean: product(&before.mean.conjugate(), transition).conjugate(),
-            covariance: moved,
+            mean: product(&self.transition, &before.mean),
+            covariance: adjoint.after(&half_moved),
         };
+        if !after.mean.iter().all(T::is_finite) {
+            after.mean = adjoint.after(&before.mean.adjoint()).adjoint();
+        }
         add_block(&mut after.mean, (0, 0), &self.noise.mean);
         add_block(&mut after.covariance, (0, 0), &self.noise.covariance);
         after
     }
 
     fn twice(&self) -> Self {
+        let adjoint = self.transition.adjoint();
         Self {
-            adjoint_transition: product(&self.adjoint_transition, &self.adjoint_transition),
+            transition: product(&adjoint, &adjoint).adjoint(),
             noise: self.apply(&self.noise),
         }
     }
@@ -117,9 +121,9 @@ impl<T: Scalar> ExactError<T> {
         // The initial state's deviation from its mean enters the error with the opposite sign.
         let identity = DMatrix::<T>::identity(n, n);
         let deviation = as_joint(&identity, &-selection.matrix.transpose());
-        let mean_error = &*estimate - selection.rows(&mean);
+        let mean_error = &*estimate - &*selection.rows(&mean);
         let moments = Moments {
-            mean: as_joint(&mean.transpose(), &mean_error.transpose()),
+            mean: as_joint(&mean.transpose(), &mean_error.transpose()).transpose(),
             covariance: product(&product(&deviation.adjoint(), &covariance), &deviation),
         };
         Ok(Self {
@@ -134,7 +138,7 @@ impl<T: Scalar> ExactError<T> {
     /// Writes one step of the truth and of one of the filter's errors as a step of s.
     pub fn joint_step(&self, truth: &TruthStep<T>, error: &Affine<T>) -> JointStep<T> {
         // Each signal is written on the columns [s, 1, unit noises].
-        let size = self.moments[0].mean.ncols();
+        let size = self.moments[0].mean.len();
         let constant = size;
         let process_noise = constant + 1;
         let measurement_noise = process_noise + truth.process_root.ncols();
@@ -147,13 +151,13 @@ impl<T: Scalar> ExactError<T> {
             .sum();
         let width = next_noise + amplitude_noises;
 
-        let mut next = DMatrix::zeros(size, width);
-        add_block(&mut next, (0, 0), &truth.process.matrix);
-        add_block(&mut next, (0, constant), &truth.process.input);
-        add_block(&mut next, (0, process_noise), &truth.process_root);
+        let mut next = zeros(size, width);
+        put_block(&mut next, (0, 0), &truth.process.matrix);
+        put_block(&mut next, (0, constant), &truth.process.input);
+        put_block(&mut next, (0, process_noise), &truth.process_root);
         let n = self.states;
         if self.first_error > n {
-            add_block(&mut next, (n, n), &truth.process.matrix);
+            put_block(&mut next, (n, n), &truth.process.matrix);
         }
         let mut amplitudes = Vec::new();
         for disturbance in &truth.disturbances {
@@ -169,7 +173,7 @@ impl<T: Scalar> ExactError<T> {
 
         add_block(&mut next, (self.first_error, constant), &error.offset);
         for (signal, factor) in &error.terms {
-            let times_rows = |first| product(factor, &block(&next, (first, 0), (n, width)));
+            let times_rows = |first| RightFactor::rows_of(&next, first..first + n).after(factor);
             let (column, term) = match *signal {
                 Signal::Carried(_) => (self.first_error, factor),
                 Signal::PreviousState => (0, factor),
@@ -196,11 +200,11 @@ impl<T: Scalar> ExactError<T> {
         }
         let noise_root = block(&next, (0, process_noise), (size, width - process_noise));
         JointStep {
-            adjoint_transition: block(&next, (0, 0), (size, size)).adjoint(),
             noise: Moments {
-                mean: DMatrix::from_row_slice(1, size, next.column(constant).as_slice()),
+                mean: block(&next, (0, constant), (size, 1)),
                 covariance: gram(&noise_root),
             },
+            transition: next.remove_columns(size, width - size),
         }
     }
 
@@ -222,9 +226,7 @@ impl<T: Scalar> ExactError<T> {
     pub fn has_settled(&mut self, steps: &[JointStep<T>], reported: Option<&Affine<T>>) -> bool {
         let first_error = self.first_error;
         let ignores_state = |step: &JointStep<T>| {
-            let of_state = step
-                .adjoint_transition
-                .view_range(..first_error, first_error..);
+            let of_state = step.transition.view_range(first_error.., ..first_error);
             of_state.iter().all(T::is_zero)
         };
         let mut terms = reported.iter().flat_map(|map| &map.terms);
@@ -247,14 +249,10 @@ impl<T: Scalar> ExactError<T> {
         covariance: &mut DMatrix<T>,
     ) {
         let deviations = (before.covariance).map_diagonal(|variance| variance.real().abs().sqrt());
+        // This gives each entry of s the sum of its terms' sizes, but for the noise.
+        let magnitudes = term_sizes(&step.transition, deviations.as_slice());
         for i in self.first_error..self.first_error + self.own_states {
-            let factors = step.adjoint_transition.column(i);
-            let mut magnitude = 0.0;
-            for (factor, deviation) in factors.as_slice().iter().zip(deviations.as_slice()) {
-                if !factor.is_zero() {
-                    magnitude += factor.modulus() * deviation;
-                }
-            }
+            let magnitude = magnitudes[i];
             let added = step.noise.covariance[(i, i)].real();
             let is_noise_free = added.sqrt() < CANCELLED_DEVIATION * magnitude;
             if is_noise_free
@@ -286,13 +284,15 @@ impl<T: Scalar> ExactError<T> {
             let first = self.first_error;
             let mean = DMatrix::from_column_slice(n, 1, &moments.mean.as_slice()[first..][..n]);
             let mut second_moment = block(&moments.covariance, (first, first), (n, n));
-            add_block(&mut second_moment, (0, 0), &gram(&mean));
+            if !is_zero(&mean) {
+                add_block(&mut second_moment, (0, 0), &gram(&mean));
+            }
             return ErrorMoments {
                 mean,
                 second_moment,
             };
         };
-        let mut adjoint_map = DMatrix::zeros(moments.mean.ncols(), n);
+        let mut adjoint_map = DMatrix::zeros(moments.mean.len(), n);
         for (signal, factor) in terms {
             let first = if let Signal::Carried(_) = signal {
                 self.first_error
@@ -301,7 +301,7 @@ impl<T: Scalar> ExactError<T> {
             };
             (adjoint_map.rows_mut(first, factor.ncols())).copy_from(&factor.adjoint());
         }
-        let mean = product(&moments.mean, &adjoint_map.conjugate()).transpose() + offset;
+        let mean = product(&moments.mean.adjoint(), &adjoint_map).adjoint() + offset;
         let covariance = product(
             &product(&moments.covariance, &adjoint_map).adjoint(),
             &adjoint_map,
@@ -343,7 +343,7 @@ impl<T: Scalar> ExactError<T> {
                 only_turns || (0..self.states).all(has_settled)
             };
             let memory = doubled
-                .adjoint_transition
+                .transition
                 .view_range(errors.clone(), errors.clone());
             // One more step tells a limit from a cycle of even length.
             if memory.norm() < DECAYED

@@ -1,5 +1,7 @@
 //! What shared gains tell of one group: some of the states, or a linear function of them.
 
+use std::borrow::Cow;
+
 use nalgebra::DMatrix;
 
 use super::exact::ErrorMoments;
@@ -7,7 +9,7 @@ use super::nees::{Claim, StateSize};
 use crate::diagnostic::Result;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
-use crate::linalg::{Scalar, congruence, product};
+use crate::linalg::{Scalar, congruence, norm, product};
 use crate::model::{Point, SharedMatrix, VaryingMatrix};
 
 /// What is known of one group at one step.
@@ -103,19 +105,28 @@ impl<T: Scalar> ScheduledGroup<T> {
         let second_moment = self.own_moment(&real.second_moment, map);
         let mse = second_moment.trace().real();
         let nees = step.claim.mean_whitened_error(&second_moment, cancelled);
-        let mean = real.mean.select_rows(&self.states);
+        let mean = Vec::from_iter(self.states.iter().map(|&i| real.mean[i]));
+        let mean = DMatrix::from_vec(mean.len(), 1, mean);
         (mse + nees).is_finite().then(|| ExactStep {
             mse: mse.max(0.0),
-            bias: map.map_or(mean.norm(), |map| product(map, &mean).norm()),
+            bias: norm(
+                map.map(|map| product(map, &mean))
+                    .unwrap_or(mean)
+                    .as_slice(),
+            ),
             nees: nees.max(0.0),
         })
     }
 
     /// Takes a second moment of all states to its own.
-    fn own_moment(&self, of_all: &DMatrix<T>, map: Option<&DMatrix<T>>) -> DMatrix<T> {
+    fn own_moment<'a>(
+        &self,
+        of_all: &'a DMatrix<T>,
+        map: Option<&DMatrix<T>>,
+    ) -> Cow<'a, DMatrix<T>> {
         let size = self.states.len();
         if map.is_none() && self.states.iter().copied().eq(0..of_all.nrows()) {
-            return of_all.clone();
+            return Cow::Borrowed(of_all);
         }
         let mut entries = Vec::with_capacity(size * size);
         for &j in &self.states {
@@ -123,10 +134,10 @@ impl<T: Scalar> ScheduledGroup<T> {
             entries.extend(self.states.iter().map(|&i| column[i]));
         }
         let of_states = DMatrix::from_vec(size, size, entries);
-        match map {
+        Cow::Owned(match map {
             Some(map) => congruence(map, &of_states),
             None => of_states,
-        }
+        })
     }
 
     /// Gives each entry of a derived quantity the size of its terms.

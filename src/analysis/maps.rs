@@ -3,6 +3,8 @@
 //! With a linear truth the maps give the error itself, which spares forming the measurement and
 //! keeps the digits when the state is large. Otherwise they give the estimate.
 
+use std::borrow::Cow;
+
 use nalgebra::DMatrix;
 
 use super::affine::{Affine, Signal};
@@ -10,7 +12,7 @@ use super::filter_model::FilterStep;
 use super::truth::TruthStep;
 use crate::estimator::Filter;
 use crate::estimator::numeric::GainStep;
-use crate::linalg::{Scalar, block, is_zero, negated, product, stacked};
+use crate::linalg::{RightFactor, Scalar, block, difference, is_zero, negated, product, stacked};
 use crate::model::Enters;
 
 /// The maps of one step.
@@ -42,23 +44,29 @@ impl<T: Scalar> Selection<T> {
     }
 
     /// Computes `S matrix`.
-    pub fn rows(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
-        if self.is_leading {
-            let further = self.matrix.nrows() - matrix.nrows();
-            if further == 0 {
-                return matrix.clone();
-            }
-            return stacked(matrix, &DMatrix::zeros(further, matrix.ncols()));
+    pub fn rows<'a>(&self, matrix: &'a DMatrix<T>) -> Cow<'a, DMatrix<T>> {
+        if !self.is_leading {
+            return Cow::Owned(
+                RightFactor::adjoint_of(&self.matrix)
+                    .after(&matrix.transpose())
+                    .transpose(),
+            );
         }
-        product(&matrix.transpose(), &self.matrix.transpose()).transpose()
+        match self.matrix.nrows() - matrix.nrows() {
+            0 => Cow::Borrowed(matrix),
+            further => Cow::Owned(stacked(matrix, &DMatrix::zeros(further, matrix.ncols()))),
+        }
     }
 
     /// Computes `matrix S`.
-    pub fn columns(&self, matrix: &DMatrix<T>) -> DMatrix<T> {
-        if self.is_leading {
-            return block(matrix, (0, 0), (matrix.nrows(), self.matrix.ncols()));
+    pub fn columns<'a>(&self, matrix: &'a DMatrix<T>) -> Cow<'a, DMatrix<T>> {
+        if !self.is_leading {
+            Cow::Owned(product(matrix, &self.matrix))
+        } else if self.matrix.is_square() {
+            Cow::Borrowed(matrix)
+        } else {
+            Cow::Owned(block(matrix, (0, 0), (matrix.nrows(), self.matrix.ncols())))
         }
-        product(matrix, &self.matrix)
     }
 
     /// Computes `S^T matrix`, which has the truth's rows.
@@ -105,9 +113,10 @@ pub(super) fn step_maps<T: Scalar>(
         };
         // A fresh start has L H = I, which is made exact here.
         let observation = &model.matrices.observation;
-        let mut i_minus_lh = DMatrix::zeros(size, size);
-        if predecessor.is_some() {
-            i_minus_lh = negated(product(gain, observation));
+        let mut i_minus_lh = negated(product(gain, observation));
+        if predecessor.is_none() {
+            i_minus_lh.fill(T::zero());
+        } else {
             for i in 0..size {
                 i_minus_lh[(i, i)] += T::one();
             }
@@ -154,7 +163,7 @@ pub(super) fn step_maps<T: Scalar>(
         };
         if truth.is_some() {
             map.terms
-                .push((Signal::State, -selection.columns(&gain_times_a)));
+                .push((Signal::State, -&*selection.columns(&gain_times_a)));
         }
         map.offset += product(equality_gain, &equality.value);
     }
@@ -223,10 +232,14 @@ impl<T: Scalar> Update<'_, T> {
             i_minus_lh, gain, ..
         } = self;
         let (f, h) = (&model.matrices.transition, &model.matrices.observation);
-        let mut f_mismatch = selection.columns(f) - selection.rows(&truth.process.matrix);
-        let h_mismatch = &*truth.measurement.matrix - selection.columns(h);
-        let mut u_mismatch = &*model.process_input - selection.rows(&truth.process.input);
-        let mut c_mismatch = &*truth.measurement.input - &*model.measurement_input;
+        let mut f_mismatch = difference(
+            &selection.columns(f),
+            &selection.rows(&truth.process.matrix),
+        );
+        let h_mismatch = difference(&truth.measurement.matrix, &selection.columns(h));
+        let mut u_mismatch =
+            difference(&model.process_input, &selection.rows(&truth.process.input));
+        let mut c_mismatch = difference(&truth.measurement.input, &model.measurement_input);
         let mut of_inputs = Vec::new();
         if truth.input_root.nrows() > 0 {
             // The truth's matrices hold the inputs' values already, and these terms cancel them.
@@ -244,7 +257,8 @@ impl<T: Scalar> Update<'_, T> {
         if !is_zero(&truth.cross_root) {
             of_process_noise += product(gain, &truth.cross_root);
         }
-        let mut terms = vec![self.carried_term(model)];
+        let mut terms = Vec::with_capacity(6 + of_inputs.len() + truth.disturbances.len());
+        terms.push(self.carried_term(model));
         if !is_zero(&f_mismatch) {
             terms.push((Signal::PreviousState, product(i_minus_lh, &f_mismatch)));
         }

@@ -1,5 +1,7 @@
 //! The NEES of a filter with shared gains. docs/precision.md says how a singular covariance counts.
 
+use std::borrow::Cow;
+
 use nalgebra::DMatrix;
 
 use crate::linalg::tolerance::{
@@ -27,16 +29,17 @@ pub struct Claim<T> {
 }
 
 impl<T: Scalar> Claim<T> {
-    pub(super) fn new(mut reported: DMatrix<T>, sizes: &[StateSize]) -> Self {
+    pub(super) fn new(mut reported: Cow<DMatrix<T>>, sizes: &[StateSize]) -> Self {
         for (i, size) in sizes.iter().enumerate() {
             let value = if size.is_error_carried {
                 0.0
             } else {
                 size.initial_value
             };
-            let least_claim = RESOLVED_DEVIATION * value.hypot(size.unit);
-            if reported[(i, i)].real() <= least_claim * least_claim {
-                reported[(i, i)] = T::zero();
+            let least_claim =
+                (RESOLVED_DEVIATION * value).powi(2) + (RESOLVED_DEVIATION * size.unit).powi(2);
+            if reported[(i, i)].real() <= least_claim {
+                reported.to_mut()[(i, i)] = T::zero();
             }
         }
         let factors = Cholesky::new(&reported);

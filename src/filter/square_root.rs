@@ -4,14 +4,16 @@
 //! error and Y the innovation, the gain minimises |E - L Y| subject to L Delta = T, Vila-Valls (12).
 //! E - L Y is then a factor of Joseph's form (6), so P cannot lose symmetry or definiteness.
 
+use std::convert::identity;
+
 use nalgebra::DMatrix;
 
 use crate::linalg::tolerance::{
     CANCELLED_DEVIATION, CONSTRAINT_PIVOT, EXACT_AFTER_UPDATE, UNDERFLOW,
 };
 use crate::linalg::{
-    GramSchmidt, Scalar, add_block, add_multiple, beside, block, negated, norm, orthonormal_basis,
-    product, row_norms, triangular_root,
+    GramSchmidt, Scalar, add_block, add_multiple, block, column_norms, negated, orthonormal_basis,
+    product, put_transposed, row_norms, term_sizes, triangular_root, zeros,
 };
 
 /// The prediction error E and the measurement noise v, on the same unit noises.
@@ -83,8 +85,8 @@ pub struct Solution<T> {
 }
 
 /// One output's row of `[Delta, Y, I]`.
-struct OutputRow<T> {
-    entries: Vec<T>,
+struct OutputRow<'a, T> {
+    entries: &'a mut [T],
     /// This bounds the terms that went into its part of Y, and so its round-off.
     magnitude: f64,
 }
@@ -104,55 +106,66 @@ pub fn update<T: Scalar>(
     let length = noises.end + outputs;
 
     // The rows are stored as columns, so that row operations run along memory.
-    let mut state_rows = beside(&[target, error, &DMatrix::zeros(n, outputs)]).transpose();
-    let prior_deviations: Vec<f64> = (0..n)
-        .map(|i| norm(&state_rows.as_slice()[i * length..][noises.clone()]))
-        .collect();
+    let mut state_rows = zeros(length, n);
+    put_transposed(&mut state_rows, 0, target, identity);
+    put_transposed(&mut state_rows, noises.start, error, identity);
+    let prior_deviations = column_norms(&state_rows, noises.clone());
     let mut innovation = product(observation, error);
     add_block(&mut innovation, (0, 0), noise);
+    let mut of_outputs = zeros(length, outputs);
+    put_transposed(&mut of_outputs, 0, delta, identity);
+    put_transposed(&mut of_outputs, noises.start, &innovation, identity);
     let mut output_rows = Vec::with_capacity(outputs);
-    let of_outputs =
-        beside(&[delta, &innovation, &DMatrix::identity(outputs, outputs)]).transpose();
-    for (i, own_deviation) in row_norms(noise).into_iter().enumerate() {
-        let of_states: f64 = (0..n)
-            .map(|j| observation[(i, j)].modulus() * prior_deviations[j])
-            .sum();
-        output_rows.push(OutputRow {
-            entries: of_outputs.as_slice()[i * length..][..length].to_vec(),
-            magnitude: own_deviation + of_states,
-        });
+    let rows = of_outputs.as_mut_slice().chunks_exact_mut(length.max(1));
+    let (of_states, of_noise) = (term_sizes(observation, &prior_deviations), row_norms(noise));
+    for (i, entries) in rows.enumerate() {
+        entries[noises.end + i] = T::one();
+        let magnitude = of_states[i] + of_noise[i];
+        output_rows.push(OutputRow { entries, magnitude });
     }
 
-    for column in 0..delta.ncols() {
-        meet_constraint(column, &mut output_rows, &mut state_rows);
+    let mut deviations = prior_deviations.clone();
+    if delta.ncols() > 0 {
+        for column in 0..delta.ncols() {
+            meet_constraint(column, &mut output_rows, &mut state_rows);
+        }
+        deviations = column_norms(&state_rows, noises.clone());
     }
 
     // The outputs that are left are made white, and then projected out of the error.
     let mut white = GramSchmidt::measuring(length, noises.clone());
+    white.reserve(output_rows.len());
     let mut degenerate_outputs = 0;
-    for mut row in output_rows {
-        let deviation = white.reduce(&mut row.entries);
+    for row in output_rows {
+        let deviation = white.reduce(row.entries);
         if deviation > CANCELLED_DEVIATION * row.magnitude {
-            white.push(&row.entries, deviation);
+            white.push(row.entries, deviation);
         } else {
             degenerate_outputs += 1;
         }
     }
-    let white = white.reduce_columns(&mut state_rows);
+    let white = white.reduce_columns(&mut state_rows, &mut deviations);
     for (i, prior_deviation) in prior_deviations.into_iter().enumerate() {
         // A state that is now known exactly must not keep round-off as its variance.
-        let row = &mut state_rows.as_mut_slice()[i * length..][noises.clone()];
-        if norm(row) < EXACT_AFTER_UPDATE * prior_deviation && prediction.has_exact_output() {
-            row.fill(T::zero());
+        if deviations[i] < EXACT_AFTER_UPDATE * prior_deviation && prediction.has_exact_output() {
+            state_rows.as_mut_slice()[i * length..][noises.clone()].fill(T::zero());
         }
     }
+    // A triangular factor does not grow from step to step. An error that has overflowed is left for
+    // the caller to find.
+    let errors = block(&state_rows, (noises.start, 0), (noises.len(), n));
+    let root = if deviations.iter().all(|deviation| deviation.is_finite()) {
+        triangular_root(errors)
+    } else {
+        errors.transpose()
+    };
     Solution {
         posterior: Posterior {
-            gain: negated(block(&state_rows, (noises.end, 0), (outputs, n)).transpose()),
-            root: narrow_root(block(&state_rows, (noises.start, 0), (noises.len(), n))),
+            gain: negated(state_rows.rows(noises.end, outputs).transpose()),
+            root,
             degenerate_outputs,
         },
-        free_outputs: block(&white, (noises.end, 0), (outputs, white.ncols())).transpose(),
+        free_outputs: white.rows(noises.end, outputs).transpose(),
     }
 }
 
@@ -180,7 +193,7 @@ fn meet_constraint<T: Scalar>(
     let pivot = output_rows.remove(best);
     for row in output_rows {
         let factor = row.entries[column] / pivot.entries[column];
-        add_multiple(&mut row.entries, -factor, &pivot.entries);
+        add_multiple(row.entries, -factor, pivot.entries);
         row.magnitude += factor.modulus() * pivot.magnitude;
     }
     for row in state_rows
@@ -188,16 +201,6 @@ fn meet_constraint<T: Scalar>(
         .chunks_exact_mut(pivot.entries.len())
     {
         let factor = row[column] / pivot.entries[column];
-        add_multiple(row, -factor, &pivot.entries);
-    }
-}
-
-/// Turns the rows of the updated error into a triangular factor, so that it does not grow from step
-/// to step. An error that has overflowed is left for the caller to find.
-fn narrow_root<T: Scalar>(rows: DMatrix<T>) -> DMatrix<T> {
-    if norm(rows.as_slice()).is_finite() {
-        triangular_root(rows)
-    } else {
-        rows.transpose()
+        add_multiple(row, -factor, pivot.entries);
     }
 }

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use fearless_simd::{Level, Simd, dispatch};
 use nalgebra::DMatrix;
 
-use super::dense::{beside, stacked};
+use super::dense::{beside, stacked, zeros};
 use super::scalar::Scalar;
 use super::tolerance::{CHOLESKY_PIVOT, COVARIANCE_ROUNDING};
-use super::vectorised::subtract_outer;
+use super::vectorised::{map_entries, subtract_outer};
 
 /// The reason why a matrix is not a covariance.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,21 +36,33 @@ impl<T: Scalar> Cholesky<T> {
 
     /// Takes its pivots from the first `leading` variables for as long as those have any.
     fn ordered(matrix: &DMatrix<T>, leading: usize) -> Self {
+        dispatch!(Level::new(), simd => Self::ordered_with(simd, matrix, leading))
+    }
+
+    #[inline(always)]
+    fn ordered_with<S: Simd>(simd: S, matrix: &DMatrix<T>, leading: usize) -> Self {
         let size = matrix.nrows();
         let mut remainder = matrix.clone();
         let mut pivots: Vec<usize> = Vec::with_capacity(size);
         let mut columns = Vec::with_capacity(size * size);
+        // The diagonals stand by themselves, so that the search for a pivot runs along memory.
+        let variances: Vec<f64> = (0..size).map(|i| matrix[(i, i)].real()).collect();
+        let mut left = variances.clone();
+        let mut shares = variances.clone();
+        let mut is_pivot = vec![false; size];
         for candidates in [0..leading, leading..size] {
-            while let Some(pivot) = best_pivot(matrix, &remainder, candidates.clone()) {
-                let deviation = remainder[(pivot, pivot)].real().sqrt();
-                let of_pivot = &remainder.as_slice()[pivot * size..][..size];
-                columns.extend(of_pivot.iter().map(|entry| entry.unscale(deviation)));
+            while let Some(pivot) = best_pivot(&variances, &left, &mut shares, candidates.clone()) {
+                let deviation = left[pivot].sqrt();
+                columns.extend_from_slice(&remainder.as_slice()[pivot * size..][..size]);
                 let column = &mut columns[pivots.len() * size..];
-                for &earlier in &pivots {
-                    column[earlier] = T::zero();
+                map_entries(column, |entry| entry.unscale(deviation));
+                for ((entry, left), &is_pivot) in column.iter_mut().zip(&mut left).zip(&is_pivot) {
+                    *entry = if is_pivot { T::zero() } else { *entry };
+                    *left -= entry.modulus_squared();
                 }
-                subtract_outer(remainder.as_mut_slice(), column, column);
-                remainder[(pivot, pivot)] = T::zero();
+                subtract_outer(simd, remainder.as_mut_slice(), column, column);
+                left[pivot] = 0.0;
+                is_pivot[pivot] = true;
                 pivots.push(pivot);
             }
         }
@@ -107,44 +120,43 @@ impl<T: Scalar> Cholesky<T> {
     pub fn whitening(&self) -> DMatrix<T> {
         let size = self.root.nrows();
         // G is built as its adjoint, so that row operations run along memory.
-        let mut rows = DMatrix::<T>::identity(size, size);
-        let mut unit = vec![T::zero(); size];
-        for (j, &pivot) in self.pivots.iter().enumerate() {
-            let (rows, column) = (
-                rows.as_mut_slice(),
-                &self.root.as_slice()[j * size..][..size],
-            );
-            for (unit, entry) in unit.iter_mut().zip(&rows[pivot * size..]) {
-                *unit = entry.unscale(column[pivot].real());
-            }
-            subtract_outer(rows, &unit, column);
-            rows[pivot * size..][..size].copy_from_slice(&unit);
-        }
-        let mut whitening = DMatrix::zeros(size, size);
-        for (i, row) in self.pivots.iter().chain(&self.without_pivot()).enumerate() {
-            let entries = whitening.as_mut_slice().chunks_exact_mut(size);
-            for (column, entry) in entries.zip(&rows.as_slice()[row * size..]) {
-                column[i] = entry.conjugate();
-            }
+        let mut rows = zeros::<T>(size, size);
+        rows.fill_diagonal(T::one());
+        let mut unit = zeros::<T>(size, 1);
+        let (entries, unit) = (rows.as_mut_slice(), unit.as_mut_slice());
+        dispatch!(Level::new(), simd => for (j, &pivot) in self.pivots.iter().enumerate() {
+            let column = &self.root.as_slice()[j * size..][..size];
+            let scale = column[pivot].real().recip();
+            unit.copy_from_slice(&entries[pivot * size..][..size]);
+            map_entries(unit, |entry| entry.scale(scale));
+            subtract_outer(simd, entries, unit, column);
+            entries[pivot * size..][..size].copy_from_slice(unit);
+        });
+        let mut whitening = zeros(size, size);
+        for (i, &row) in self.pivots.iter().chain(&self.without_pivot()).enumerate() {
+            rows.column(row).adjoint_to(&mut whitening.row_mut(i));
         }
         whitening
     }
 }
 
 /// Finds the first of the variables that have the largest share of their variance left.
-fn best_pivot<T: Scalar>(
-    matrix: &DMatrix<T>,
-    remainder: &DMatrix<T>,
+#[inline(always)]
+fn best_pivot(
+    variances: &[f64],
+    left: &[f64],
+    shares: &mut [f64],
     candidates: Range<usize>,
 ) -> Option<usize> {
+    for ((share, left), &variance) in shares.iter_mut().zip(left).zip(variances) {
+        *share = if variance > 0.0 { left / variance } else { 0.0 };
+    }
     let mut best = None;
     let mut largest = CHOLESKY_PIVOT;
     for i in candidates {
-        let variance = matrix[(i, i)].real();
-        let share = remainder[(i, i)].real() / variance;
-        if variance > 0.0 && share > largest {
+        if shares[i] > largest {
             best = Some(i);
-            largest = share;
+            largest = shares[i];
         }
     }
     best

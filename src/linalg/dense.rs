@@ -25,24 +25,23 @@ pub(super) fn inner<T: Scalar>(a: &[T], b: &[T]) -> T {
     sum
 }
 
-/// Computes the Euclidean norm of each row.
-pub fn row_norms<T: Scalar>(matrix: &DMatrix<T>) -> Vec<f64> {
-    let mut norms = vec![0.0; matrix.nrows()];
-    let columns = matrix.as_slice().chunks_exact(matrix.nrows().max(1));
-    for column in columns {
-        for (sum, entry) in norms.iter_mut().zip(column) {
-            *sum += entry.modulus_squared();
-        }
-    }
-    for sum in &mut norms {
-        *sum = sum.sqrt();
-    }
-    norms
+/// Makes a matrix of zeros. The C library is slow to allocate small blocks that are zero already.
+pub fn zeros<T: Scalar>(rows: usize, columns: usize) -> DMatrix<T> {
+    let mut entries = Vec::with_capacity(rows * columns);
+    // This keeps the compiler from joining the two calls again.
+    std::hint::black_box(&mut entries).resize(rows * columns, T::zero());
+    DMatrix::from_vec(rows, columns, entries)
 }
 
 /// Tells whether all entries are 0.
 pub fn is_zero<T: Scalar>(matrix: &DMatrix<T>) -> bool {
-    matrix.as_slice().iter().all(T::is_zero)
+    // Within a stretch there is no branch, so that it vectorises.
+    let is_zero = |stretch: &[T]| {
+        stretch
+            .iter()
+            .fold(true, |all, entry| all & entry.is_zero())
+    };
+    matrix.as_slice().chunks(32).all(is_zero)
 }
 
 /// Copies the block of that shape, whose first entry is at `(row, column)`.
@@ -63,26 +62,54 @@ pub fn block<T: Scalar>(
     DMatrix::from_vec(rows, columns, entries)
 }
 
-/// Adds a block to the entries of `matrix` from `(row, column)` on.
-pub fn add_block<T: Scalar>(
+/// Writes a block over the entries of `matrix` from `(row, column)` on.
+pub fn put_block<T: Scalar>(
     matrix: &mut DMatrix<T>,
     (row, column): (usize, usize),
     block: &DMatrix<T>,
 ) {
-    let height = matrix.nrows();
-    assert!(row + block.nrows() <= height, "the block must fit");
-    // Whole columns follow each other in memory, and are added as one.
-    let length = if block.nrows() == height {
-        block.len()
-    } else {
-        block.nrows()
-    };
+    let (height, length) = (matrix.nrows(), block.nrows());
+    assert!(row + length <= height, "the block must fit");
     for (j, source) in (column..).zip(block.as_slice().chunks_exact(length.max(1))) {
-        let target = &mut matrix.as_mut_slice()[j * height + row..][..length];
-        for (target, &source) in target.iter_mut().zip(source) {
-            *target += source;
+        matrix.as_mut_slice()[j * height + row..][..length].copy_from_slice(source);
+    }
+}
+
+/// Writes the transpose of a block, with a function of each entry, over the rows of `matrix` from
+/// that one on.
+pub fn put_transposed<T: Scalar>(
+    matrix: &mut DMatrix<T>,
+    row: usize,
+    block: &DMatrix<T>,
+    function: impl Fn(T) -> T,
+) {
+    let (height, length) = (matrix.nrows(), block.nrows());
+    assert!(
+        row + block.ncols() <= height && length == matrix.ncols(),
+        "the block must fit"
+    );
+    let column = |j: usize| &block.as_slice()[j * length..][..length];
+    // Four entries at a time share the work on their indices.
+    let in_fours = block.ncols() / 4 * 4;
+    for j in (0..in_fours).step_by(4) {
+        let sources = [column(j), column(j + 1), column(j + 2), column(j + 3)];
+        for i in 0..length {
+            let entries = sources.map(|source| function(source[i]));
+            matrix.as_mut_slice()[i * height + row + j..][..4].copy_from_slice(&entries);
         }
     }
+    for j in in_fours..block.ncols() {
+        for (i, &entry) in column(j).iter().enumerate() {
+            matrix.as_mut_slice()[i * height + row + j] = function(entry);
+        }
+    }
+}
+
+/// Transposes a matrix, and takes a function of each entry.
+pub fn transposed<T: Scalar>(matrix: &DMatrix<T>, function: impl Fn(T) -> T) -> DMatrix<T> {
+    let mut result = zeros(matrix.ncols(), matrix.nrows());
+    put_transposed(&mut result, 0, matrix, function);
+    result
 }
 
 /// Changes the sign of every entry, in a loop that vectorises as nalgebra's does not.
@@ -91,6 +118,13 @@ pub fn negated<T: Scalar>(mut matrix: DMatrix<T>) -> DMatrix<T> {
         *entry = -*entry;
     }
     matrix
+}
+
+/// Computes `a - b` in the same way.
+pub fn difference<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
+    assert_eq!(a.shape(), b.shape(), "the terms must fit");
+    let entries = a.as_slice().iter().zip(b.as_slice()).map(|(&a, &b)| a - b);
+    DMatrix::from_vec(a.nrows(), a.ncols(), entries.collect())
 }
 
 /// Sets blocks of equal height side by side.

@@ -5,13 +5,14 @@
 
 use std::ops::Range;
 
+use fearless_simd::{Level, Simd, dispatch};
 use nalgebra::DMatrix;
 
-use super::dense::{add_block, beside, block, negated};
-use super::product::product;
+use super::dense::{beside, block, transposed, zeros};
+use super::product::{RightFactor, product};
 use super::scalar::Scalar;
 use super::tolerance::{ONE_PASS, REDUNDANT_COLUMN, SPAN_REMAINDER, TARGET_AGREEMENT};
-use super::vectorised::{norm, remove_parts};
+use super::vectorised::{add_block, column_norms, map_entries, norm, norm_with, remove_parts};
 
 /// Gathers orthonormal vectors one at a time.
 ///
@@ -44,35 +45,42 @@ impl<T: Scalar> GramSchmidt<T> {
     /// Removes from `vector` its parts along the unit vectors, and returns the norm of the rest.
     pub fn reduce(&self, vector: &mut [T]) -> f64 {
         // The second pass restores the orthogonality that cancellation takes from the first.
-        for _ in 0..2 {
+        dispatch!(Level::new(), simd => for _ in 0..2 {
             for unit in self.entries.chunks_exact(self.length.max(1)) {
-                remove_parts(unit, self.measured.clone(), vector, &mut [T::zero()]);
+                remove_parts(simd, unit, self.measured.clone(), vector, &mut [T::zero()]);
             }
-        }
+        });
         norm(&vector[self.measured.clone()])
     }
 
     /// Does the same to each of many columns by matrix products, and returns the unit vectors.
-    pub fn reduce_columns(self, columns: &mut DMatrix<T>) -> DMatrix<T> {
+    /// `norms` holds those of the columns, and is brought up to date.
+    pub fn reduce_columns(self, columns: &mut DMatrix<T>, norms: &mut Vec<f64>) -> DMatrix<T> {
         let measured = self.measured.clone();
         let units = self.into_matrix();
         if units.ncols() == 0 {
             return units;
         }
-        let of_measured =
-            |all: &DMatrix<T>| block(all, (measured.start, 0), (measured.len(), all.ncols()));
-        let opposites = negated(of_measured(&units).adjoint());
+        let of_measured = block(&units, (measured.start, 0), (measured.len(), units.ncols()));
+        let opposites = transposed(&of_measured, |entry| -entry.conjugate());
         for _ in 0..2 {
-            let before = of_measured(columns);
-            let along = product(&opposites, &before);
+            let along = RightFactor::rows_of(columns, measured.clone()).after(&opposites);
             add_block(columns, (0, 0), &product(&units, &along));
-            let befores = before.as_slice().chunks_exact(before.nrows());
-            let mut pairs = befores.zip(along.as_slice().chunks_exact(along.nrows()));
-            if pairs.all(|(before, along)| norm(along) <= ONE_PASS * norm(before)) {
+            let before = std::mem::replace(norms, column_norms(columns, measured.clone()));
+            if norms
+                .iter()
+                .zip(before)
+                .all(|(left, before)| *left >= ONE_PASS * before)
+            {
                 break;
             }
         }
         units
+    }
+
+    /// Makes room for so many more vectors.
+    pub fn reserve(&mut self, vectors: usize) {
+        self.entries.reserve(vectors * self.length);
     }
 
     /// Adds what [`Self::reduce`] has left of a vector, whose norm is `size`.
@@ -116,27 +124,39 @@ impl<T: Scalar> GramSchmidt<T> {
 ///
 /// One pass of the modified method is enough, since only its triangle is kept (Björck).
 pub fn triangular_root<T: Scalar>(mut variables: DMatrix<T>) -> DMatrix<T> {
+    let count = variables.ncols();
+    let mut root = zeros(count, count);
+    let rank = dispatch!(Level::new(), simd => fill_triangle(simd, &mut variables, &mut root));
+    if rank < count {
+        root = root.remove_columns(rank, count - rank);
+    }
+    root
+}
+
+/// Fills the first columns of [`triangular_root`], and counts them.
+#[inline(always)]
+fn fill_triangle<S: Simd, T: Scalar>(
+    simd: S,
+    variables: &mut DMatrix<T>,
+    root: &mut DMatrix<T>,
+) -> usize {
     let (length, count) = variables.shape();
+    let deviations = column_norms(variables, 0..length);
     let mut rest = variables.as_mut_slice();
-    let deviations: Vec<f64> = rest.chunks_exact(length.max(1)).map(norm).collect();
-    let mut root = vec![T::zero(); count * count];
     let mut rank = 0;
     for (i, deviation) in deviations.into_iter().enumerate() {
         let (own, later) = rest.split_at_mut(length);
-        let size = norm(own);
+        let size = norm_with(simd, own);
         if size > SPAN_REMAINDER * deviation {
-            for entry in own.iter_mut() {
-                *entry = entry.unscale(size);
-            }
-            let column = &mut root[rank * count..][..count];
+            map_entries(own, |entry| entry.unscale(size));
+            let column = &mut root.as_mut_slice()[rank * count..][..count];
             column[i] = T::from_real(size);
-            remove_parts(own, 0..length, later, &mut column[i + 1..]);
+            remove_parts(simd, own, 0..length, later, &mut column[i + 1..]);
             rank += 1;
         }
         rest = later;
     }
-    root.truncate(count * rank);
-    DMatrix::from_vec(count, rank, root)
+    rank
 }
 
 /// Finds orthonormal columns that span the given ones.

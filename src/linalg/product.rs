@@ -1,36 +1,112 @@
 //! Products of dense matrices.
 
+use std::ops::Range;
+
 use fearless_simd::{Level, dispatch};
 use nalgebra::DMatrix;
 
+use super::dense::zeros;
+use super::real_product::{self, COLUMNS, LEAST_ROWS};
 use super::scalar::Scalar;
 
 /// From so many rows, columns and terms on, packing the factors into blocks pays.
 const BLOCKED_SIZE: usize = 48;
 
+/// The right factor of a product is read where it stands: a matrix, some of its rows, or its adjoint.
+#[derive(Clone, Copy)]
+pub struct RightFactor<'a, T> {
+    entries: &'a [T],
+    pub(super) rows: usize,
+    pub(super) columns: usize,
+    row_stride: usize,
+    column_stride: usize,
+    is_conjugate: bool,
+}
+
+impl<'a, T: Scalar> RightFactor<'a, T> {
+    pub fn rows_of(matrix: &'a DMatrix<T>, rows: Range<usize>) -> Self {
+        assert!(rows.end <= matrix.nrows(), "the rows must fit");
+        Self {
+            entries: &matrix.as_slice()[rows.start.min(matrix.len())..],
+            rows: rows.len(),
+            columns: matrix.ncols(),
+            row_stride: 1,
+            column_stride: matrix.nrows(),
+            is_conjugate: false,
+        }
+    }
+
+    pub fn adjoint_of(matrix: &'a DMatrix<T>) -> Self {
+        Self {
+            entries: matrix.as_slice(),
+            rows: matrix.ncols(),
+            columns: matrix.nrows(),
+            row_stride: matrix.nrows(),
+            column_stride: 1,
+            is_conjugate: true,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn entry(&self, row: usize, column: usize) -> T {
+        let entry = self.entries[row * self.row_stride + column * self.column_stride];
+        if self.is_conjugate {
+            entry.conjugate()
+        } else {
+            entry
+        }
+    }
+
+    fn as_real(&self) -> Option<RightFactor<'a, f64>> {
+        Some(RightFactor {
+            entries: T::as_reals(self.entries)?,
+            rows: self.rows,
+            columns: self.columns,
+            row_stride: self.row_stride,
+            column_stride: self.column_stride,
+            is_conjugate: false,
+        })
+    }
+
+    /// Computes `a` times this factor, as [`product`] does.
+    pub fn after(self, a: &DMatrix<T>) -> DMatrix<T> {
+        assert_eq!(a.ncols(), self.rows, "the factors of a product must fit");
+        let rows = a.nrows();
+        if rows.min(self.rows).min(self.columns) >= BLOCKED_SIZE {
+            let b = DMatrix::from_fn(self.rows, self.columns, |i, j| self.entry(i, j));
+            if !is_sparse(&b) {
+                let result = blocked_product(a, &b);
+                if result.as_slice().iter().all(T::is_finite) {
+                    return result;
+                }
+            }
+        }
+        let mut result = zeros(rows, self.columns);
+        if a.is_empty() || self.columns == 0 {
+            return result;
+        }
+        let (a, entries) = (a.as_slice(), result.as_mut_slice());
+        if rows >= LEAST_ROWS
+            && self.columns >= COLUMNS
+            && let (Some(a), Some(b)) = (T::as_reals(a), self.as_real())
+            && let Some(entries) = T::as_reals_mut(entries)
+            && real_product::try_multiply(a, b, entries)
+        {
+            return result;
+        }
+        dispatch!(Level::new(), _simd => match rows {
+            ..4 => multiply::<T, 1>(a, self, entries),
+            4..=8 => multiply::<T, 4>(a, self, entries),
+            _ => multiply::<T, 8>(a, self, entries),
+        });
+        result
+    }
+}
+
 /// Computes `a b`. It skips the zeros of `b`, which is quick and keeps an unused infinity in `a`
 /// harmless.
 pub fn product<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
-    assert_eq!(a.ncols(), b.nrows(), "the factors of a product must fit");
-    let (rows, depth) = a.shape();
-    if a.is_empty() || b.is_empty() {
-        return DMatrix::zeros(rows, b.ncols());
-    }
-    if rows.min(depth).min(b.ncols()) >= BLOCKED_SIZE && !is_sparse(b) {
-        let result = blocked_product(a, b);
-        if result.as_slice().iter().all(T::is_finite) {
-            return result;
-        }
-    }
-    let mut result = vec![T::zero(); rows * b.ncols()];
-    let (left, right) = (a.as_slice(), b.as_slice());
-    dispatch!(Level::new(), _simd => match rows {
-        ..4 => multiply::<T, 1>(left, right, rows, &mut result),
-        4..=8 => multiply::<T, 4>(left, right, rows, &mut result),
-        _ if rows <= 16 || T::COMPLEX => multiply::<T, 8>(left, right, rows, &mut result),
-        _ => multiply::<T, 16>(left, right, rows, &mut result),
-    });
-    DMatrix::from_vec(rows, b.ncols(), result)
+    RightFactor::rows_of(b, 0..b.nrows()).after(a)
 }
 
 /// Tells whether skipping the zeros saves more than blocking does.
@@ -53,16 +129,16 @@ fn blocked_product<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
 /// Sums two stretches of `N` rows of a column at a time, in registers. The last stretches overlap
 /// the earlier ones, so that no rows are left over.
 #[inline(always)]
-fn multiply<T: Scalar, const N: usize>(a: &[T], b: &[T], rows: usize, result: &mut [T]) {
-    let depth = a.len() / rows;
-    let columns = b.len() / depth;
+fn multiply<T: Scalar, const N: usize>(a: &[T], b: RightFactor<T>, result: &mut [T]) {
+    let rows = a.len() / b.rows;
     for first in (0..rows).step_by(2 * N) {
         let (upper, lower) = (first.min(rows - N), (first + N).min(rows - N));
-        for j in 0..columns {
+        for j in 0..b.columns {
             let mut upper_sums = [T::zero(); N];
             let mut lower_sums = [T::zero(); N];
             let mut rest = a;
-            for &factor in &b[j * depth..][..depth] {
+            for term in 0..b.rows {
+                let factor = b.entry(term, j);
                 let (source, later) = rest.split_at(rows);
                 rest = later;
                 if factor.is_zero() {
@@ -84,12 +160,12 @@ fn multiply<T: Scalar, const N: usize>(a: &[T], b: &[T], rows: usize, result: &m
 
 /// Computes `root root^H`, the covariance that has this factor.
 pub fn gram<T: Scalar>(root: &DMatrix<T>) -> DMatrix<T> {
-    product(root, &root.adjoint())
+    RightFactor::adjoint_of(root).after(root)
 }
 
 /// Computes `map covariance map^H`, the covariance of `map x`.
 pub fn congruence<T: Scalar>(map: &DMatrix<T>, covariance: &DMatrix<T>) -> DMatrix<T> {
-    product(&product(map, covariance), &map.adjoint())
+    RightFactor::adjoint_of(map).after(&product(map, covariance))
 }
 
 #[cfg(test)]
@@ -109,13 +185,20 @@ mod tests {
             product(&random.matrix(3, 0), &random.matrix(0, 2)),
             DMatrix::zeros(3, 2)
         );
-        let small = (1..40).map(|rows| (rows, 4, 2));
+        let small = (1..40).flat_map(|rows| [(rows, 4, 2), (rows, 3, 4 + rows % 7)]);
         for (rows, depth, columns) in small.chain([(50, 49, 51)]) {
             let (a, b) = (random.matrix(rows, depth), random.matrix(depth, columns));
             assert_near(&product(&a, &b), &(&a * &b));
             let (a, b) = (a.map(|entry| entry.re), b.map(|entry| entry.re));
             let expected = a.map(Complex::from) * b.map(Complex::from);
             assert_near(&product(&a, &b).map(Complex::from), &expected);
+            let (flipped, padded) = (b.transpose(), b.clone().insert_rows(0, 2, 7.0));
+            for b in [
+                RightFactor::adjoint_of(&flipped),
+                RightFactor::rows_of(&padded, 2..2 + depth),
+            ] {
+                assert_near(&b.after(&a).map(Complex::from), &expected);
+            }
         }
     }
 
@@ -125,8 +208,11 @@ mod tests {
             product(&dmatrix![f64::INFINITY, 2.0], &dmatrix![0.0; 3.0]),
             dmatrix![6.0]
         );
-        let a = DMatrix::from_fn(50, 50, |_, j| if j == 0 { f64::INFINITY } else { 1.0 });
-        let b = DMatrix::from_fn(50, 50, |i, _| f64::from(i > 0));
-        assert_eq!(product(&a, &b), DMatrix::repeat(50, 50, 49.0));
+        for n in [6, 50] {
+            let a = DMatrix::from_fn(n, n, |_, j| if j == 0 { f64::INFINITY } else { 1.0 });
+            let b = DMatrix::from_fn(n, n, |i, j| f64::from(i > 0 || j == 0));
+            let others = product(&a, &b).remove_column(0);
+            assert_eq!(others, DMatrix::repeat(n, n - 1, (n - 1) as f64));
+        }
     }
 }

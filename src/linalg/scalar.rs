@@ -4,10 +4,13 @@ use nalgebra::{Complex, ComplexField};
 
 mod sealed {
     /// Keeps other crates from adding a [`Scalar`](super::Scalar).
-    pub trait Sealed {
+    pub trait Sealed: Sized {
         const COMPLEX: bool;
         /// A real number ignores `im`.
         fn from_parts(re: f64, im: f64) -> Self;
+        /// Only real entries can be seen as such.
+        fn as_reals(entries: &[Self]) -> Option<&[f64]>;
+        fn as_reals_mut(entries: &mut [Self]) -> Option<&mut [f64]>;
     }
 }
 
@@ -22,12 +25,24 @@ impl sealed::Sealed for f64 {
     fn from_parts(re: f64, _: f64) -> Self {
         re
     }
+    fn as_reals(entries: &[Self]) -> Option<&[f64]> {
+        Some(entries)
+    }
+    fn as_reals_mut(entries: &mut [Self]) -> Option<&mut [f64]> {
+        Some(entries)
+    }
 }
 
 impl sealed::Sealed for Complex<f64> {
     const COMPLEX: bool = true;
     fn from_parts(re: f64, im: f64) -> Self {
         Self::new(re, im)
+    }
+    fn as_reals(_: &[Self]) -> Option<&[f64]> {
+        None
+    }
+    fn as_reals_mut(_: &mut [Self]) -> Option<&mut [f64]> {
+        None
     }
 }
 

@@ -69,8 +69,8 @@ pub const ALONG_THE_STATE: f64 = 0.99;
 
 /// A computed column with less than this share outside a span lies within it.
 pub const SPAN_REMAINDER: f64 = 1e-14;
-/// A column with no more than this share within a span loses no digit when that part is removed.
-pub const ONE_PASS: f64 = 0.98;
+/// A column that keeps this share of its norm has lost no digit with its part within a span.
+pub const ONE_PASS: f64 = 0.2;
 /// A constraint with less than this share outside the others is redundant. It is wider than
 /// [`SPAN_REMAINDER`], since people type constraints with rounded digits.
 pub const REDUNDANT_COLUMN: f64 = 1e-11;

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use crate::filter::square_root::Prediction;
 use crate::linalg::tolerance::EXACT_AFTER_PROJECTION;
-use crate::linalg::{Scalar, product, row_norms};
+use crate::linalg::{Scalar, product, row_norms, term_sizes};
 
 /// Predicts the error of `fading F P F^H + Q`, from a factor of P and the joint factor of w and v.
 ///
@@ -18,8 +18,9 @@ pub(super) fn predict<T: Scalar>(
     match root {
         Some(root) => {
             let mut moved = propagated(transition, root);
+            let scale = fading.sqrt();
             for entry in moved.as_mut_slice() {
-                *entry = entry.scale(fading.sqrt());
+                *entry = entry.scale(scale);
             }
             Prediction::new(&moved, noise_root)
         }
@@ -35,13 +36,7 @@ pub(super) fn predict<T: Scalar>(
 /// Computes F times a factor of P. A state whose terms cancel must not keep their round-off, since
 /// an exact output would take that for a variance.
 fn propagated<T: Scalar>(transition: &DMatrix<T>, root: &DMatrix<T>) -> DMatrix<T> {
-    let n = transition.nrows();
-    let mut magnitudes = vec![0.0; n];
-    for (factors, deviation) in transition.as_slice().chunks_exact(n).zip(row_norms(root)) {
-        for (magnitude, factor) in magnitudes.iter_mut().zip(factors) {
-            *magnitude += factor.norm1() * deviation;
-        }
-    }
+    let magnitudes = term_sizes(transition, &row_norms(root));
     let mut moved = product(transition, root);
     for (i, deviation) in row_norms(&moved).into_iter().enumerate() {
         if deviation < EXACT_AFTER_PROJECTION * magnitudes[i] {
