@@ -48,27 +48,42 @@ impl LinearMap {
         simd.vectorize(
             #[inline(always)]
             || {
-                // Four vectors of sums fill the registers. The more outputs share them, the more
-                // often each load is used.
-                let mut rest = &self.coefficients[..];
-                let mut count = 0;
-                while self.apply_block::<S, 4>(simd, &mut rest, memory, &mut outputs[count..]) {
-                    count += 4;
+                // The more outputs share each load, the better. Only the widest vectors come with
+                // registers for more than four sums.
+                if S::f64s::LEN == WIDTH {
+                    self.apply_blocks::<S, 4, 4>(simd, memory, outputs)
+                } else {
+                    self.apply_blocks::<S, 1, 2>(simd, memory, outputs)
                 }
-                if self.apply_block::<S, 2>(simd, &mut rest, memory, &mut outputs[count..]) {
-                    count += 2;
-                }
-                if self.apply_block::<S, 1>(simd, &mut rest, memory, &mut outputs[count..]) {
-                    count += 1;
-                }
-                count
             },
         )
     }
 
+    /// Computes four outputs at a time and then two, with so many of a lane's vectors at a time.
+    #[inline(always)]
+    fn apply_blocks<S: Simd, const OF_FOUR: usize, const OF_TWO: usize>(
+        &self,
+        simd: S,
+        memory: &[Lane],
+        outputs: &mut [Lane],
+    ) -> usize {
+        let mut rest = &self.coefficients[..];
+        let mut count = 0;
+        while self.apply_block::<S, 4, OF_FOUR>(simd, &mut rest, memory, &mut outputs[count..]) {
+            count += 4;
+        }
+        if self.apply_block::<S, 2, OF_TWO>(simd, &mut rest, memory, &mut outputs[count..]) {
+            count += 2;
+        }
+        if self.apply_block::<S, 1, 4>(simd, &mut rest, memory, &mut outputs[count..]) {
+            count += 1;
+        }
+        count
+    }
+
     /// Computes the next `OUTPUTS` outputs, if the `rest` of the coefficients has so many.
     #[inline(always)]
-    fn apply_block<S: Simd, const OUTPUTS: usize>(
+    fn apply_block<S: Simd, const OUTPUTS: usize, const PARTS: usize>(
         &self,
         simd: S,
         rest: &mut &[f64],
@@ -79,21 +94,30 @@ impl LinearMap {
         let Some(block) = rest.split_off(..OUTPUTS * (inputs + 1)) else {
             return false;
         };
-        // Sum `i` is of the output `i / parts`, and of the part `i % parts` from the first.
-        let parts = LANES / WIDTH / OUTPUTS;
-        let offsets = each!(i => block[i / parts * (inputs + 1)]);
-        let factors = each!(i => &block[i / parts * (inputs + 1) + 1..][..inputs]);
+        let mut rows = [block; OUTPUTS];
+        for (output, row) in rows.iter_mut().enumerate() {
+            *row = &block[output * (inputs + 1)..][..inputs + 1];
+        }
         let outputs = &mut outputs[..OUTPUTS];
-        for pass in 0..OUTPUTS {
-            let first = pass * parts;
-            let mut sums = each!(i => f64x8::splat(simd, offsets[i]));
-            for j in 0..inputs {
-                let input = &memory[self.inputs[j] as usize];
-                sums =
-                    each!(i => input.part(simd, first + i % parts).mul_add(factors[i][j], sums[i]));
+        for first in (0..LANES / WIDTH).step_by(PARTS) {
+            let mut sums = [[f64x8::splat(simd, 0.0); PARTS]; OUTPUTS];
+            for (sums, row) in sums.iter_mut().zip(rows) {
+                *sums = [f64x8::splat(simd, row[0]); PARTS];
             }
-            for (i, sum) in sums.iter().enumerate() {
-                sum.store_slice(&mut outputs[i / parts].0[(first + i % parts) * WIDTH..][..WIDTH]);
+            for (j, &input) in self.inputs.iter().enumerate() {
+                let input = &memory[input as usize];
+                for part in 0..PARTS {
+                    let values = input.part(simd, first + part);
+                    for output in 0..OUTPUTS {
+                        sums[output][part] =
+                            values.mul_add(rows[output][j + 1], sums[output][part]);
+                    }
+                }
+            }
+            for (output, sums) in outputs.iter_mut().zip(&sums) {
+                for (part, sum) in sums.iter().enumerate() {
+                    sum.store_slice(&mut output.0[(first + part) * WIDTH..][..WIDTH]);
+                }
             }
         }
         true

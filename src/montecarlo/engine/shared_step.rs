@@ -1,13 +1,13 @@
 //! One step of a filter with shared gains, as real matrices over the rows of a batch's memory.
 
-use fearless_simd::Simd;
+use fearless_simd::{Level, Simd, dispatch};
 use nalgebra::DMatrix;
 
 use super::layout::Layout;
 use crate::analysis::{Affine, ScheduledStep};
 use crate::experiment::Group;
 use crate::formula::{LANES, Lane, LinearMap, Matrix, lane};
-use crate::linalg::tolerance::UNBOUNDED_NEES;
+
 use crate::linalg::{Scalar, real_parts};
 use crate::montecarlo::statistics::report::{SharedGroup, SharedReport};
 
@@ -53,6 +53,8 @@ impl SharedStep {
                 SharedGroup {
                     whitener: lower(&claim.whitener),
                     unclaimed: has_unclaimed.then(|| Box::new(lower(&claim.unclaimed))),
+                    precision: (claim.whitener.shape() == (1, 1))
+                        .then(|| claim.whitener[0].modulus_squared()),
                     reported_mse: found.reported_mse,
                     rank: claim.whitener.nrows(),
                 }
@@ -89,7 +91,7 @@ impl SharedStep {
         bytes
     }
 
-    /// Advances the filter's own rows, and writes the part of its report that differs between runs.
+    /// Advances the filter's own rows, and writes the error into its report.
     ///
     /// From the error's rows on, it may overwrite as many rows as one of its estimates has.
     #[inline(always)]
@@ -124,19 +126,6 @@ impl SharedStep {
                 *error = lane!(run => error.0[run] - state.0[run]);
             }
         }
-        for (group, rows) in self.report.groups.iter().zip(&report.groups) {
-            let Some(group) = group else {
-                continue;
-            };
-            memory[rows.whitened_error] = group.whitener.squared_norm(simd, memory);
-            if let Some(map) = &group.unclaimed {
-                let (unclaimed, claimed) =
-                    (map.squared_norm(simd, memory), memory[rows.whitened_error]);
-                let unbounded = UNBOUNDED_NEES * group.rank.max(1) as f64;
-                memory[rows.whitened_error] =
-                    lane!(run => if unclaimed.0[run] > 1.0 { unbounded } else { claimed.0[run] });
-            }
-        }
     }
 
     /// Writes each group's squared state, over the states that have any variance if some have.
@@ -161,7 +150,7 @@ impl SharedStep {
         }
     }
 
-    /// Writes the rest of the report, which is the same in every run.
+    /// Writes the rest of the report.
     pub fn complete_report(&self, layout: &Layout, memory: &mut [Lane]) {
         let report = &layout.report;
         for (group, rows) in self.report.groups.iter().zip(&report.groups) {
@@ -173,7 +162,9 @@ impl SharedStep {
             };
             memory[rows.reported_mse] = Lane([group.reported_mse; LANES]);
             // An unbounded NEES counts even where no variance at all is claimed.
-            let (rank, whitened) = (group.rank as f64, memory[rows.whitened_error]);
+            let whitened = dispatch!(Level::new(), simd => group.whitened_error(simd, memory));
+            let rank = group.rank as f64;
+            memory[rows.whitened_error] = whitened;
             memory[rows.rank] = lane!(run => rank.max(f64::from(whitened.0[run] > 0.0)));
         }
         for (row, &value) in layout.covariance.places.clone().zip(&self.covariance) {

@@ -5,7 +5,7 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::{Simd, f64x2, f64x4, prelude::*};
+use fearless_simd::{Simd, f64x2, f64x8, prelude::*};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
@@ -110,19 +110,20 @@ impl Ziggurat {
         row: &mut Lane,
     ) {
         let mut doubtful_runs = 0;
-        for first in (0..LANES).step_by(4) {
-            let words = &words.0[first..first + 4];
+        for first in (0..LANES).step_by(8) {
+            let words = &words.0[first..first + 8];
             // One load gets a layer's scale and the next one, which is quicker than a gather.
-            let mut pairs = [f64x2::splat(simd, 0.0); 4];
-            let mut positions = [0.0; 4];
-            for i in 0..4 {
+            let mut pairs = [f64x2::splat(simd, 0.0); 8];
+            let mut positions = [0.0; 8];
+            for i in 0..8 {
                 pairs[i] = f64x2::from_slice(simd, &self.scales[layer(words[i])..][..2]);
                 positions[i] = f64::from(position(words[i]));
             }
-            let (low, high) = (pairs[0].combine(pairs[1]), pairs[2].combine(pairs[3]));
+            let low = (pairs[0].combine(pairs[1])).combine(pairs[2].combine(pairs[3]));
+            let high = (pairs[4].combine(pairs[5])).combine(pairs[6].combine(pairs[7]));
             let (scales, scales_above) = low.deinterleave(high);
-            let x = f64x4::load_array(simd, positions) * scales;
-            x.store_slice(&mut row.0[first..first + 4]);
+            let x = f64x8::load_array(simd, positions) * scales;
+            x.store_slice(&mut row.0[first..first + 8]);
             doubtful_runs |= x.abs().simd_ge(scales_above * SAFE_REACH).to_bitmask() << first;
         }
         while doubtful_runs != 0 {

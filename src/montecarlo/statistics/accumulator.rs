@@ -252,16 +252,23 @@ impl Accumulator {
         let index = record.index;
         let error = &memory[report.error.clone()];
         let is_judged = index.is_judged(record.step);
-        for (g, (group, rows)) in record.groups.iter().zip(&report.groups).enumerate() {
+        for (g, group) in record.groups.iter().enumerate() {
             let Some(analytic) = &shared.groups[g] else {
                 unreachable!("every group has a rank");
             };
             let squared_error = group_squared_error(simd, error, group, report.parts);
-            let whitened_error = Runs::load(simd, &memory[rows.whitened_error]);
             let sums = StepSums {
                 squared_error: squared_error.total(),
             };
-            let whitened_total = whitened_error.total();
+            let (whitened_error, whitened_total) = if let Some(precision) = analytic.precision {
+                (
+                    squared_error * Runs::splat(simd, precision),
+                    sums.squared_error * precision,
+                )
+            } else {
+                let whitened_error = Runs::load(simd, &analytic.whitened_error(simd, memory));
+                (whitened_error, whitened_error.total())
+            };
             // The first group has all the states, so nothing is written if any run has diverged.
             if g == 0 {
                 if !is_sound(sums.squared_error + whitened_total + analytic.reported_mse) {
@@ -290,7 +297,7 @@ impl Accumulator {
                     rank: RUNS * rank,
                     runs_with_nees: RUNS,
                     squared_state: if record.reads_truth {
-                        Runs::load(simd, &memory[rows.squared_state]).total()
+                        Runs::load(simd, &memory[report.groups[g].squared_state]).total()
                     } else {
                         0.0
                     },

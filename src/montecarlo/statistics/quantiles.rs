@@ -103,11 +103,8 @@ impl Histogram {
 
         let low = least >> shift;
         let span = (most >> shift) - low + 1;
-        let mut counts = [0; DENSE_BINS + 1];
-        for &key in keys {
-            // The absent keys are counted past the last bin.
-            counts[((key >> shift) - low).min(DENSE_BINS as u32) as usize] += 1;
-        }
+        let mut counts = [0; 2 * DENSE_BINS];
+        dispatch!(Level::new(), _simd => count_keys(keys, shift, low, &mut counts));
         for bin in &self.bins {
             counts[((bin.prefix >> (shift - self.shift)) - low) as usize] += bin.count;
         }
@@ -309,6 +306,21 @@ fn range_of(keys: &[u32]) -> Range<u32> {
         end = end.max(key.wrapping_add(1));
     }
     least..end
+}
+
+/// Counts keys in the bins from the prefix `low` on. The absent ones go past the last bin.
+#[inline(always)]
+fn count_keys(keys: &[u32], shift: u32, low: u32, counts: &mut [u32; 2 * DENSE_BINS]) {
+    // The bins of many keys are found first, since that vectorises.
+    let mut bins = [0; 8 * LANES];
+    for keys in keys.chunks(bins.len()) {
+        for (bin, &key) in bins.iter_mut().zip(keys) {
+            *bin = ((key >> shift) - low).min(DENSE_BINS as u32);
+        }
+        for &bin in &bins[..keys.len()] {
+            counts[bin as usize % (2 * DENSE_BINS)] += 1;
+        }
+    }
 }
 
 /// Lists the bins that have a count, of those from the prefix `low` on.

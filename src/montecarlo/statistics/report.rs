@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
+use fearless_simd::Simd;
+
 use crate::analysis::ExactStep;
-use crate::formula::LinearMap;
+use crate::formula::{Lane, LinearMap, lane};
+use crate::linalg::tolerance::UNBOUNDED_NEES;
 
 /// These rows hold the report of the filter that has just taken its step.
 pub struct ReportRows {
@@ -49,9 +52,25 @@ pub struct SharedGroup {
     /// A singular covariance has this map. Where its result has a norm above 1, the error lies in a
     /// direction without variance.
     pub unclaimed: Option<Box<LinearMap>>,
+    /// A group of one entry with a variance has its reciprocal here, which does the whitener's work.
+    pub precision: Option<f64>,
     pub reported_mse: f64,
     /// This is the rank of the reported covariance.
     pub rank: usize,
+}
+
+impl SharedGroup {
+    /// Computes the squared norm of the whitened error that stands in `memory`.
+    #[inline(always)]
+    pub fn whitened_error<S: Simd>(&self, simd: S, memory: &[Lane]) -> Lane {
+        let claimed = self.whitener.squared_norm(simd, memory);
+        let Some(map) = &self.unclaimed else {
+            return claimed;
+        };
+        let unclaimed = map.squared_norm(simd, memory);
+        let unbounded = UNBOUNDED_NEES * self.rank.max(1) as f64;
+        lane!(run => if unclaimed.0[run] > 1.0 { unbounded } else { claimed.0[run] })
+    }
 }
 
 /// Shared gains tell this of one group at one step, without any run.
