@@ -88,6 +88,14 @@ impl<'a> Runner<'a> {
         Ok(results)
     }
 
+    /// Returns the totals of all the rows.
+    pub fn finish(mut self) -> Totals {
+        for series in &mut self.totals.whiteness {
+            series.sum_pending();
+        }
+        self.totals
+    }
+
     /// Tells whether the latest step reported no failure, and has finite results.
     fn is_sound(&mut self) -> bool {
         let slots = self.forward.latest().slots();

@@ -2,6 +2,10 @@
 
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
+use crate::linalg::inner;
+
+/// So many values are summed together, which lets the sums run on vector instructions.
+const PENDING_VALUES: usize = 256;
 /// The test looks at so many lags, as Durbin and Koopman's diagnostics do.
 pub const LAGS: usize = 9;
 
@@ -21,8 +25,10 @@ pub struct Whiteness {
     lagged_products: [f64; LAGS],
     /// These are the first values of the series.
     earliest: [f64; LAGS],
-    /// These are the last values of the series, the newest first.
+    /// These are the last values that are in the sums, the newest last.
     latest: [f64; LAGS],
+    /// These values are not yet in the sums, nor counted.
+    pending: Vec<f64>,
 }
 
 /// These are the sample moments of a series. A standard normal one has 0, 1, 0 and 3.
@@ -43,27 +49,47 @@ pub struct LjungBox {
 impl Whiteness {
     /// Adds the next value of the series, unless it is NaN.
     #[inline]
-    pub fn push(&mut self, value: f64) {
+    pub(super) fn push(&mut self, value: f64) {
         if value.is_nan() {
             return;
         }
+        self.pending.push(value);
+        if self.pending.len() == PENDING_VALUES {
+            self.sum_pending();
+        }
+    }
+
+    /// Takes the pending values into the sums. A series must end with this.
+    pub(super) fn sum_pending(&mut self) {
+        let length = self.pending.len();
+        if self.count == 0 && length > 0 {
+            self.origin = self.pending[0];
+        }
+        let mut series = [0.0; LAGS + PENDING_VALUES];
+        let mut squares = [0.0; PENDING_VALUES];
+        series[..LAGS].copy_from_slice(&self.latest);
+        for ((x, square), value) in series[LAGS..]
+            .iter_mut()
+            .zip(&mut squares)
+            .zip(&self.pending)
+        {
+            *x = value - self.origin;
+            *square = *x * *x;
+        }
+        let (x, squares) = (&series[LAGS..][..length], &squares[..length]);
+        self.sum += inner(x, &[1.0; PENDING_VALUES][..length]);
+        self.sum_of_squares += inner(x, x);
+        self.sum_of_cubes += inner(x, squares);
+        self.sum_of_fourth_powers += inner(squares, squares);
+        for (sum, lag) in self.lagged_products.iter_mut().zip(1..) {
+            *sum += inner(x, &series[LAGS - lag..][..length]);
+        }
         if self.count == 0 {
-            self.origin = value;
+            self.earliest.copy_from_slice(&series[LAGS..][..LAGS]);
         }
-        let x = value - self.origin;
-        self.sum += x;
-        self.sum_of_squares += x * x;
-        self.sum_of_cubes += x * x * x;
-        self.sum_of_fourth_powers += x * x * x * x;
-        for (sum, earlier) in self.lagged_products.iter_mut().zip(self.latest) {
-            *sum += x * earlier;
-        }
-        self.latest.copy_within(..LAGS - 1, 1);
-        self.latest[0] = x;
-        if self.count < LAGS {
-            self.earliest[self.count] = x;
-        }
-        self.count += 1;
+        self.latest.copy_from_slice(&series[length..][..LAGS]);
+        self.count += length;
+        self.pending.clear();
     }
 
     pub fn moments(&self) -> Moments {
@@ -97,7 +123,10 @@ impl Whiteness {
         let mean = self.sum / n;
         let pairs = n - lag as f64;
         // Every value is in two pairs, except that those at either end are in one.
-        let ends: f64 = self.earliest[..lag].iter().chain(&self.latest[..lag]).sum();
+        let ends: f64 = self.earliest[..lag]
+            .iter()
+            .chain(&self.latest[LAGS - lag..])
+            .sum();
         let covariance =
             self.lagged_products[lag - 1] - mean * (2.0 * self.sum - ends) + pairs * mean * mean;
         covariance / (self.sum_of_squares - n * mean * mean)

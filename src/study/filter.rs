@@ -1,12 +1,15 @@
 //! The job `filter`: a scenario's filters on recorded data.
 //!
-//! One chunk of rows is read while the one before is filtered, and the one before that goes to the
-//! sink. Only smoothing holds all the rows.
+//! Chunks of rows are read, filtered and sent to the sink at the same time, with a few waiting in
+//! between. Only smoothing holds all the rows.
+
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
+use super::stages::{Stages, locked};
 use crate::constraint::{ConstraintCheck, check_lane_filter};
 use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::Diagnostic;
@@ -18,7 +21,7 @@ use crate::recording::{AngleCheck, CovarianceCheck, EmptyInput, Runner, StepFail
 
 /// A chunk has about so many values for all filters: enough to hide the cost of handing it over,
 /// and few enough to stay in the cache.
-const CHUNK_VALUES: usize = 1 << 15;
+const CHUNK_VALUES: usize = 1 << 14;
 const LEAST_CHUNK_ROWS: usize = 16;
 const MOST_CHUNK_ROWS: usize = 4096;
 /// So many outputs without any value are named in warnings.
@@ -78,6 +81,7 @@ pub fn filter<E: From<InputError> + Send>(
     }
     let mut warnings = scenario.warn(&of_constraints, observer);
 
+    let data = &Mutex::new(data);
     let mut pipeline = Pipeline {
         scenario,
         data,
@@ -92,17 +96,20 @@ pub fn filter<E: From<InputError> + Send>(
     observer(Event::StartedCounting { counted: "rows" });
     let unsent = pipeline.forward(observer, sink);
     observer(Event::Finished);
-    pipeline.send_rest(&unsent?, sink)?;
+    let unsent = unsent?;
+    if smooths {
+        pipeline.send_smoothed(&unsent, sink)?;
+    }
 
     for warning in pipeline.data_warnings().map_err(bad_data)? {
         observer(Event::Warning(&warning.render_warning(&[])));
         warnings.push(warning.message);
     }
-    let remarks = [matched.remark.clone(), pipeline.data.remark()];
+    let remarks = [matched.remark.clone(), locked(data).remark()];
     let runners = pipeline.runners.iter_mut();
     let culprits: Vec<Diagnostic> = runners.filter_map(|runner| runner.culprit.take()).collect();
     scenario.warn_further(&culprits, &mut warnings, observer);
-    let totals = pipeline.runners.into_iter().map(|runner| runner.totals);
+    let totals = pipeline.runners.into_iter().map(Runner::finish);
     Ok(FilterResult {
         rows: pipeline.seen.rows,
         has_rising_time: pipeline.seen.latest_time.is_finite(),
@@ -181,9 +188,10 @@ impl Unsent {
 }
 
 /// This takes the chunks from the reader through the filters to the sink.
-struct Pipeline<'a> {
+struct Pipeline<'a, 'd> {
     scenario: &'a Scenario,
-    data: &'a mut Data,
+    /// The reader has these to itself, unless a message is to name a place in them.
+    data: &'a Mutex<&'d mut Data>,
     matched: &'a Matched,
     smooths: bool,
     runners: Vec<Runner<'a>>,
@@ -192,64 +200,64 @@ struct Pipeline<'a> {
     covariances: CovarianceCheck<'a>,
 }
 
-impl Pipeline<'_> {
-    /// Filters all the rows, and returns the chunks that have not gone to the sink: the last one,
-    /// or all of them if they are to be smoothed.
+impl Pipeline<'_, '_> {
+    /// Filters all the rows. They go to the sink, or are returned if they are to be smoothed.
     fn forward<E: From<InputError> + Send>(
         &mut self,
         observer: Observer,
         sink: Sink<E>,
     ) -> Result<Vec<Unsent>, E> {
-        let matched = self.matched;
+        let (data, matched, smooths) = (self.data, self.matched, self.smooths);
         let chunk_rows = (CHUNK_VALUES / matched.fields.len() / self.runners.len())
             .clamp(LEAST_CHUNK_ROWS, MOST_CHUNK_ROWS);
-        let mut unsent: Vec<Unsent> = Vec::new();
-        let mut chunk = self.data.read(matched, chunk_rows).map_err(bad_data)?;
-        while !chunk.lines.is_empty() {
-            let ready = if self.smooths { None } else { unsent.pop() };
-            let read = || self.data.read(matched, chunk_rows);
-            let filter = || -> Vec<_> {
-                let runners = self.runners.par_iter_mut();
-                runners.map(|runner| runner.advance(&chunk)).collect()
-            };
-            let send = || match ready {
-                Some(ready) => sink(&ready.without_smoothing()),
-                None => Ok(()),
-            };
-            let check = || self.covariances.first_invalid(&chunk);
-            let ((next, invalid), (results, sent)) =
-                rayon::join(|| rayon::join(read, check), || rayon::join(filter, send));
-
-            sent?;
-            if let Some(invalid) = invalid {
-                let error = self.covariances.explain(&invalid, &chunk, self.data);
-                return Err(self.scenario.refuse(error).into());
-            }
-            let filtered = self.require_inputs(results)?;
-            self.require_started(&chunk)?;
-            self.seen.add(&chunk, matched.fields.len());
-            self.angles.add(&chunk);
-            self.require_room_to_smooth()?;
-            observer(Event::Advanced {
-                units: chunk.lines.len() as u64,
-            });
-            unsent.push(Unsent {
-                data: chunk,
-                filtered,
-            });
-            chunk = next.map_err(bad_data)?;
-        }
+        let mut unsent = Vec::new();
+        let stages = Stages {
+            produce: &mut || match locked(data).read(matched, chunk_rows) {
+                Ok(chunk) if chunk.lines.is_empty() => None,
+                Ok(chunk) => Some(Ok(chunk)),
+                Err(error) => Some(Err(bad_data(error).into())),
+            },
+            transform: &mut |chunk| Ok(self.filter_chunk(chunk)?),
+            consume: &mut |chunk: Unsent| {
+                observer(Event::Advanced {
+                    units: chunk.data.lines.len() as u64,
+                });
+                if !smooths {
+                    return sink(&chunk.without_smoothing());
+                }
+                unsent.push(chunk);
+                Ok(())
+            },
+        };
+        stages.run()?;
         Ok(unsent)
     }
 
-    /// Sends the last chunks, with their smoothed rows if those are wanted.
-    fn send_rest<E>(&mut self, unsent: &[Unsent], sink: Sink<E>) -> Result<(), E> {
-        let mut smoothed = Vec::new();
-        if self.smooths {
-            let chunks: Vec<&Chunk> = unsent.iter().map(|unsent| &unsent.data).collect();
-            let runners = self.runners.par_iter_mut();
-            smoothed = runners.map(|runner| runner.smooth(&chunks)).collect();
+    fn filter_chunk(&mut self, chunk: Chunk) -> Result<Unsent, InputError> {
+        if let Some(invalid) = self.covariances.first_invalid(&chunk) {
+            let error = self
+                .covariances
+                .explain(&invalid, &chunk, &locked(self.data));
+            return Err(self.scenario.refuse(error));
         }
+        let runners = self.runners.par_iter_mut();
+        let results = runners.map(|runner| runner.advance(&chunk)).collect();
+        let filtered = self.require_inputs(results)?;
+        self.require_started(&chunk)?;
+        self.seen.add(&chunk, self.matched.fields.len());
+        self.angles.add(&chunk);
+        self.require_room_to_smooth()?;
+        Ok(Unsent {
+            data: chunk,
+            filtered,
+        })
+    }
+
+    /// Smooths all the chunks, and sends them.
+    fn send_smoothed<E>(&mut self, unsent: &[Unsent], sink: Sink<E>) -> Result<(), E> {
+        let chunks: Vec<&Chunk> = unsent.iter().map(|unsent| &unsent.data).collect();
+        let runners = self.runners.par_iter_mut();
+        let smoothed: Vec<_> = runners.map(|runner| runner.smooth(&chunks)).collect();
 
         let mut start = 0;
         for unsent in unsent {
@@ -271,7 +279,7 @@ impl Pipeline<'_> {
     ) -> Result<Vec<Vec<f64>>, InputError> {
         let results: Result<_, EmptyInput> = results.into_iter().collect();
         results.map_err(|empty| {
-            let place = self.data.place(empty.line, empty.column);
+            let place = locked(self.data).place(empty.line, empty.column);
             let message = format!("{place}: it is empty, and a formula needs its value");
             bad_data(Diagnostic::new(message).help("fill it in, or remove the row"))
         })
@@ -289,7 +297,7 @@ impl Pipeline<'_> {
                     "filter `{}`: the Fisher start is impossible, since {}, row {} does not \
                      determine the state",
                     filter.name(),
-                    self.data.name,
+                    locked(self.data).name,
                     chunk.lines[0]
                 );
                 let error = Diagnostic::at(filter.spec.span, message)
@@ -312,7 +320,7 @@ impl Pipeline<'_> {
         }
         let message = format!(
             "{}: smoothing is past its limit of {most_rows} rows for these filters",
-            self.data.name
+            locked(self.data).name
         );
         let help = "smooth one filter at a time with `--only`, or split the data";
         Err(bad_data(Diagnostic::new(message).help(help)))
@@ -321,13 +329,14 @@ impl Pipeline<'_> {
     /// Lists the reader's warnings, the angles that seem to be degrees, and the outputs that no row
     /// has held.
     fn data_warnings(&mut self) -> Result<Vec<Diagnostic>, Diagnostic> {
-        let mut warnings = self.data.take_warnings()?;
-        warnings.extend(self.angles.warnings(self.data));
+        let mut data = locked(self.data);
+        let mut warnings = data.take_warnings()?;
+        warnings.extend(self.angles.warnings(&data));
         let outputs = &self.seen.outputs_without_value;
         for &output in outputs.iter().take(MOST_NAMED_OUTPUTS) {
             warnings.push(Diagnostic::new(format!(
                 "{}: no row has a value for `{}`",
-                self.data.name,
+                data.name,
                 self.scenario.experiment.outputs().entry_names[output]
             )));
         }

@@ -32,6 +32,7 @@ mod run;
 mod saved;
 mod score;
 mod shard;
+mod stages;
 mod sweep;
 mod threads;
 mod trace;

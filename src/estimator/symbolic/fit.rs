@@ -8,7 +8,11 @@ use crate::formula::{Expr, Matrix, Unary};
 use crate::linalg::real_parts;
 use crate::linalg::tolerance::FREE_INNOVATION;
 
-/// The fit of one measurement. Whatever does not apply is NaN.
+/// So many outputs share one logarithm. Each factor is a unit over a deviation, so that their
+/// product stays within the range of doubles for as long as the filter does.
+const FACTORS_OF_A_LOGARITHM: usize = 4;
+
+/// The fit of one measurement.  Whatever does not apply is NaN.
 ///
 /// A column holds the real and, in a complex scenario, the imaginary part of each output in turn.
 pub struct Fit {
@@ -43,10 +47,17 @@ impl Fit {
         let parts = real_parts(context.complex) as f64;
         let mut outputs = Expr::ZERO;
         let mut log_determinant = update.log_resolved.clone();
-        for (output, is_observed) in update.outputs.iter().zip(observed.entries()) {
-            let counts = &output.is_informative * &is_observed.re;
-            log_determinant =
-                log_determinant - counts.choose(&output.precision.apply(Unary::Log), &Expr::ZERO);
+        let mut product = Expr::ONE;
+        for (i, output) in update.outputs.iter().enumerate() {
+            let counts = &output.is_informative * &observed[(i, 0)].re;
+            let unit = context.model.units.outputs[i];
+            product =
+                product * counts.choose(&(output.precision.apply(Unary::Sqrt) * unit), &Expr::ONE);
+            log_determinant = log_determinant + &counts * (2.0 * unit.ln());
+            if (i + 1) % FACTORS_OF_A_LOGARITHM == 0 || i + 1 == update.outputs.len() {
+                log_determinant = log_determinant - product.apply(Unary::Log) * 2.0;
+                product = Expr::ONE;
+            }
             outputs = outputs + counts;
         }
 

@@ -5,6 +5,7 @@
 //! numbers at once, in vectors. Every other number goes to `zmij`, whose text this matches.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 
@@ -13,7 +14,7 @@ use crate::formula::has_multiply_add;
 /// A number takes at most so many bytes.
 pub const LONGEST: usize = 24;
 /// Writing a number may change so many bytes.
-pub const ROOM: usize = 48;
+pub const ROOM: usize = 64;
 /// The digits of so many numbers are found at a time.
 pub const BLOCK: usize = 128;
 
@@ -63,22 +64,29 @@ struct Decimal {
 /// This holds the digits of a block of numbers.
 pub struct Digits {
     values: [f64; BLOCK],
-    factors: [f64; BLOCK],
-    /// The point follows so many digits of each number.
-    points: [i32; BLOCK],
-    lasts: [u32; BLOCK],
-    /// These are the first 16 digits of each number. The layout reads 16 bytes past them.
+    /// These are the first 16 digits of each number. Writing one reads 16 bytes past them.
     text: [[u8; 8]; 2 * BLOCK + 2],
+    lasts: [u8; BLOCK],
+    /// So many of the digits stand before the point. A number under 1 has none.
+    whole_digits: [u8; BLOCK],
+    /// These three count the bytes of a cell, from its comma: up to the first digit, up to the first
+    /// after the point that is no leading zero, and in all.
+    starts: [u8; BLOCK],
+    fraction_starts: [u8; BLOCK],
+    /// This is 0 for a number that the short cut leaves.
+    lengths: [u8; BLOCK],
 }
 
 impl Digits {
     pub fn new() -> Self {
         Self {
             values: [0.0; BLOCK],
-            factors: [0.0; BLOCK],
-            points: [0; BLOCK],
-            lasts: [0; BLOCK],
             text: [[0; 8]; 2 * BLOCK + 2],
+            lasts: [0; BLOCK],
+            whole_digits: [0; BLOCK],
+            starts: [0; BLOCK],
+            fraction_starts: [0; BLOCK],
+            lengths: [0; BLOCK],
         }
     }
 
@@ -95,56 +103,82 @@ impl Digits {
 
     #[inline(always)]
     fn find_all(&mut self) {
+        let mut factors = [0.0; BLOCK];
+        // The point follows so many digits of each number.
+        let mut points = [0; BLOCK];
         for i in 0..BLOCK {
             let exponent = (self.values[i].abs().to_bits() >> FRACTION_BITS) as usize;
             let scale = SCALES[exponent.wrapping_sub(FIRST_EXPONENT).min(EXPONENTS)];
-            self.factors[i] = scale.factor;
-            self.points[i] = 17 - scale.decimals;
+            factors[i] = scale.factor;
+            points[i] = 17 - scale.decimals;
         }
         let mut halves = [[0; 2]; BLOCK];
         for (i, halves) in halves.iter_mut().enumerate() {
-            let decimal = shortest(self.values[i].abs(), self.factors[i]);
+            let decimal = shortest(self.values[i].abs(), factors[i]);
             *halves = decimal.halves;
-            self.lasts[i] = decimal.last;
-            self.points[i] -= i32::from(decimal.is_padded);
+            self.lasts[i] = b'0'.wrapping_add(decimal.last as u8);
+            points[i] -= i32::from(decimal.is_padded);
         }
-        for (text, &half) in self.text.iter_mut().zip(halves.as_flattened()) {
+        let mut final_zeros = [0; 2 * BLOCK];
+        for (i, &half) in halves.as_flattened().iter().enumerate() {
             let [high, low] = [four_digits(half / 10_000), four_digits(half % 10_000)];
-            *text = (u64::from(high) | u64::from(low) << 32).to_le_bytes();
+            let digits = u64::from(high) | u64::from(low) << 32;
+            self.text[i] = (digits | u64::from_le_bytes([b'0'; 8])).to_le_bytes();
+            final_zeros[i] = digits.leading_zeros() as i32 / 8;
+        }
+        for i in 0..BLOCK {
+            let (of_first, of_second) = (final_zeros[2 * i], final_zeros[2 * i + 1]);
+            let zeros = of_second + if of_second == 8 { of_first } else { 0 };
+            let significant = if self.lasts[i] == b'0' {
+                16 - zeros
+            } else {
+                17
+            };
+            let whole_digits = points[i].max(0);
+            let start = 1 + i32::from(self.values[i].is_sign_negative());
+            let fraction_start = start + whole_digits.max(1) + 1 + whole_digits - points[i];
+            let length = fraction_start + (significant - whole_digits).max(1);
+            self.whole_digits[i] = whole_digits as u8;
+            self.starts[i] = start as u8;
+            self.fraction_starts[i] = fraction_start as u8;
+            self.lengths[i] = if factors[i] == 0.0 { 0 } else { length as u8 };
         }
     }
 
-    /// Writes the number of that index as in `12.5`, `300.0` or `0.0025`, and returns the length.
-    /// One that is not finite has no text.
+    /// Writes the numbers of these indices, each after a comma, and returns the length of it all.
+    /// They look like `12.5`, `300.0` or `0.0025`, and one that is not finite has no text.
     #[inline]
-    pub fn write(&self, index: usize, room: &mut [u8; ROOM]) -> usize {
-        const ZEROS: [u8; 16] = [b'0'; 16];
-        let value = self.values[index];
-        if self.factors[index] == 0.0 {
-            return write_any(value, room);
+    pub fn write_cells(&self, indices: Range<usize>, text: &mut [u8]) -> usize {
+        let mut end = 0;
+        for index in indices.start..indices.end.min(BLOCK) {
+            let room = text[end..].first_chunk_mut().expect("the text has room");
+            end += self.write_cell(index, room);
         }
-        let text = &self.text.as_flattened()[16 * index..][..32];
-        let sixteen = text.first_chunk().expect("there are 16 digits");
-        let (point, last) = (self.points[index], self.lasts[index] as u8);
-        let nonzero = u128::from_be_bytes(*sixteen) ^ u128::from_be_bytes(ZEROS);
-        let final_zeros = nonzero.trailing_zeros() as usize / 8;
-        let significant = select_unpredictable(last == 0, 16 - final_zeros, 17);
+        end
+    }
 
-        let sign = usize::from(value.is_sign_negative());
-        let whole_digits = point.clamp(0, 15) as usize;
-        let point_at = sign + whole_digits.max(1);
-        let rest_at = point_at + 1 + (whole_digits as i32 - point) as usize;
-        room[0] = b'-';
-        room[sign..][..16].copy_from_slice(select_unpredictable(point > 0, sixteen, &ZEROS));
-        room[point_at] = b'.';
-        room[rest_at..][..16].copy_from_slice(&text[whole_digits..][..16]);
-        room[rest_at + 16 - whole_digits] = b'0' + last;
-        rest_at + significant.saturating_sub(whole_digits).max(1)
+    #[inline(always)]
+    fn write_cell(&self, index: usize, room: &mut [u8; ROOM]) -> usize {
+        room[..2].copy_from_slice(b",-");
+        if self.lengths[index] == 0 {
+            return 1 + write_any(self.values[index], &mut room[1..]);
+        }
+        // The remainders change nothing, and spare the checks of the bounds.
+        let whole_digits = usize::from(self.whole_digits[index]) % 16;
+        let start = usize::from(self.starts[index]) % 4;
+        let fraction_start = usize::from(self.fraction_starts[index]) % 32;
+        let digits = &self.text.as_flattened()[16 * index..][..32];
+        let whole = select_unpredictable(whole_digits > 0, &digits[..16], b"0000000000000000");
+        room[start..][..16].copy_from_slice(&whole[..16]);
+        room[start + whole_digits.max(1)] = b'.';
+        room[fraction_start..][..16].copy_from_slice(&digits[whole_digits..][..16]);
+        room[fraction_start + (16 - whole_digits)] = self.lasts[index];
+        self.lengths[index].into()
     }
 }
 
 #[inline(never)]
-fn write_any(value: f64, room: &mut [u8; ROOM]) -> usize {
+fn write_any(value: f64, room: &mut [u8]) -> usize {
     if !value.is_finite() {
         return 0;
     }
@@ -205,14 +239,14 @@ fn whole(number: f64) -> u32 {
     (number + WHOLE_IN_LAST_BITS).to_bits() as u32
 }
 
-/// Returns the text of a number under 10,000 as the bytes of another, with the first in the lowest.
+/// Returns the digits of a number under 10,000 as the bytes of another, with the first in the lowest.
 #[inline(always)]
 fn four_digits(number: u32) -> u32 {
     // The products with 5243 and 103 divide by 100 and by 10, the latter in both pairs at once.
     let hundreds = (number * 5243) >> 19;
     let pairs = hundreds | (number - 100 * hundreds) << 16;
     let tens = ((pairs * 103) >> 10) & 0x000F_000F;
-    tens | (pairs - 10 * tens) << 8 | u32::from_le_bytes(*b"0000")
+    tens | (pairs - 10 * tens) << 8
 }
 
 #[cfg(test)]
@@ -260,14 +294,14 @@ mod tests {
             digits.find(block);
             for (index, &value) in block.iter().enumerate() {
                 let mut room = [b'?'; ROOM];
-                let length = digits.write(index, &mut room);
+                let length = digits.write_cells(index..index + 1, &mut room) - 1;
                 let expected = if value.is_finite() {
                     zmij.format(value)
                 } else {
                     ""
                 };
-                assert_eq!(str::from_utf8(&room[..length]), Ok(expected));
-                assert!(length <= LONGEST);
+                assert_eq!(str::from_utf8(&room[1..=length]), Ok(expected));
+                assert!(room[0] == b',' && length <= LONGEST);
             }
         }
     }

@@ -53,6 +53,26 @@ pub struct DataPart {
     pub is_imaginary: bool,
 }
 
+/// So many neighbouring columns take the places that follow each other from this origin on.
+struct Stretch {
+    origin: Origin,
+    columns: usize,
+}
+
+fn stretches(columns: &[StreamedColumn]) -> Vec<Stretch> {
+    let are_neighbours = |a: &StreamedColumn, b: &StreamedColumn| match (a.origin, b.origin) {
+        (Origin::Filtered(a), Origin::Filtered(b)) | (Origin::Smoothed(a), Origin::Smoothed(b)) => {
+            a + 1 == b
+        }
+        _ => false,
+    };
+    let stretch = |columns: &[StreamedColumn]| Stretch {
+        origin: columns[0].origin,
+        columns: columns.len(),
+    };
+    columns.chunk_by(are_neighbours).map(stretch).collect()
+}
+
 /// This table is written one chunk of rows at a time.
 pub struct StreamedTable {
     name: String,
@@ -60,6 +80,7 @@ pub struct StreamedTable {
     /// These name the step, and the time if there is one.
     leading: Vec<String>,
     columns: Vec<StreamedColumn>,
+    stretches: Vec<Stretch>,
     rows: usize,
     /// This is room for the text that has not yet gone to the file.
     text: Vec<u8>,
@@ -93,6 +114,7 @@ impl StreamedTable {
                 syncing: None,
             },
             leading,
+            stretches: stretches(&columns),
             columns,
             rows: 0,
             text: Vec::new(),
@@ -142,32 +164,31 @@ impl StreamedTable {
         rows: Range<usize>,
         values: &mut Vec<f64>,
     ) {
-        let (count, width) = (chunk.lines.len(), self.columns.len());
-        values.resize(rows.len() * width, 0.0);
-        for (index, column) in self.columns.iter().enumerate() {
-            let cells = values
-                .chunks_exact_mut(width)
-                .map(|row| &mut row[index])
-                .zip(rows.clone());
-            let (source, place) = match column.origin {
-                Origin::Filtered(place) => (results.filtered, place),
-                Origin::Smoothed(place) => (results.smoothed, place),
-                Origin::Data(part) => {
-                    let fields = chunk.values.len() / count;
-                    for (cell, row) in cells {
+        let count = chunk.lines.len();
+        let fields = chunk.values.len() / count;
+        let (filtered, smoothed) = (
+            results.filtered.len() / count,
+            results.smoothed.len() / count,
+        );
+        values.clear();
+        for row in rows {
+            for &Stretch { origin, columns } in &self.stretches {
+                match origin {
+                    Origin::Filtered(place) => {
+                        values.extend(&results.filtered[row * filtered + place..][..columns])
+                    }
+                    Origin::Smoothed(place) => {
+                        values.extend(&results.smoothed[row * smoothed + place..][..columns])
+                    }
+                    Origin::Data(part) => {
                         let value = chunk.values[row * fields + part.field];
-                        *cell = if part.is_imaginary {
+                        values.push(if part.is_imaginary {
                             value.im
                         } else {
                             value.re
-                        };
+                        });
                     }
-                    continue;
                 }
-            };
-            let places = source.len() / count;
-            for (cell, row) in cells {
-                *cell = source[row * places + place];
             }
         }
     }
@@ -187,13 +208,17 @@ impl StreamedTable {
                 end += put(",", &mut text[end..]);
                 end += put(&time.cell, &mut text[end..]);
             }
-            for index in row * width..(row + 1) * width {
-                if index % digits::BLOCK == 0 {
-                    self.digits.find(&values[index..]);
+            let mut cells = row * width..(row + 1) * width;
+            while !cells.is_empty() {
+                let first = cells.start % digits::BLOCK;
+                if first == 0 {
+                    self.digits.find(&values[cells.start..]);
                 }
-                end += put(",", &mut text[end..]);
-                let room = text[end..].first_chunk_mut().expect("the text has room");
-                end += self.digits.write(index % digits::BLOCK, room);
+                let count = cells.len().min(digits::BLOCK - first);
+                end += self
+                    .digits
+                    .write_cells(first..first + count, &mut text[end..]);
+                cells.start += count;
             }
             end += put("\n", &mut text[end..]);
         }
