@@ -76,6 +76,10 @@ pub struct Rule<'a> {
 }
 
 impl Rule<'_> {
+    pub const POSITIVE: Rule<'static> = Rule {
+        holds: &|value| value > 0.0,
+        in_words: "above 0",
+    };
     pub const NOT_NEGATIVE: Rule<'static> = Rule {
         holds: &|value| value >= 0.0,
         in_words: "0 or more",

@@ -31,7 +31,12 @@ pub const STATISTICS: u64 = 100_000_000;
 /// A study may keep so many sums over the runs. Each recorded step adds some.
 pub const SUMS: u64 = 500_000_000;
 pub const SUBSTEPS: u64 = 1000;
-/// A nonlinear state constraint may be linearised so many times at each step.
+/// A soft constraint on a parameter has at most this order, and so many mixed derivatives.
+pub const SOFT_ORDER: usize = 16;
+pub const SOFT_DERIVATIVES: usize = 256;
+pub const MODES: usize = 64;
+/// A nonlinear state constraint or measurement may be linearised, and a robust update weighted, so
+/// many times at each step.
 pub const ITERATIONS: u64 = 50;
 /// Inequalities may hold with equality in so many combinations.
 pub const ACTIVE_SETS: usize = 1024;

@@ -1,7 +1,7 @@
 //! The matrices that a linear filter assumes, step by step.
 
 use super::truth::LinearEquation;
-use crate::constraint::{ConstraintSet, ImposedConstraints, VaryingEquality};
+use crate::constraint::{ConstraintSet, ImposedConstraints, VaryingEquality, soft};
 use crate::diagnostic::Result;
 use crate::estimator::numeric::{LeftMatrices, StepMatrices};
 use crate::linalg::Scalar;
@@ -37,6 +37,7 @@ pub(super) struct FilterModel<'a, T> {
     measurement_noise: VaryingMatrix<T>,
     cross_noise: Option<VaryingMatrix<T>>,
     constraints: ConstraintSet<T>,
+    soft: Option<VaryingMatrix<T>>,
     left_constraints: Vec<VaryingLeft<T>>,
     equality: Option<VaryingEquality<'a, T>>,
 }
@@ -63,6 +64,7 @@ impl<'a, T: Scalar> FilterModel<'a, T> {
             measurement_noise: VaryingMatrix::new(&model.measurement_noise),
             cross_noise: model.cross_noise.as_ref().map(VaryingMatrix::new),
             constraints: ConstraintSet::of(filter),
+            soft: soft::columns(filter).as_ref().map(VaryingMatrix::new),
             left_constraints: filter.left_constraints.iter().map(varying_left).collect(),
             equality: VaryingEquality::of(filter),
         }
@@ -98,6 +100,7 @@ impl<'a, T: Scalar> FilterModel<'a, T> {
                 .transpose()?,
             delta: imposed.delta.clone(),
             target: imposed.target.clone(),
+            soft: self.soft.as_mut().map(|soft| soft.at(point)).transpose()?,
             left_constraints,
             equality: self
                 .equality

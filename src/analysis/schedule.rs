@@ -189,6 +189,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             Carries::Bank { .. } => Succession::Bank,
             Carries::Belief | Carries::Parameters(_) if is_fisher_start => Succession::Afresh,
             Carries::Belief | Carries::Parameters(_) => Succession::Continued,
+            Carries::Modes(_) => unreachable!("an IMM shares no gains"),
         };
         let point = Point::at_step(self.step);
         let truth = self

@@ -12,8 +12,9 @@ use super::scenario_flags::ScenarioFlags;
 use super::stop::Stop;
 use crate::data::{Data, Matched, ReadOptions};
 use crate::diagnostic::Diagnostic;
+use crate::estimator::Filter;
 use crate::output::tables::estimates::{self, EstimateWriter};
-use crate::output::tables::{fit, whiteness};
+use crate::output::tables::{fit, switches, whiteness};
 use crate::output::terminal::{self, troubles};
 use crate::recording::match_columns;
 use crate::scenario::declared_names;
@@ -81,6 +82,8 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     destination.write(|folder| {
         writer.finish(folder)?;
         fit::write(folder, experiment, &result.totals)?;
+        let rows = switches::rows_of_recording(experiment, &result.totals);
+        switches::write(folder, switches::FILE, rows)?;
         whiteness::write(folder, experiment, &result.totals)
     })?;
     let path = destination.commit(record(&job, flags, &matched, &result, troubles))?;
@@ -116,6 +119,10 @@ fn load(
 fn open_destination(job: &Job, flags: &OutputFlags, data: &Path) -> Result<Destination, Stop> {
     let mut files = estimates::files(job.experiment());
     files.extend([fit::FILE, whiteness::FILE].map(String::from));
+    let has_switches = |filter: &Filter| !filter.indicator_names().switches.is_empty();
+    if job.experiment().filters.iter().any(has_switches) {
+        files.push(switches::FILE.into());
+    }
     let destination = job.open_destination(flags, &files)?;
     let Ok(data) = data.canonicalize() else {
         return Ok(destination);

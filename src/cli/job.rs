@@ -8,7 +8,7 @@ use super::destination::{Destination, OutputFlags};
 use super::shell::{override_flags, repeated_flag};
 use super::stop::Stop;
 use crate::experiment::Experiment;
-use crate::store::{Coverage, FileStamp, Overridden, Record, StateVector};
+use crate::store::{Coverage, FileStamp, FilterIndicators, Overridden, Record, StateVector};
 use crate::study::{Event, Scenario};
 use crate::text::shell_word;
 
@@ -96,6 +96,7 @@ impl Job {
                 .collect(),
             state_units: state_units(experiment),
             coverage: Coverage::of(experiment),
+            indicators: indicators(experiment),
             time: None,
             dt: experiment.dt,
             notes,
@@ -124,6 +125,23 @@ fn state_vectors(experiment: &Experiment) -> Vec<StateVector> {
         }
     }
     vectors
+}
+
+fn indicators(experiment: &Experiment) -> BTreeMap<String, FilterIndicators> {
+    let mut all = BTreeMap::new();
+    for filter in &experiment.filters {
+        let names = filter.indicator_names();
+        if names.columns() > 0 {
+            let parameters = names.parameters.into_iter().map(|entry| entry.name);
+            let of_filter = FilterIndicators {
+                parameters: parameters.collect(),
+                modes: names.modes,
+                switches: names.switches,
+            };
+            all.insert(filter.name().into(), of_filter);
+        }
+    }
+    all
 }
 
 /// Gives each entry of the state the unit of its groups, unless they disagree.

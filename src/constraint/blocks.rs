@@ -57,18 +57,16 @@ pub fn process_disturbance(basis: &Matrix, model: &Model) -> Block {
 pub fn fisher_start(filter: &FilterSpec) -> Constraint {
     let model = &filter.model;
     let every_direction = Matrix::identity(model.states());
-    Constraint {
-        origin: Origin {
-            name: "the Fisher start (L H = I)".into(),
-            span: filter.span,
-        },
-        when: Expr::var(VarKind::Step, 0).equal(&Expr::ONE),
-        blocks: vec![unknown_input(
-            0,
-            every_direction,
-            &model.measurement.jacobian.value,
-        )],
-    }
+    let origin = Origin {
+        name: "the Fisher start (L H = I)".into(),
+        span: filter.span,
+    };
+    let block = unknown_input(0, every_direction, &model.measurement.jacobian.value);
+    Constraint::new(
+        origin,
+        Expr::var(VarKind::Step, 0).equal(&Expr::ONE),
+        vec![block],
+    )
 }
 
 /// Builds `H basis`. What H cancels in columns that all runs share must be exactly zero, or their

@@ -68,6 +68,15 @@ impl ConstraintCheck {
             .cloned()
     }
 
+    fn note_rank(&mut self, rank: usize) {
+        let range = self.rank.get_or_insert(RankRange {
+            least: rank,
+            most: rank,
+        });
+        range.least = range.least.min(rank);
+        range.most = range.most.max(rank);
+    }
+
     /// Takes in one step's constraints, and warns if they leave little of the filter.
     pub fn note_constraints<T: Scalar>(
         &mut self,
@@ -77,13 +86,19 @@ impl ConstraintCheck {
         transition: &DMatrix<T>,
         observation: &DMatrix<T>,
     ) {
+        self.note_rank(imposed.rank());
+        self.note_cost(filter, step, imposed, transition, observation);
+    }
+
+    fn note_cost<T: Scalar>(
+        &mut self,
+        filter: &FilterSpec,
+        step: usize,
+        imposed: &ImposedConstraints<T>,
+        transition: &DMatrix<T>,
+        observation: &DMatrix<T>,
+    ) {
         let rank = imposed.rank();
-        let range = self.rank.get_or_insert(RankRange {
-            least: rank,
-            most: rank,
-        });
-        range.least = range.least.min(rank);
-        range.most = range.most.max(rank);
         if rank == 0 || self.about_constraints.is_some() {
             return;
         }
@@ -145,6 +160,8 @@ impl ConstraintCheck {
 
 /// Checks a filter whose gains differ between runs. Constraints that ignore the data are checked
 /// at every step. The others are tried at a typical state, with and without a large innovation.
+/// Only the runs tell at which steps a condition on the data holds, so such a constraint brings no
+/// warning.
 pub fn check_lane_filter(
     filter: &FilterSpec,
     steps: usize,
@@ -160,7 +177,27 @@ pub fn check_lane_filter(
         ..Point::at_step(1)
     };
     let mut check = ConstraintCheck::new(filter, &start);
-    let mut constraints = ConstraintSet::<Complex<f64>>::of(filter);
+    let set = |holds: &dyn Fn(&Constraint) -> bool| {
+        let chosen = filter
+            .constraints
+            .iter()
+            .filter(|constraint| holds(constraint));
+        ConstraintSet::<Complex<f64>>::with_start(filter, chosen.cloned().collect())
+    };
+    let mut scheduled = set(&|constraint| constraint.when.uses_only(&[VarKind::Step]));
+    let mut constraints = set(&|constraint| !constraint.competes());
+    // Competing constraints need not agree, since each is judged on what the others have left.
+    let mut competing = Vec::new();
+    for constraint in filter
+        .constraints
+        .iter()
+        .filter(|constraint| constraint.competes())
+    {
+        competing.push(ConstraintSet::<Complex<f64>>::new(
+            filter,
+            vec![constraint.clone()],
+        ));
+    }
     let mut transition = VaryingMatrix::new(&filter.model.process.jacobian);
     let mut observation = VaryingMatrix::new(&filter.model.measurement.jacobian);
     let mut checked = LastChecked::nothing();
@@ -186,10 +223,17 @@ pub fn check_lane_filter(
             if imposed.needed_precision {
                 require_double_precision(filter, &point)?;
             }
-            if (step > 1 || filter.start != Start::Fisher)
-                && checked.changes_to([&imposed.delta, &transition, &observation])
-            {
-                check.note_constraints(filter, step, &imposed, &transition, &observation);
+            if step == 1 && filter.start == Start::Fisher {
+                continue;
+            }
+            let mut rank = imposed.rank();
+            for alone in &mut competing {
+                rank += alone.at(&point)?.rank();
+            }
+            check.note_rank(rank.min(filter.model.outputs()));
+            let certain = scheduled.at(&point)?;
+            if checked.changes_to([&certain.delta, &transition, &observation]) {
+                check.note_cost(filter, step, &certain, &transition, &observation);
             }
         }
     }

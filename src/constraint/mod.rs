@@ -2,7 +2,8 @@
 //!
 //! [`blocks`] builds the columns of each type of constraint as formulas. [`ConstraintSet`] gives
 //! them numbers at a step and drops the redundant ones; [`symbolic`] does the same for columns that
-//! differ between runs. [`ConstraintCheck`] warns of what they cost.
+//! differ between runs. [`soft`] columns count as noise, and need no rank.
+//! [`ConstraintCheck`] warns of what they cost.
 
 pub mod blocks;
 mod check;
@@ -12,6 +13,7 @@ mod orthonormal;
 mod precise;
 mod reachable;
 mod set;
+pub mod soft;
 pub mod symbolic;
 
 pub use check::{ConstraintCheck, LastChecked, RankRange, check_lane_filter};

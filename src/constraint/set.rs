@@ -58,7 +58,7 @@ struct Remembered<T> {
     imposed: ImposedConstraints<T>,
 }
 
-/// A filter's constraints, whose independent columns are found again only when they change.
+/// A filter's hard constraints, whose independent columns are found again only when they change.
 #[derive(Clone)]
 pub struct ConstraintSet<T> {
     filter: Origin,
@@ -76,6 +76,7 @@ impl<T: Scalar> ConstraintSet<T> {
     const REMEMBERED: usize = 8;
 
     pub fn new(filter: &FilterSpec, mut constraints: Vec<Constraint>) -> Self {
+        constraints.retain(|constraint| !constraint.is_soft);
         let units = filter.model.units.rounded();
         for constraint in &mut constraints {
             for Block { delta, target, .. } in &mut constraint.blocks {
@@ -110,7 +111,11 @@ impl<T: Scalar> ConstraintSet<T> {
 
     /// Gathers all that the filter imposes, a Fisher start included.
     pub fn of(filter: &FilterSpec) -> Self {
-        let mut constraints = filter.constraints.clone();
+        Self::with_start(filter, filter.constraints.clone())
+    }
+
+    /// Gathers some of the filter's constraints, and its Fisher start if it has one.
+    pub fn with_start(filter: &FilterSpec, mut constraints: Vec<Constraint>) -> Self {
         if filter.start == Start::Fisher {
             constraints.push(blocks::fisher_start(filter));
         }

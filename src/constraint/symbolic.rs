@@ -58,6 +58,31 @@ impl OrthogonalColumns {
         }
     }
 
+    /// Starts again, with the same inner product.
+    pub fn without_columns(&self) -> Self {
+        Self::new(self.weights.clone())
+    }
+
+    /// Adds an output of the weight 1, in which `delta` has that `entry` and the columns so far none.
+    pub fn add_output(&mut self, delta: &mut Vec<Term>, entry: &Expr) {
+        delta.resize(self.weights.len(), Term::ZERO);
+        delta.push(entry.clone().into());
+        self.weights.push(Expr::ONE);
+        for earlier in &mut self.columns {
+            earlier.column.delta.push(Term::ZERO);
+        }
+    }
+
+    /// Removes from a delta its parts along the columns from that one on.
+    pub fn reduce_delta(&self, mut delta: Vec<Term>, first: usize) -> Vec<Term> {
+        delta.resize(self.weights.len(), Term::ZERO);
+        for OrthogonalColumn { column, reciprocal } in &self.columns[first..] {
+            let along = self.inner(&column.delta, &delta).scale(reciprocal);
+            delta = minus_multiple(&delta, &along, &column.delta);
+        }
+        delta
+    }
+
     /// Builds `a^H diag(weights) b`.
     pub fn inner(&self, a: &[Term], b: &[Term]) -> Term {
         let pairs = a.iter().zip(&self.weights);
@@ -74,6 +99,7 @@ impl OrthogonalColumns {
 
     /// Splits a column into multiples of the columns so far, and a rest that is orthogonal to them.
     pub fn split(&self, mut column: Column) -> SplitColumn {
+        column.delta.resize(self.weights.len(), Term::ZERO);
         let mut multiples = Vec::new();
         for OrthogonalColumn {
             column: earlier,
@@ -99,13 +125,6 @@ impl OrthogonalColumns {
             reciprocal: reciprocal.clone(),
         });
         reciprocal
-    }
-
-    pub fn rank(&self) -> Expr {
-        self.columns
-            .iter()
-            .map(|column| Expr::ZERO.less(&column.reciprocal))
-            .sum()
     }
 }
 
@@ -190,7 +209,8 @@ impl ColumnRank {
     }
 }
 
-fn unless_round_off(entry: &Term, least_square: &Expr) -> Term {
+/// Takes an entry whose square is under the least one for 0.
+pub fn unless_round_off(entry: &Term, least_square: &Expr) -> Term {
     Term::select(&entry.norm_squared().less(least_square), &Term::ZERO, entry)
 }
 

@@ -8,7 +8,7 @@ use super::kinds::h_infinity::HInfinity;
 use super::numeric::{GainRecursion, SharedGains, SmoothingRecursion};
 use super::symbolic::SigmaPoints;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::formula::VarKind;
+use crate::formula::{Expr, Matrix, VarKind};
 use crate::linalg::{Scalar, real_parts};
 use crate::model::{FilterSpec, Model, Start};
 
@@ -44,7 +44,7 @@ impl Filter {
     /// Returns the specification that its steps run on, which may hold parameters as states.
     pub fn working_spec(&self) -> &FilterSpec {
         match self.carries() {
-            Carries::Belief | Carries::Bank { .. } => &self.spec,
+            Carries::Belief | Carries::Bank { .. } | Carries::Modes(_) => &self.spec,
             Carries::Parameters(augmentation) => &augmentation.filter,
         }
     }
@@ -52,7 +52,7 @@ impl Filter {
     /// Counts the axes of the working model that stand for the filter's own.
     pub(super) fn own_states(&self) -> usize {
         match self.carries() {
-            Carries::Belief | Carries::Bank { .. } => self.spec.model.states(),
+            Carries::Belief | Carries::Bank { .. } | Carries::Modes(_) => self.spec.model.states(),
             Carries::Parameters(augmentation) => augmentation.own_states,
         }
     }
@@ -62,6 +62,36 @@ impl Filter {
         match self.carries() {
             Carries::Belief | Carries::Parameters(_) => 1,
             Carries::Bank { members } => members,
+            Carries::Modes(modes) => modes.len(),
+        }
+    }
+
+    /// Returns the specification on which the estimate of that index runs.
+    pub(super) fn spec_of_estimate(&self, index: usize) -> &FilterSpec {
+        match self.carries() {
+            Carries::Modes(modes) => &modes[index].filter.spec,
+            Carries::Belief | Carries::Bank { .. } | Carries::Parameters(_) => self.working_spec(),
+        }
+    }
+
+    /// Lists the specifications that the user wrote for it: its own, or those of its modes.
+    pub fn written_specs(&self) -> Vec<&FilterSpec> {
+        match self.carries() {
+            Carries::Modes(modes) => modes.iter().map(|mode| &mode.filter.spec).collect(),
+            Carries::Belief | Carries::Bank { .. } | Carries::Parameters(_) => vec![&self.spec],
+        }
+    }
+
+    /// Builds the indicators of its parameters, if it has any, from the estimate of its working model
+    /// and the variance of each axis.
+    pub fn parameter_indicators(
+        &self,
+        estimate: &Matrix,
+        variance: &dyn Fn(usize) -> Expr,
+    ) -> Vec<Expr> {
+        match self.carries() {
+            Carries::Parameters(augmentation) => augmentation.indicators(estimate, variance),
+            Carries::Belief | Carries::Bank { .. } | Carries::Modes(_) => Vec::new(),
         }
     }
 
@@ -142,8 +172,12 @@ impl Filter {
             "the state constraint is nonlinear"
         } else if state_constraint.is_some_and(|constraint| constraint.inequalities.is_some()) {
             "it has inequalities"
-        } else if spec.constraints_use(VarKind::Nis) {
+        } else if spec.constraints_use(VarKind::Nis) || spec.constraints_use(VarKind::Glr) {
             "a constraint is triggered by the data"
+        } else if spec.gate.is_some() {
+            "it has a gate"
+        } else if spec.robust.is_some() {
+            "the data weigh its outputs"
         } else if spec.constraints_use(VarKind::State)
             || spec.constraints_use(VarKind::PreviousState)
         {
@@ -194,6 +228,14 @@ impl Filter {
             Some("a constraint with `left`")
         } else if spec.state_constraint.is_some() {
             Some("a state constraint")
+        } else if spec.constraints.iter().any(|constraint| constraint.is_soft) {
+            Some("a constraint with a `variance`")
+        } else if spec.constraints_use(VarKind::Glr) {
+            Some("`glr`")
+        } else if spec.gate.is_some() || spec.robust.is_some() {
+            Some("`gate` and `robust`")
+        } else if spec.linearisations > 1 {
+            Some("`iterations`")
         } else {
             spec.uses_mean()
                 .then_some("a constraint at the nominal mean")

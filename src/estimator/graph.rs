@@ -7,22 +7,27 @@ use std::ops::Range;
 use super::culprit::{Suspects, Values};
 use super::failure::FailureCause;
 use super::filter::Filter;
+use super::gate::is_locked_out;
+use super::indicators::Indicators;
 use super::kind::Carries;
 use super::symbolic::{
     Assignment, Belief, BeliefSlot, Covariance, CovarianceForm, CurvedConstraint, Evaluated,
-    FilterState, Fit, Phase, Slot, Slots, Smoother, StepContext, Visits, has_invalid_covariance,
+    FilterState, Fit, Phase, Prediction, Slot, Slots, Smoother, StepContext, StepResult, Visits,
+    has_invalid_covariance,
 };
 use crate::constraint::orthonormalised;
 use crate::diagnostic::Diagnostic;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix, Term, Var, VarKind};
 use crate::linalg::real_parts;
-use crate::model::{Constraint, Model, Quantity, Start};
+use crate::model::{Constraint, Model, Start};
 
 /// The places of one [`FilterState`].
 struct StateSlots {
     belief: BeliefSlot,
     unknown: Slot,
     reported_covariance: Slot,
+    /// Only a mode of an IMM has this.
+    probability: Option<Slot>,
 }
 
 /// The places of all that a filter carries, and the steps that change them.
@@ -37,6 +42,8 @@ pub struct FilterGraph<'a> {
     mean: Slot,
     /// This is not zero while the next step must be the opening one.
     pub is_opening: Slot,
+    /// Each switch of a gate has rejected so many measurements in a row.
+    streaks: Slot,
     pub smoother: Option<Smoother>,
     /// This is the first place after all of its own.
     pub end: usize,
@@ -63,6 +70,7 @@ pub struct Reported {
     /// The covariance is regular wherever the step does not need factors.
     pub is_watched: bool,
     pub curved_constraint: Option<CurvedConstraint>,
+    pub indicators: Indicators,
 }
 
 /// What one step computes.
@@ -89,7 +97,7 @@ impl<'a> FilterGraph<'a> {
         let working = filter.working_spec();
         let n = working.model.states();
         let (splits_complex, reported_size) = match filter.carries() {
-            Carries::Belief => (false, 0),
+            Carries::Belief | Carries::Modes(_) => (false, 0),
             Carries::Bank { .. } => (false, n),
             Carries::Parameters(augmentation) => (augmentation.splits_complex, 0),
         };
@@ -99,20 +107,24 @@ impl<'a> FilterGraph<'a> {
         } else {
             0
         };
-        let mean_components = if filter.spec.uses_mean() {
+        let mean_components = if filter.written_specs().iter().any(|spec| spec.uses_mean()) {
             nominal.state_space.entries() * real_parts(complex)
         } else {
             0
         };
         // Checkpoints hold these places in this order.
         let mut states = Vec::new();
-        for _ in 0..filter.estimates() {
+        let has_modes = matches!(filter.carries(), Carries::Modes(_));
+        for index in 0..filter.estimates() {
+            let space = &filter.spec_of_estimate(index).model.state_space;
             states.push(StateSlots {
-                belief: slots.belief(working.model.state_space.entries(), n),
-                unknown: slots.matrix(n, unknown),
+                belief: slots.belief(space.entries(), space.axes()),
+                unknown: slots.matrix(space.axes(), unknown),
                 reported_covariance: slots.hermitian(reported_size),
+                probability: has_modes.then(|| slots.real(1)),
             });
         }
+        let outputs = filter.spec.model.outputs();
         Self {
             filter,
             nominal,
@@ -121,6 +133,7 @@ impl<'a> FilterGraph<'a> {
             states,
             mean: slots.real(mean_components),
             is_opening: slots.real(1),
+            streaks: slots.real(working.gate.map_or(0, |gate| gate.switches(outputs))),
             smoother: smooths.then(|| Smoother::new(&mut slots, &working.model.state_space)),
             end: slots.next,
         }
@@ -162,14 +175,17 @@ impl<'a> FilterGraph<'a> {
 
     /// Lists the values before the first step. The other places are 0.
     pub fn start(&self) -> Vec<Assignment> {
-        let model = &self.filter.working_spec().model;
-        let prior = Belief {
-            estimate: model.initial_mean.value.clone(),
-            covariance: Covariance::new(&model.initial_covariance.value, self.usual_form()),
-        };
         let mut values = Vec::new();
-        for state in &self.states {
-            values.extend(state.belief.write(&prior));
+        for (index, state) in self.states.iter().enumerate() {
+            let model = &self.filter.spec_of_estimate(index).model;
+            values.extend(state.belief.write(&Belief {
+                estimate: model.initial_mean.value.clone(),
+                covariance: Covariance::new(&model.initial_covariance.value, self.usual_form()),
+            }));
+            if let (Carries::Modes(modes), Some(slot)) = (self.filter.carries(), &state.probability)
+            {
+                values.push(slot.write_scalar(&Expr::Constant(modes[index].initial_probability)));
+            }
         }
         values.extend(
             self.mean
@@ -255,11 +271,7 @@ impl<'a> FilterGraph<'a> {
 
     /// Lists what a step on matrix kernels evaluates at its estimates, without building that step.
     pub fn suspects_of_kernels(&self, inputs: &StepInputs) -> Suspects {
-        let model = &self.filter.working_spec().model;
-        let model = match inputs.present {
-            Some(present) => model.observing(&Quantity::unnamed(present.clone())),
-            None => model.clone(),
-        };
+        let model = (self.filter.working_spec().model).with_present(inputs.present);
         let before = self.states[0].belief.read(inputs.form);
         let function = &model.process.function.value;
         let at = |centre: Matrix| Visits {
@@ -300,17 +312,14 @@ impl<'a> FilterGraph<'a> {
         inputs: &StepInputs,
     ) -> Result<StepOutputs, GraphTooLarge> {
         let working = self.filter.working_spec();
-        let present = inputs
-            .present
-            .map(|present| present.each_row_repeated(real_parts(self.splits_complex)));
+        let on_working_outputs =
+            |column: &Matrix| column.each_row_repeated(real_parts(self.splits_complex));
+        let present = inputs.present.map(on_working_outputs);
         let previous_mean = self.mean.read();
         let mean = self.next_mean(&previous_mean);
-        let context = StepContext {
+        let mut context = StepContext {
             filter: working,
-            model: match &present {
-                Some(present) => working.model.observing(&Quantity::unnamed(present.clone())),
-                None => working.model.clone(),
-            },
+            model: working.model.with_present(present.as_ref()),
             constraints,
             complex: self.complex && !self.splits_complex,
             measurement: &if self.splits_complex {
@@ -324,6 +333,7 @@ impl<'a> FilterGraph<'a> {
             phase,
             starts_afresh: Expr::var(VarKind::Step, 0).equal(&Expr::ONE),
             estimates_previous: self.smoother.is_some(),
+            scores_outputs: working.gate.is_some_and(|gate| gate.per_output),
             limit: self.limit(inputs.form),
         };
         let states: Vec<FilterState> = self
@@ -331,18 +341,41 @@ impl<'a> FilterGraph<'a> {
             .iter()
             .map(|slots| slots.read(inputs.form))
             .collect();
-        let predictions = self.filter.kind.predict(&context, &states)?;
-        let mut result = self.filter.kind.update(&context, &predictions)?;
-        let is_invalid = has_invalid_covariance(
-            working,
-            &context.model,
-            &predictions[0].previous_estimate,
-            &predictions[0].process.value,
-            context.limit,
-        )?;
-        result.failure = FailureCause::InvalidCovariance.before(&result.failure, &is_invalid);
-
+        let mut result = self.predict_and_update(&context, &states)?;
         let mut next = self.mean.write(&mean);
+        let mut indicators = Indicators::default();
+
+        let passed;
+        if let Some(gate) = working.gate {
+            let judgement = gate.judge(
+                &result.fit,
+                &self.filter.spec.model.with_present(inputs.present),
+            );
+            passed = on_working_outputs(&match inputs.present {
+                Some(present) => judgement.accepted.masked_rows(present),
+                None => judgement.accepted.clone(),
+            });
+            context.present = Some(&passed);
+            context.model = working.model.with_present(context.present);
+            context.scores_outputs = false;
+            let ungated =
+                std::mem::replace(&mut result, self.predict_and_update(&context, &states)?);
+            result.fit = result.fit.with_innovation_of(ungated.fit);
+
+            let streaks = judgement.streaks(&self.streaks.read());
+            next.extend(self.streaks.write(&streaks));
+            indicators.is_locked_out = Some(is_locked_out(&streaks));
+            result.switches.extend(judgement.switches);
+        }
+        indicators.switches = result.switches.clone();
+        indicators.modes = result.modes.clone();
+        let Belief {
+            estimate,
+            covariance,
+        } = &result.next[0].belief;
+        indicators.parameters =
+            (self.filter).parameter_indicators(estimate, &|axis| covariance.variance(axis));
+
         let is_opening = if self.opening_phase().is_some() {
             &result.is_undetermined
         } else {
@@ -351,7 +384,8 @@ impl<'a> FilterGraph<'a> {
         next.push(self.is_opening.write_scalar(is_opening));
         for (index, slots) in self.states.iter().enumerate() {
             let mut state = result.next[index].clone();
-            state.belief.estimate = working.model.state_space.wrapped(state.belief.estimate);
+            let space = &self.filter.spec_of_estimate(index).model.state_space;
+            state.belief.estimate = space.wrapped(state.belief.estimate);
             if inputs.settles && phase == Phase::Regular {
                 state.belief.covariance = state
                     .belief
@@ -370,13 +404,11 @@ impl<'a> FilterGraph<'a> {
             failure: result.failure.clone(),
             is_watched: result.watches_reported,
             curved_constraint: result.curved_constraint.take(),
+            indicators,
         };
         let reported = self.in_own_states(reported, context.limit)?;
         let needs_factors = result.needs_factors(self.limit(inputs.form))?;
         let mut fit = result.fit;
-        if self.splits_complex {
-            fit = fit.per_complex_output();
-        }
         if !self.filter.kind.capabilities().has_likelihood {
             fit = fit.without_scores();
         }
@@ -392,6 +424,38 @@ impl<'a> FilterGraph<'a> {
                 evaluated: result.evaluated,
             },
         })
+    }
+
+    /// Takes the type's own step, and checks the covariances of each model that it has used.
+    fn predict_and_update(
+        &self,
+        context: &StepContext,
+        states: &[FilterState],
+    ) -> Result<StepResult, GraphTooLarge> {
+        let predictions = self.filter.kind.predict(context, states)?;
+        let mut result = self.filter.kind.update(context, &predictions)?;
+        let models = self.filter.written_specs().len();
+        for (index, prediction) in predictions[..models].iter().enumerate() {
+            let Prediction {
+                previous_estimate,
+                process,
+                ..
+            } = prediction;
+            let spec = self.filter.spec_of_estimate(index);
+            let model = spec.model.with_present(context.present);
+            let is_invalid = has_invalid_covariance(
+                spec,
+                &model,
+                previous_estimate,
+                &process.value,
+                context.limit,
+            )?;
+            result.failure = FailureCause::InvalidCovariance.before(&result.failure, &is_invalid);
+        }
+        if self.splits_complex {
+            result.fit = result.fit.per_complex_output();
+        }
+        Ok(result)
     }
 
     fn next_mean(&self, previous: &Matrix) -> Matrix {
@@ -440,6 +504,7 @@ impl<'a> FilterGraph<'a> {
             failure: Expr::ZERO,
             is_watched: false,
             curved_constraint: None,
+            indicators: Indicators::default(),
         };
         let reported = self
             .in_own_states(smoothed, GraphLimit::new())
@@ -454,6 +519,7 @@ impl StateSlots {
             belief: self.belief.read(form),
             unknown: self.unknown.read(),
             reported_covariance: self.reported_covariance.read(),
+            probability: (self.probability.as_ref()).map_or(Expr::ONE, Slot::read_scalar),
         }
     }
 
@@ -461,6 +527,7 @@ impl StateSlots {
         let mut values = self.belief.write(&state.belief);
         values.extend(self.unknown.write(&state.unknown));
         values.extend(self.reported_covariance.write(&state.reported_covariance));
+        values.extend((self.probability.iter()).map(|slot| slot.write_scalar(&state.probability)));
         values
     }
 }

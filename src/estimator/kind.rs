@@ -1,6 +1,7 @@
 //! What a type of filter must say about itself.
 
 use super::augment::{Augmentation, UncertainParameters};
+use super::filter::Filter;
 use super::numeric::{GainRecursion, SharedGains};
 use super::symbolic::{FilterState, Prediction, SigmaPoints, StepContext, StepResult};
 use crate::diagnostic::{Diagnostic, Span};
@@ -53,13 +54,18 @@ pub(super) trait Estimator: Sized {
     fn shared_gains<T: Scalar>(&self, kalman: GainRecursion<T>) -> Box<dyn SharedGains<T>>;
 }
 
-/// Which options of the Kalman filter a type takes. All types take `init` and `constraints`.
+/// Which options of the Kalman filter a type takes.
 #[derive(Clone, Copy)]
 pub struct SharedOptions {
+    /// It takes `model`, `override`, `init` and `constraints`.
+    pub own_model: bool,
     pub state_constraint: bool,
     pub fading: bool,
     /// Its gain constraints may have a `left`.
     pub left: bool,
+    /// Its gain follows the noise, so that it can be robust and have soft constraints.
+    pub weighs_noise: bool,
+    pub gate: bool,
 }
 
 /// What can be done with a filter.
@@ -102,12 +108,27 @@ pub enum Carries<'a> {
     Bank { members: usize },
     /// One belief about the state and some parameters together.
     Parameters(&'a Augmentation),
+    /// One belief and one probability for each mode. It reports on the states of the first.
+    Modes(&'a [Mode]),
+}
+
+/// One of the filters that an IMM mixes.
+#[derive(Clone)]
+pub struct Mode {
+    /// This is the filter's name, made unique among the modes.
+    pub name: String,
+    /// It has this place in the list that the user wrote.
+    pub position: usize,
+    pub initial_probability: f64,
+    pub filter: Filter,
 }
 
 /// The values that a filter's table gives to the keys of its type.
 pub trait TypeSettings {
     /// Finds where the user gave `init`, if anywhere.
     fn start_span(&self) -> Option<Span>;
+
+    fn has(&self, key: Key) -> bool;
 
     /// Finds the value of a key that must be given.
     fn span(&self, key: Key) -> Result<Span, Diagnostic>;
@@ -120,4 +141,15 @@ pub trait TypeSettings {
 
     /// Reads a table of parameters with their standard deviations, which must be given.
     fn uncertain_parameters(&self, key: Key) -> Result<UncertainParameters, Diagnostic>;
+
+    /// Reads the filters that a list names, each with its place there. They have models of their own.
+    fn filters(&self, key: Key, most: usize) -> Result<Vec<(Filter, Span)>, Diagnostic>;
+
+    /// Reads so many rows of probabilities for so many modes. Each row adds up to 1.
+    fn probabilities(
+        &self,
+        key: Key,
+        rows: usize,
+        modes: usize,
+    ) -> Result<Vec<Vec<f64>>, Diagnostic>;
 }

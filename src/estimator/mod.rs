@@ -11,7 +11,9 @@ pub mod blocked;
 mod culprit;
 mod failure;
 mod filter;
+mod gate;
 mod graph;
+mod indicators;
 mod kind;
 mod kinds;
 pub mod numeric;
@@ -19,11 +21,13 @@ pub mod symbolic;
 #[cfg(test)]
 mod tests;
 
-pub use augment::UncertainParameters;
+pub use augment::{DEVIATION, DRIFT, ParameterEntry, UncertainParameters};
 pub use culprit::{Names, Runaway, Suspects};
 pub use failure::FailureCause;
 pub use filter::{Engine, Filter};
+pub use gate::LOCK_OUT;
 pub use graph::{FilterGraph, Reported, StepInputs, StepOutputs, Steps};
+pub use indicators::{IndicatorNames, Indicators};
 pub use kind::{Carries, TypeSettings};
 pub use kinds::h_infinity::{HInfinity, working_theta};
 pub use kinds::{FILTER_TYPES, FilterType};

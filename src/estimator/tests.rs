@@ -32,6 +32,18 @@ impl TypeSettings for Setting {
         None
     }
 
+    fn has(&self, _: Key) -> bool {
+        false
+    }
+
+    fn filters(&self, _: Key, _: usize) -> Result<Vec<(Filter, Span)>, Diagnostic> {
+        unreachable!("the tests of the command line cover the IMM")
+    }
+
+    fn probabilities(&self, _: Key, _: usize, _: usize) -> Result<Vec<Vec<f64>>, Diagnostic> {
+        unreachable!("the tests of the command line cover the IMM")
+    }
+
     fn span(&self, _: Key) -> Result<Span, Diagnostic> {
         Ok(Span::default())
     }
@@ -50,7 +62,13 @@ impl TypeSettings for Setting {
         Ok(UncertainParameters {
             measurement: Quantity::unnamed((&x + bias).into()),
             process: Quantity::unnamed(x.into()),
-            variances: vec![self.0.into()],
+            entries: vec![super::ParameterEntry {
+                name: "bias".into(),
+                assumed: 0.0.into(),
+                parts: 1,
+                variance: Expr::Constant(self.0),
+                drift_variance: Expr::ZERO,
+            }],
             complex: false,
         })
     }
@@ -105,6 +123,7 @@ fn symbolic_steps_in(
         },
         unknown: Matrix::zeros(n, n),
         reported_covariance: Matrix::zeros(n, n),
+        probability: Expr::ONE,
     };
     let mut states = vec![prior; filter.estimates()];
     let mut last = None;
@@ -125,6 +144,7 @@ fn symbolic_steps_in(
             },
             starts_afresh: Expr::Constant(f64::from(last.is_none())),
             estimates_previous: false,
+            scores_outputs: false,
             limit: GraphLimit::new(),
         };
         let predictions = filter.kind.predict(&context, &states).unwrap();
@@ -171,6 +191,7 @@ fn numeric_steps(filter: &Filter, steps: usize) -> Result<GainStep<Complex<f64>>
         cross_noise: model.cross_noise.as_ref().map(shared),
         delta: imposed.delta,
         target: imposed.target,
+        soft: None,
         left_constraints: spec.left_constraints.iter().map(left).collect(),
         equality: VaryingEquality::of(spec).map(|mut equality| equality.at(&point).unwrap()),
     };

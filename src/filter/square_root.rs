@@ -5,6 +5,7 @@
 //! E - L Y is then a factor of Joseph's form (6), so P cannot lose symmetry or definiteness.
 
 use std::convert::identity;
+use std::ops::Range;
 
 use nalgebra::DMatrix;
 
@@ -127,7 +128,12 @@ pub fn update<T: Scalar>(
     let mut deviations = prior_deviations.clone();
     if delta.ncols() > 0 {
         for column in 0..delta.ncols() {
-            meet_constraint(column, &mut output_rows, &mut state_rows);
+            meet_constraint(
+                column,
+                column + 1..delta.ncols(),
+                &mut output_rows,
+                &mut state_rows,
+            );
         }
         deviations = column_norms(&state_rows, noises.clone());
     }
@@ -172,6 +178,7 @@ pub fn update<T: Scalar>(
 /// Spends one output on a column of the constraints, and eliminates that column from all rows.
 fn meet_constraint<T: Scalar>(
     column: usize,
+    later: Range<usize>,
     output_rows: &mut Vec<OutputRow<T>>,
     state_rows: &mut DMatrix<T>,
 ) {
@@ -193,7 +200,7 @@ fn meet_constraint<T: Scalar>(
     let pivot = output_rows.remove(best);
     for row in output_rows {
         let factor = row.entries[column] / pivot.entries[column];
-        add_multiple(row.entries, -factor, pivot.entries);
+        subtract_pivot(row.entries, factor, pivot.entries, later.clone());
         row.magnitude += factor.modulus() * pivot.magnitude;
     }
     for row in state_rows
@@ -201,6 +208,17 @@ fn meet_constraint<T: Scalar>(
         .chunks_exact_mut(pivot.entries.len())
     {
         let factor = row[column] / pivot.entries[column];
-        add_multiple(row, -factor, pivot.entries);
+        subtract_pivot(row, factor, pivot.entries, later.clone());
+    }
+}
+
+/// Subtracts a multiple of the pivot's row. Soft constraints may repeat each other, and round-off in
+/// their `later` columns would count as noise of a huge variance.
+fn subtract_pivot<T: Scalar>(row: &mut [T], factor: T, pivot: &[T], later: Range<usize>) {
+    add_multiple(row, -factor, pivot);
+    for column in later {
+        if row[column].norm1() < CANCELLED_DEVIATION * (factor * pivot[column]).norm1() {
+            row[column] = T::zero();
+        }
     }
 }

@@ -27,6 +27,8 @@ pub enum VarKind {
     PreviousMean,
     /// The normalised square of the unconstrained innovation.
     Nis,
+    /// By how much a constraint would lower that.
+    Glr,
     /// A part of a column of recorded data.
     Data,
     /// A part of a named noise.

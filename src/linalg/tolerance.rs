@@ -46,6 +46,14 @@ pub const SWAMPING_NOISE: f64 = 1e22;
 /// An innovation of whose variance the constraints leave less than this share is not scored.
 pub const FREE_INNOVATION: f64 = 1e-9;
 
+/// A mode of an IMM keeps this probability at least, so that its weights can be divided by it.
+pub const LEAST_PROBABILITY: f64 = 1e-250;
+/// Probabilities that were typed with a few digits add up to 1 within this.
+pub const TOTAL_PROBABILITY: f64 = 2e-3;
+
+/// A fault counts for a switch if at most half of its square lies outside that switch's directions.
+pub const OUTSIDE_A_SWITCH: f64 = 0.5 + 1e-9;
+
 // The NEES
 
 /// A reported deviation under this share of its state's size is lost in the state's round-off.

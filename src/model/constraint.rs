@@ -11,6 +11,12 @@ pub struct Constraint {
     /// The constraint holds at the steps where this is not zero.
     pub when: Expr,
     pub blocks: Vec<Block>,
+    /// It has this place in the filter's list, counted from 1.
+    pub number: usize,
+    /// Each of its columns counts as white noise of unit variance, and need not be met.
+    pub is_soft: bool,
+    /// It guards against the truth's disturbance of this name.
+    pub disturbance: Option<String>,
 }
 
 /// Columns whose rank is decided together: a typed basis, or one derivative.
@@ -34,6 +40,28 @@ pub struct LeftConstraint {
 }
 
 impl Constraint {
+    /// Makes a hard constraint that is in no list.
+    pub fn new(origin: Origin, when: Expr, blocks: Vec<Block>) -> Self {
+        Self {
+            origin,
+            when,
+            blocks,
+            number: 0,
+            is_soft: false,
+            disturbance: None,
+        }
+    }
+
+    /// Tells whether the innovation switches it on and off.
+    pub fn is_triggered(&self) -> bool {
+        self.when.uses(VarKind::Nis) || self.competes()
+    }
+
+    /// Tells whether the evidence for a fault in its own directions does.
+    pub fn competes(&self) -> bool {
+        self.when.uses(VarKind::Glr)
+    }
+
     pub fn uses(&self, kind: VarKind) -> bool {
         self.when.uses(kind)
             || self

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::constraint::{Constraint, LeftConstraint};
 
 use super::matching::Matching;
+use super::outliers::{Gate, Robust};
 use super::quantity::Quantity;
 use super::state_constraint::StateConstraint;
 use super::state_space::Model;
@@ -39,6 +40,10 @@ pub struct FilterSpec {
     pub state_constraint: Option<StateConstraint>,
     /// This factor multiplies F P F^H in the prediction.
     pub fading: f64,
+    pub gate: Option<Gate>,
+    pub robust: Option<Robust>,
+    /// Each update linearises a nonlinear h so many times.
+    pub linearisations: usize,
     /// This says where each of the truth's states stands among the filter's, if it has that state.
     pub of_truth: Matching,
 }
@@ -61,6 +66,9 @@ impl FilterSpec {
             inverse_weight: Matrix::identity(model.states()),
             state_constraint: None,
             fading: 1.0,
+            gate: None,
+            robust: None,
+            linearisations: 1,
             of_truth: Matching::new(&model.state_space, &model.state_space),
             model,
         }
@@ -80,6 +88,12 @@ impl FilterSpec {
             let n = self.model.states();
             Arc::make_mut(&mut self.model).initial_covariance.value = Matrix::zeros(n, n);
         }
+    }
+
+    /// Lists the constraints that the innovation switches on and off.
+    pub fn triggered_constraints(&self) -> impl Iterator<Item = &Constraint> {
+        let constraints = self.constraints.iter();
+        constraints.filter(|constraint| constraint.is_triggered())
     }
 
     /// Lists the values of its constraints with a `left`, and of its state constraint.

@@ -159,6 +159,14 @@ impl Model {
         })
     }
 
+    /// Does what [`Self::observing`] does, unless all outputs are present.
+    pub fn with_present(self: &Arc<Self>, present: Option<&Matrix>) -> Arc<Self> {
+        match present {
+            Some(present) => self.observing(&Quantity::unnamed(present.clone())),
+            None => self.clone(),
+        }
+    }
+
     /// Makes the model in which an output counts only where it is `present` and also observed.
     /// Elsewhere it becomes unit noise that has nothing to do with the state.
     pub fn observing(self: &Arc<Self>, present: &Quantity) -> Arc<Self> {

@@ -17,14 +17,11 @@ pub fn numbers(quantity: &Quantity) -> Numbers {
 }
 
 pub fn constraint(name: &str, blocks: Vec<Block>) -> Constraint {
-    Constraint {
-        origin: Origin {
-            name: name.into(),
-            span: Span::new(0, 1..2),
-        },
-        when: Expr::ONE,
-        blocks,
-    }
+    let origin = Origin {
+        name: name.into(),
+        ..Origin::default()
+    };
+    Constraint::new(origin, Expr::ONE, blocks)
 }
 
 /// Draws a filter with a complex linear model, and no constraints.

@@ -22,6 +22,7 @@ pub struct Point<'a> {
     pub mean: &'a [f64],
     pub previous_mean: &'a [f64],
     pub inputs: &'a [f64],
+    /// This is `glr` too.
     pub nis: f64,
 }
 
@@ -44,7 +45,7 @@ impl Point<'_> {
             VarKind::Step => return self.step as f64,
             VarKind::Offset | VarKind::Noise | VarKind::Time => return 0.0,
             VarKind::Input => self.inputs,
-            VarKind::Nis => return self.nis,
+            VarKind::Nis | VarKind::Glr => return self.nis,
             VarKind::State => self.state,
             VarKind::PreviousState => self.previous_state,
             VarKind::Mean => self.mean,

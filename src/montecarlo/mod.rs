@@ -33,5 +33,6 @@ pub use statistics::stretches::Stretches;
 pub use statistics::sums::{
     BatchSums, JudgedMoments, JudgedSums, PairedMoments, RunError, RunTotals,
 };
+pub use statistics::tallies::{SwitchRates, Tallies};
 pub use statistics::tree::SumTree;
 pub use statistics::verdict::{EVIDENCE, Ratio, Verdict};

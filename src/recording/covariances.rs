@@ -2,6 +2,7 @@
 
 use crate::data::{Chunk, Data, Matched};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::formula::{Expr, GraphLimit, Matrix, ScalarTape, VarKind};
 use crate::model::{Enters, FilterSpec, Quantity, Start};
@@ -28,8 +29,8 @@ impl<'a> CovarianceCheck<'a> {
         let present = Matrix::variables(VarKind::Slot, 0, outputs, false);
         let present = Quantity::unnamed(experiment.outputs().conditions_on_axes(&present));
         let mut covariances: Vec<Quantity> = Vec::new();
-        for filter in &experiment.filters {
-            for covariance in covariances_of(&filter.spec, &present) {
+        for spec in experiment.filters.iter().flat_map(Filter::written_specs) {
+            for covariance in covariances_of(spec, &present) {
                 let value = &covariance.value;
                 let varies = value.uses(VarKind::Data) || value.uses(VarKind::Step);
                 let is_known = value.uses_only(&[VarKind::Data, VarKind::Step, VarKind::Slot]);

@@ -74,6 +74,8 @@ impl KernelSteps {
         let belief = compiler.graph.belief_places();
         self.state.belief.copy_from_slice(&slots[belief.clone()]);
         let failure = (self.filter).step(&mut self.state, surroundings, measurement, &self.present);
+        let indicators = self.filter.indicators(surroundings);
+        slots[compiler.results.indicators.places.clone()].copy_from_slice(indicators);
         slots[belief].copy_from_slice(&self.state.belief);
         slots[compiler.results.failure] = failure.map_or(0.0, FailureCause::code);
         self.write_results(&compiler.results, slots);

@@ -17,7 +17,11 @@ pub struct ResultPlaces {
     /// These are the errors along those of the truth's axes that the data and the filter both have.
     pub errors: Slot,
     pub error_axes: Vec<usize>,
+    /// These are the columns of its parameters, its modes and, last, its switches.
+    pub indicators: Slot,
     pub(super) standardised: Slot,
+    /// This is not zero where its gate has been shut for long.
+    pub(super) is_locked_out: usize,
     /// This is not zero where there is no estimate yet.
     pub(super) is_undetermined: usize,
     /// This holds the code of a failure, or 0.
@@ -59,7 +63,9 @@ impl ResultPlaces {
             },
             errors: slots.matrix(error_axes.len(), 1),
             error_axes,
+            indicators: slots.real(filter.indicator_names().columns()),
             standardised: slots.real(output_components),
+            is_locked_out: one(&mut slots),
             is_undetermined: one(&mut slots),
             failure: one(&mut slots),
             needs_factors: one(&mut slots),
@@ -88,6 +94,11 @@ impl ResultPlaces {
         assignments.extend(self.deviations.write(&deviations));
         assignments.push((self.is_undetermined, reported.is_undetermined.clone()));
         assignments.push((self.failure, reported.failure.clone()));
+        let indicators = &reported.indicators;
+        assignments.extend(self.indicators.places.clone().zip(indicators.columns()));
+        if let Some(is_locked_out) = &indicators.is_locked_out {
+            assignments.push((self.is_locked_out, is_locked_out.clone()));
+        }
         assignments
     }
 

@@ -52,7 +52,7 @@ impl<'a> Runner<'a> {
             backward,
             records: Vec::new(),
             steps: 0,
-            totals: Totals::new(experiment),
+            totals: Totals::new(experiment, filter),
             culprit: None,
         })
     }
@@ -157,7 +157,13 @@ impl<'a> Runner<'a> {
         results.extend(&slots[..places.width()]);
         let row = &mut results[start..];
         totals.has_estimate = slots[places.is_undetermined] == 0.0;
+        totals.is_locked_out = slots[places.is_locked_out] != 0.0;
+        let indicators = slots[places.indicators.places.clone()].iter();
+        for (share, &is_on) in totals.switches.iter_mut().rev().zip(indicators.rev()) {
+            share.add(is_on);
+        }
         if !totals.has_estimate {
+            row[places.indicators.places.clone()].fill(f64::NAN);
             row[..places.belief_width()].fill(f64::NAN);
             row[places.errors.places.clone()].fill(f64::NAN);
         }

@@ -1,8 +1,8 @@
 //! How well a filter fits all the rows of a recording.
 
 use super::whiteness::Whiteness;
-use crate::estimator::FailureCause;
 use crate::estimator::symbolic::Scores;
+use crate::estimator::{FailureCause, Filter};
 use crate::experiment::Experiment;
 use crate::linalg::real_parts;
 use crate::montecarlo::{Ratio, Verdict};
@@ -18,8 +18,13 @@ pub struct Totals {
     /// These two sum the NIS of what the constraints leave of the innovations, and its mean.
     nis: f64,
     expected_nis: f64,
-    pub(super) filtered_error: ErrorSum,
-    pub(super) smoothed_error: ErrorSum,
+    /// These two average the squared errors.
+    pub(super) filtered_error: Average,
+    pub(super) smoothed_error: Average,
+    /// There is one for each switch, which averages whether it is on.
+    pub switches: Vec<Average>,
+    /// The filter's gate has been shut for long at the latest step.
+    pub is_locked_out: bool,
     /// There is one for each real component of the outputs.
     pub whiteness: Vec<Whiteness>,
     pub failure: Option<StepFailure>,
@@ -36,10 +41,10 @@ pub struct StepFailure {
     pub cause: FailureCause,
 }
 
-/// This sums the squared errors of the rows that have one.
-#[derive(Default)]
-pub(super) struct ErrorSum {
-    squared_error: f64,
+/// This averages a value over the rows that have one.
+#[derive(Clone, Default)]
+pub struct Average {
+    sum: f64,
     rows: f64,
 }
 
@@ -47,26 +52,27 @@ fn finite(score: f64) -> Option<f64> {
     score.is_finite().then_some(score)
 }
 
-impl ErrorSum {
-    /// Adds a row's squared error, unless it is NaN.
-    pub(super) fn add(&mut self, squared_error: f64) {
-        if !squared_error.is_nan() {
-            self.squared_error += squared_error;
+impl Average {
+    /// Adds a row's value, unless it is NaN.
+    pub(super) fn add(&mut self, value: f64) {
+        if !value.is_nan() {
+            self.sum += value;
             self.rows += 1.0;
         }
     }
 
-    fn rmse(&self) -> Option<f64> {
-        finite((self.squared_error / self.rows).sqrt())
+    pub fn mean(&self) -> Option<f64> {
+        finite(self.sum / self.rows)
     }
 }
 
 impl Totals {
-    pub(super) fn new(experiment: &Experiment) -> Self {
+    pub(super) fn new(experiment: &Experiment, filter: &Filter) -> Self {
         let components = real_parts(experiment.complex) * experiment.outputs().axes();
         Self {
             complex: experiment.complex,
             whiteness: vec![Whiteness::default(); components],
+            switches: vec![Average::default(); filter.indicator_names().switches.len()],
             ..Self::default()
         }
     }
@@ -108,11 +114,11 @@ impl Totals {
     }
 
     pub fn rmse(&self) -> Option<f64> {
-        self.filtered_error.rmse()
+        self.filtered_error.mean().map(f64::sqrt)
     }
 
     pub fn smoothed_rmse(&self) -> Option<f64> {
-        self.smoothed_error.rmse()
+        self.smoothed_error.mean().map(f64::sqrt)
     }
 
     /// Judges the NIS by the rule for a study's errors. There is no verdict without any NIS.

@@ -8,9 +8,9 @@ use super::keys::disturbance;
 use super::scope::{Scope, real_scalar};
 use super::shapes::{self, Size};
 use super::truth::disturbance_basis;
-use crate::constraint::blocks;
+use crate::constraint::{blocks, soft};
 use crate::diagnostic::{Diagnostic, Origin, Result};
-use crate::formula::{Expr, Matrix, VarKind};
+use crate::formula::{Expr, Matrix, Unary, VarKind};
 use crate::limits;
 use crate::linalg::real_parts;
 use crate::model::{
@@ -63,34 +63,84 @@ impl<'a> ConstraintReader<'a> {
         let kind = table.require(keys::TYPE)?;
         let variant = kind.choice(keys::TYPES)?;
         table.only(&[keys::OF_ALL_TYPES, variant.keys].concat())?;
+        let deviation = self.deviation(table)?;
         let mut blocks = match variant.meaning {
-            ConstraintType::Parameter => self.parameter(table)?,
+            ConstraintType::Parameter => self.parameter(table, deviation.as_ref())?,
             ConstraintType::Disturbance => self.disturbance(table)?,
             ConstraintType::Null => vec![self.typed_basis(table, Enters::Measurement)?],
             ConstraintType::UnknownInput => vec![self.typed_basis(table, Enters::Process)?],
             ConstraintType::Gain => vec![self.gain(table)?],
         };
-        let mut description = kind.text()?.to_owned();
-        if let Some(name) = table.get(keys::NAME) {
-            description += &format!(" `{}`", name.text()?);
+        if let Some(deviation) = &deviation
+            && variant.meaning != ConstraintType::Parameter
+        {
+            blocks = (blocks
+                .into_iter()
+                .map(|block| soft::scaled(block, deviation)))
+            .collect();
         }
-        let when = match table.get(keys::WHEN) {
-            Some(when) => real_scalar(&self.scope.quantity_with(when, &[VarKind::Nis])?)?,
+        let mut description = kind.text()?.to_owned();
+        let name = table.get(keys::NAME).map(|name| name.text()).transpose()?;
+        if let Some(name) = name {
+            description += &format!(" `{name}`");
+        }
+        let evidence: &[VarKind] = match table.get(keys::LEFT) {
+            Some(_) => &[VarKind::Nis],
+            None => &[VarKind::Nis, VarKind::Glr],
+        };
+        let mut when = match table.get(keys::WHEN) {
+            Some(when) => real_scalar(&self.scope.quantity_with(when, evidence)?)?,
             None => Expr::ONE,
         };
-        // A constraint applies to the outputs that are present, and is skipped when there are none.
+        if deviation.is_none() {
+            when = self.model.observed_count().choose(&when, &Expr::ZERO);
+        }
+        // A constraint applies to the outputs that are present, and a hard one is skipped without any.
         for block in &mut blocks {
             block.delta = block.delta.masked_rows(&self.model.observed.value);
         }
         blocks.retain(|block| !block.delta.is_zero() || !block.target.is_zero());
+        if deviation.as_ref().is_some_and(Expr::is_zero) {
+            when = Expr::ZERO;
+        }
+        let is_of_disturbance = variant.meaning == ConstraintType::Disturbance;
         Ok(Constraint {
             origin: Origin {
                 name: format!("constraint {number} ({description})"),
                 span: table.span,
             },
-            when: self.model.observed_count().choose(&when, &Expr::ZERO),
+            when,
             blocks,
+            number,
+            is_soft: deviation.is_some(),
+            disturbance: name.filter(|_| is_of_disturbance).map(String::from),
         })
+    }
+
+    /// Reads the root of the `variance`, unless the constraint is hard.
+    fn deviation(&self, table: Table) -> Result<Option<Expr>> {
+        let Some(entry) = table.get(keys::VARIANCE) else {
+            return Ok(None);
+        };
+        let is_infinite = entry.is_float(f64::INFINITY)
+            || self.scope.evaluate_unbounded(&entry.tree()?)?.fixed_real() == Some(f64::INFINITY);
+        if is_infinite {
+            return Ok(None);
+        }
+        let variance = real_scalar(&self.scope.quantity(entry)?)?;
+        if variance.uses(VarKind::State) {
+            return Err(
+                Diagnostic::at(entry.span(), "`variance` cannot depend on the states")
+                    .help("let the `basis` depend on them instead"),
+            );
+        }
+        if variance.value().is_some_and(|variance| variance < 0.0) {
+            return Err(
+                Diagnostic::at(entry.span(), "a variance cannot be negative")
+                    .help("give 0 for no constraint, and more for a harder one, up to `inf`"),
+            );
+        }
+        Ok(Some(variance.apply(Unary::Sqrt)))
     }
 
     fn left(&self, table: Table) -> Result<Option<Quantity>> {
@@ -186,14 +236,20 @@ impl<'a> ConstraintReader<'a> {
         ))
     }
 
-    /// Builds Vila-Valls (27b) and Hrustic (34), to the order of Chauchat (5).
-    fn parameter(&self, table: Table<'a>) -> Result<Vec<Block>> {
+    /// Builds Vila-Valls (27b) and Hrustic (34), to the order of Chauchat (5). A soft constraint
+    /// gives the parameter's error that `deviation`.
+    fn parameter(&self, table: Table<'a>, deviation: Option<&Expr>) -> Result<Vec<Block>> {
         let expansion = Expansion::new(self.scope, table.require(keys::NAME)?, table)?;
         let mut blocks = Vec::new();
         for equation in [PROCESS, MEASUREMENT] {
             let Some(formulas) = self.to_differentiate(table, equation, &expansion)? else {
                 continue;
             };
+            if let Some(deviation) = deviation {
+                let noises = expansion.noise_columns(&formulas, deviation)?;
+                blocks.push(self.block(equation.enters, 0, noises));
+                continue;
+            }
             for Derivative { order, columns } in expansion.derivatives(&formulas)? {
                 blocks.push(self.block(equation.enters, order, columns));
             }

@@ -86,7 +86,10 @@ pub fn read_density(scope: &Scope) -> Result<Option<Quantity>> {
 /// Requires one real number that is known before the step.
 fn step_length(dt: &Quantity) -> Result<Expr> {
     let length = real_scalar(dt)?;
-    if length.uses(VarKind::State) || length.uses(VarKind::Noise) || length.uses(VarKind::Nis) {
+    if [VarKind::State, VarKind::Noise, VarKind::Nis, VarKind::Glr]
+        .into_iter()
+        .any(|kind| length.uses(kind))
+    {
         return Err(Diagnostic::at(
             dt.origin.span,
             "`dt` cannot depend on the states or a noise",

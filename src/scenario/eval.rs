@@ -214,9 +214,13 @@ impl Evaluator<'_> {
     /// Finds the numbers at the step, with each random parameter at its mean.
     fn numbers(&self, value: &Matrix, symbols: &Symbols) -> Result<Evaluated> {
         let span = self.formula.span;
-        if value.uses(VarKind::Nis) {
-            return Err(Diagnostic::at(span, "`nis` has a value only in a run")
-                .help("`lckf trace` writes the estimates of one"));
+        for (kind, name) in [(VarKind::Nis, "nis"), (VarKind::Glr, "glr")] {
+            if value.uses(kind) {
+                return Err(
+                    Diagnostic::at(span, format!("`{name}` has a value only in a run"))
+                        .help("`lckf trace` writes the estimates of one"),
+                );
+            }
         }
         let mut warnings = Vec::new();
         if value.uses(VarKind::Draw) {

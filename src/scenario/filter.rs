@@ -10,6 +10,7 @@ use super::keys::filter::{self as keys, BaseModel};
 use super::keys::model::INITIAL_COVARIANCE;
 use super::layers::overlay;
 use super::model::read_model;
+use super::outliers::{read_gate, read_robust};
 use super::scope::Scope;
 
 use super::state_constraint::read_state_constraint;
@@ -29,6 +30,7 @@ pub struct FilterContext<'a> {
     pub nominal: ScopedModel<'a>,
     pub assumed: ScopedModel<'a>,
     pub disturbances: &'a [Table<'a>],
+    pub filters: &'a [Table<'a>],
 }
 
 /// Reads the keys that all types share, and then lets the type read its own.
@@ -71,7 +73,7 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
     let mut spec = FilterSpec::new(name.text()?, name.span(), model.clone());
     spec.is_yardstick = is_yardstick;
     spec.of_truth = Matching::new(&context.nominal.model.state_space, &model.state_space);
-    if spec.of_truth.shared_axes().is_empty() {
+    if filter_type.options.own_model && spec.of_truth.shared_axes().is_empty() {
         let message = format!("filter `{}` shares no state with the truth", spec.name);
         return Err(Diagnostic::at(name.span(), message)
             .also(dimensions.span, "its model")
@@ -90,6 +92,25 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
     if let Some(table) = table.table(keys::STATE_CONSTRAINT)? {
         spec.state_constraint = Some(read_state_constraint(table, scope)?);
     }
+    if let Some(entry) = table.get(keys::GATE) {
+        spec.gate = Some(read_gate(entry, scope)?);
+    }
+    if let Some(entry) = table.get(keys::ROBUST) {
+        spec.robust = Some(read_robust(entry, scope, &model)?);
+    }
+    if !filter_type.options.weighs_noise
+        && let Some(constraint) = spec
+            .constraints
+            .iter()
+            .find(|constraint| constraint.is_soft)
+    {
+        let message = format!(
+            "a filter of the type `{}` takes no `variance`",
+            filter_type.name
+        );
+        return Err(Diagnostic::at(constraint.origin.span, message)
+            .help("its gain ignores the noise, so make the constraint hard"));
+    }
     if !filter_type.options.left
         && let Some(constraint) = spec.left_constraints.first()
     {
@@ -101,8 +122,16 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
             .help("constrain the whole gain, or use the type `kalman`"));
     }
 
-    let kind = (filter_type.read)(&mut spec, &FilterTable { table, scope })?;
-    if spec.start == Start::Prior && scope.entry(&[INITIAL_COVARIANCE]).is_none() {
+    let kind = (filter_type.read)(
+        &mut spec,
+        &FilterTable {
+            table,
+            scope,
+            context,
+        },
+    )?;
+    let needs_prior = filter_type.options.own_model && spec.start == Start::Prior;
+    if needs_prior && scope.entry(&[INITIAL_COVARIANCE]).is_none() {
         return Err(Diagnostic::at(dimensions.span, "the model has no `P0`")
             .also(name.span(), "this filter starts from it")
             .help(

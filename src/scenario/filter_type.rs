@@ -1,19 +1,16 @@
 //! Reads a filter's `type`, and gives that type the values of its own keys.
 
-use std::ops::Range;
-
 use super::document::{Entry, Table};
-use super::equation::{EquationKeys, MEASUREMENT, PROCESS};
+use super::filter::{FilterContext, read_filter};
 use super::keys::filter as keys;
-use super::scope::{MovedParameter, Scope};
+use super::scope::{Scope, within_limit};
 use super::shapes::{self, Size};
+use super::uncertain::read_uncertain_parameters;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::estimator::{FILTER_TYPES, FilterType, TypeSettings, UncertainParameters};
-use crate::formula::{Expr, Term, Var, VarKind};
+use crate::estimator::{FILTER_TYPES, Filter, FilterType, TypeSettings, UncertainParameters};
 use crate::key::{Key, Rule};
-use crate::limits;
-use crate::linalg::real_parts;
-use crate::model::Quantity;
+use crate::linalg::tolerance::TOTAL_PROBABILITY;
+use crate::text::rounded;
 
 /// Finds the filter's type, and refuses the keys that belong only to others.
 pub fn read_type(table: Table) -> Result<&'static FilterType> {
@@ -41,11 +38,16 @@ pub fn read_type(table: Table) -> Result<&'static FilterType> {
 pub struct FilterTable<'a> {
     pub table: Table<'a>,
     pub scope: &'a Scope<'a>,
+    pub context: &'a FilterContext<'a>,
 }
 
 impl TypeSettings for FilterTable<'_> {
     fn start_span(&self) -> Option<Span> {
         self.table.get(keys::INIT).map(Entry::span)
+    }
+
+    fn has(&self, key: Key) -> bool {
+        self.table.get(key).is_some()
     }
 
     fn span(&self, key: Key) -> Result<Span> {
@@ -64,97 +66,71 @@ impl TypeSettings for FilterTable<'_> {
     }
 
     fn uncertain_parameters(&self, key: Key) -> Result<UncertainParameters> {
-        let complex = self.scope.symbols.complex;
-        let own_states = self.scope.dimensions.states.entries() * real_parts(complex);
-        let listed = self.table.require(key)?;
-        let mut variances = Vec::new();
-        let mut errors: Vec<(Entry, Range<usize>)> = Vec::new();
-        for entry in listed.table()?.entries() {
-            let first = own_states + variances.len();
-            variances.extend(self.component_variances(entry)?);
-            errors.push((entry, first..own_states + variances.len()));
-        }
-        if !(1..=limits::STATES).contains(&variances.len()) {
-            let message = format!(
-                "`{}` has {} entries, outside the limit of 1 to {}",
-                key.name,
-                variances.len(),
-                limits::STATES
-            );
-            return Err(Diagnostic::at(listed.span(), message).help(format!(
-                "name the uncertain parameters, as in `{}`",
-                key.example
-            )));
-        }
+        read_uncertain_parameters(self.table.require(key)?, key, self.scope)
+    }
 
-        // The errors become states only afterwards, so that a linear `xdot` is still seen as one.
-        let moved = errors.iter().map(|(entry, variables)| MovedParameter {
-            name: entry.key,
-            first: variables.start,
-        });
-        let scope = self.scope.moving(moved.collect());
-        let read = |keys: EquationKeys| {
-            let function = keys.read(&scope)?.into_function();
-            let value = function.value.without(VarKind::Noise);
-            Ok(function.with_value(value.renamed(VarKind::Offset, VarKind::State)))
+    fn filters(&self, key: Key, most: usize) -> Result<Vec<(Filter, Span)>> {
+        let list = self.table.require(key)?;
+        let items = list.items();
+        within_limit(key.name, items.len() as u64, 1, most as u64)
+            .map_err(|error| error.also(list.span(), ""))?;
+        let mut names = Vec::new();
+        for table in self.context.filters {
+            names.push(table.require(keys::NAME)?.text()?);
+        }
+        let mut filters = Vec::new();
+        for item in items {
+            let name = item.text()?;
+            let Some(index) = names.iter().position(|&known| known == name) else {
+                return Err(Diagnostic::unknown("filter", name, names).also(item.span(), ""));
+            };
+            let table = self.context.filters[index];
+            // This also keeps a filter from naming itself.
+            if !read_type(table)?.options.own_model {
+                let message = format!("filter `{name}` has no model of its own");
+                return Err(Diagnostic::at(item.span(), message).help("name its modes instead"));
+            }
+            filters.push((read_filter(table, self.context)?, item.span()));
+        }
+        Ok(filters)
+    }
+
+    fn probabilities(&self, key: Key, rows: usize, modes: usize) -> Result<Vec<Vec<f64>>> {
+        let entry = self.table.require(key)?;
+        let (written, size) = (self.scope.quantity(entry)?, Size::new(modes, "mode"));
+        let value = match rows {
+            1 => shapes::column(written, size)?.value.transpose(),
+            _ => shapes::matrix(written, size, size)?.value,
         };
-        let (process, measurement) = (read(PROCESS)?, read(MEASUREMENT)?);
-        for (entry, variables) in errors {
-            if !uses_states(&process, &variables) && !uses_states(&measurement, &variables) {
-                let message = format!(
-                    "`{}` does not appear in F, f, xdot, u, H, h or c",
-                    entry.key
-                );
-                return Err(Diagnostic::at(entry.key_span, message).help(
-                    "name a parameter of the equations; one of Q or R cannot be estimated this way",
-                ));
+        let refuse = |fault: String, help| {
+            Err(Diagnostic::at(entry.span(), format!("`{}` {fault}", key.name)).help(help))
+        };
+        let numbers = value
+            .numbers::<f64>()
+            .filter(|numbers| value.is_real() && numbers.min() >= 0.0);
+        let Some(numbers) = numbers else {
+            return refuse(
+                "must hold fixed numbers, 0 or more".into(),
+                "give probabilities",
+            );
+        };
+        let mut all = Vec::new();
+        for (i, row) in numbers.row_iter().enumerate() {
+            let total = row.sum();
+            if (total - 1.0).abs() > TOTAL_PROBABILITY {
+                return match rows {
+                    1 => refuse(
+                        format!("add up to {}", rounded(Some(total))),
+                        "make them add up to 1",
+                    ),
+                    _ => refuse(
+                        format!("adds up to {} in row {}", rounded(Some(total)), i + 1),
+                        "row i holds the chances of going from mode i, and must add up to 1",
+                    ),
+                };
             }
+            all.push(row.iter().map(|chance| chance / total).collect());
         }
-        Ok(UncertainParameters {
-            process,
-            measurement,
-            variances,
-            complex,
-        })
+        Ok(all)
     }
-}
-
-impl FilterTable<'_> {
-    /// Reads a parameter's standard deviations, and gives each of its real components a variance.
-    fn component_variances(&self, entry: Entry) -> Result<Vec<Term>> {
-        /// The square of a larger deviation could overflow.
-        const LARGEST: f64 = 1e150;
-        let parameter = self.scope.parameter(entry.key, entry.key_span)?;
-        let size = Size::new(parameter.entries().len(), "entry of the parameter");
-        let deviations = shapes::vector(self.scope.quantity(entry)?, size)?.value;
-        let parts = real_parts(!parameter.is_real());
-        let mut variances = Vec::new();
-        for deviation in deviations.entries() {
-            match deviation.re.value() {
-                Some(value) if deviation.is_real() && (0.0..LARGEST).contains(&value) => {
-                    variances.extend(vec![Term::from(value * value / parts as f64); parts]);
-                }
-                _ => {
-                    return Err(Diagnostic::at(
-                        entry.span(),
-                        "a standard deviation must be a fixed number, 0 or more",
-                    )
-                    .help("give how far the parameter may be off"));
-                }
-            }
-        }
-        Ok(variances)
-    }
-}
-
-/// Tells whether a function changes when the states of these indices are set to 0.
-fn uses_states(function: &Quantity, indices: &Range<usize>) -> bool {
-    let zeroed = |var: Var| {
-        (var.kind == VarKind::State && indices.contains(&var.index)).then_some(Expr::ZERO)
-    };
-    // Both sides are rebuilt, so that both are simplified alike.
-    !function
-        .value
-        .substitute(zeroed)
-        .is_same_as(&function.value.substitute(|_| None))
 }

@@ -210,7 +210,7 @@ fn read_vector(
 
 fn with_infinities(entry: Entry, scope: &Scope) -> Result<Quantity> {
     let value = scope.evaluate_unbounded(&entry.tree()?)?;
-    if [VarKind::State, VarKind::Nis, VarKind::Noise]
+    if [VarKind::State, VarKind::Nis, VarKind::Glr, VarKind::Noise]
         .into_iter()
         .any(|kind| value.uses(kind))
     {

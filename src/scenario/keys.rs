@@ -502,6 +502,16 @@ pub mod filter {
         "A constraint on the estimate",
     );
     pub const FADING: Key = Key::formula("fading", "Multiplies F P F^H in the prediction");
+    pub const GATE: Key = Key::new(
+        "gate",
+        Value::AnyOf(&[Value::Formula, gate::TABLE]),
+        "Skips a measurement whose nis is above this",
+    );
+    pub const ROBUST: Key = Key::new(
+        "robust",
+        robust::TABLE,
+        "Gives less weight to outputs that fit badly",
+    );
 
     pub const TABLE: Value = Value::Table {
         keys: all,
@@ -514,7 +524,16 @@ pub mod filter {
 
     /// Lists the keys that a filter of this type takes.
     pub fn of_type(kind: &FilterType) -> Vec<Key> {
-        let mut keys = vec![NAME, TYPE, MODEL, OVERRIDE, INIT, CONSTRAINTS];
+        let mut keys = vec![NAME, TYPE];
+        if kind.options.own_model {
+            keys.extend([MODEL, OVERRIDE, INIT, CONSTRAINTS]);
+        }
+        if kind.options.gate {
+            keys.push(GATE);
+        }
+        if kind.options.weighs_noise {
+            keys.push(ROBUST);
+        }
         if kind.options.state_constraint {
             keys.push(STATE_CONSTRAINT);
         }
@@ -531,6 +550,70 @@ pub mod filter {
         keys.sort_by_key(|key| key.name);
         keys.dedup_by_key(|key| key.name);
         keys
+    }
+}
+
+/// A filter's `gate`, where that is no plain threshold.
+pub mod gate {
+    use super::*;
+
+    pub const THRESHOLD: Key = Key::formula("threshold", "The largest nis that passes");
+    pub const PROBABILITY: Key = Key::formula(
+        "probability",
+        "The share of the measurements that pass if the model is right",
+    );
+    pub const PER_OUTPUT: Key = Key::formula(
+        "per_output",
+        "Whether each output is judged by itself; false by default",
+    );
+
+    pub const ALL: &[Key] = &[THRESHOLD, PROBABILITY, PER_OUTPUT];
+    pub const TABLE: Value = Value::Table {
+        keys: || ALL.to_vec(),
+        required: &[],
+    };
+}
+
+/// A filter's `robust`.
+pub mod robust {
+    use super::*;
+
+    /// The `type` of a robust update.
+    #[derive(Clone, Copy)]
+    pub enum LossType {
+        Huber,
+        StudentT,
+    }
+
+    pub const TYPES: &[(&str, Variant<LossType>)] = &[
+        Variant::named("huber", LossType::Huber, &[THRESHOLD]),
+        Variant::named("student-t", LossType::StudentT, &[DOF]),
+    ];
+
+    pub const TYPE: Key = Key::new(
+        "type",
+        Value::Choice(|| words(TYPES)),
+        "How a large residual is weighed",
+    )
+    .example("\"huber\"");
+    pub const THRESHOLD: Key = Key::formula(
+        "threshold",
+        "From so many standard deviations on a residual loses weight; 1.345 by default",
+    );
+    pub const DOF: Key = Key::formula("dof", "The degrees of freedom of Student's t; 4 by default");
+    pub const ITERATIONS: Key = Key::formula(
+        "iterations",
+        "The number of updates at each step; 5 by default",
+    );
+
+    pub const OF_ALL_TYPES: &[Key] = &[TYPE, ITERATIONS];
+    pub const TABLE: Value = Value::Table {
+        keys: all,
+        required: &[TYPE],
+    };
+
+    pub fn all() -> Vec<Key> {
+        with_variants(OF_ALL_TYPES, TYPES)
     }
 }
 
@@ -557,14 +640,22 @@ pub mod constraint {
     }
 
     pub const TYPES: &[(&str, Variant<ConstraintType>)] = &[
-        Variant::named("parameter", ConstraintType::Parameter, &[NAME, ORDER, AT]),
+        Variant::named(
+            "parameter",
+            ConstraintType::Parameter,
+            &[NAME, ORDER, AT, VARIANCE],
+        ),
         Variant::named(
             "disturbance",
             ConstraintType::Disturbance,
-            &[NAME, PARAMETER, ORDER],
+            &[NAME, PARAMETER, ORDER, VARIANCE],
         ),
-        Variant::named("null", ConstraintType::Null, &[BASIS]),
-        Variant::named("unknown-input", ConstraintType::UnknownInput, &[BASIS]),
+        Variant::named("null", ConstraintType::Null, &[BASIS, VARIANCE]),
+        Variant::named(
+            "unknown-input",
+            ConstraintType::UnknownInput,
+            &[BASIS, VARIANCE],
+        ),
         Variant::named("gain", ConstraintType::Gain, &[DELTA, TARGET, LEFT, WEIGHT]),
     ];
     pub const PLACES: &[(&str, At)] = &[
@@ -579,7 +670,14 @@ pub mod constraint {
         "What the gain is to ignore or follow",
     )
     .example("\"parameter\"");
-    pub const WHEN: Key = Key::formula("when", "A condition on k, the predicted states and nis");
+    pub const WHEN: Key = Key::formula(
+        "when",
+        "A condition on k, the predicted states, nis and glr",
+    );
+    pub const VARIANCE: Key = Key::formula(
+        "variance",
+        "Makes it soft: what it would remove counts as white noise of this variance",
+    );
     pub const NAME: Key =
         Key::new("name", Value::Text, "The parameter or the disturbance").example("\"d\"");
     pub const PARAMETER: Key = Key::new(

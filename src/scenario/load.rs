@@ -197,7 +197,9 @@ fn assemble(
     let (mut true_model, drawn_noises) = written.as_truth(&measured_inputs, truth.noise)?;
     true_model.units = nominal_model.units.clone();
 
+    let filters = root.named_tables(top::FILTER, &keys::filter::all(), keys::filter::NAME)?;
     let context = FilterContext {
+        filters: &filters,
         nominal: ScopedModel {
             scope: &nominal,
             model: nominal_model.clone(),
@@ -209,7 +211,6 @@ fn assemble(
         disturbances: &truth.disturbance_tables,
     };
     let differences = differences(&context, &truth)?;
-    let filters = root.named_tables(top::FILTER, &keys::filter::all(), keys::filter::NAME)?;
     if filters.is_empty() {
         return Err(Diagnostic::new("the scenario has no filter")
             .help("add `[[filter]]` and, on the next line, `name = \"kf\"`"));
@@ -229,8 +230,8 @@ fn assemble(
         drawn_noises,
         measured_inputs,
         filters: filters
-            .into_iter()
-            .map(|table| read_filter(table, &context))
+            .iter()
+            .map(|&table| read_filter(table, &context))
             .collect::<Result<_>>()?,
         disturbances: truth.disturbances,
         noise: truth.noise,

@@ -25,6 +25,7 @@ mod layer;
 mod layers;
 mod load;
 mod model;
+mod outliers;
 mod parameter_files;
 mod rounded;
 mod schema;
@@ -36,6 +37,7 @@ mod state_constraint;
 mod substeps;
 mod symbols;
 mod truth;
+mod uncertain;
 mod validate;
 mod variables;
 

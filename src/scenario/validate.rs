@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use nalgebra::{Complex, DMatrix};
 
+use crate::constraint::soft;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::formula::VarKind;
 use crate::linalg::Scalar;
@@ -13,12 +15,10 @@ use crate::model::{Disturbance, FilterSpec, Model, Point, Quantity, VaryingMatri
 /// Refuses values that are not finite or not what their key needs. Returns warnings.
 pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
     let mut models: Vec<&Arc<Model>> = vec![&experiment.nominal];
-    for filter in &experiment.filters {
-        if !models
-            .iter()
-            .any(|known| Arc::ptr_eq(known, &filter.spec.model))
-        {
-            models.push(&filter.spec.model);
+    let specs = || experiment.filters.iter().flat_map(Filter::written_specs);
+    for spec in specs() {
+        if !models.iter().any(|known| Arc::ptr_eq(known, &spec.model)) {
+            models.push(&spec.model);
         }
     }
     let mut checker = Checker {
@@ -36,8 +36,8 @@ pub fn validate(experiment: &Experiment) -> Result<Vec<Diagnostic>> {
     for noise in &experiment.drawn_noises {
         checker.covariance(&noise.argument.covariance)?;
     }
-    for filter in &experiment.filters {
-        checker.constraints(&filter.spec)?;
+    for spec in specs() {
+        checker.constraints(spec)?;
     }
     for disturbance in &experiment.disturbances {
         checker.disturbance(disturbance)?;
@@ -52,7 +52,7 @@ fn warnings(experiment: &Experiment) -> Vec<Diagnostic> {
             .spec
             .constraints
             .iter()
-            .filter(|constraint| constraint.blocks.is_empty())
+            .filter(|constraint| constraint.blocks.is_empty() && !constraint.when.is_zero())
         {
             let message = format!(
                 "filter `{}`: {} has no effect",
@@ -112,6 +112,9 @@ impl Checker {
     fn constraints(&mut self, filter: &FilterSpec) -> Result<()> {
         for quantity in filter.further_quantities() {
             self.finite(quantity)?;
+        }
+        if let Some(columns) = soft::columns(filter) {
+            self.finite(&columns)?;
         }
         if let Some(variance) = filter.equality_variance() {
             self.covariance(variance)?;

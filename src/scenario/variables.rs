@@ -53,6 +53,8 @@ impl Scope<'_> {
             None
         } else if let Some(index) = symbols.column(name) {
             Some(symbols.input(index))
+        } else if name == "glr" {
+            Some(Expr::var(VarKind::Glr, 0).into())
         } else if name == WHOLE_STATE {
             symbols.has_used_whole_state.set(true);
             Some(self.written_state())

@@ -45,6 +45,9 @@ pub struct Record {
     pub state_units: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "Coverage::is_complete")]
     pub coverage: Coverage,
+    /// Each filter that has parameters, modes or switches has their names here.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub indicators: BTreeMap<String, FilterIndicators>,
     /// Figures are drawn against this column of recorded data, in place of the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<String>,
@@ -61,6 +64,15 @@ pub struct Record {
 pub struct Overridden {
     pub set: Vec<String>,
     pub only: Vec<String>,
+}
+
+/// These name what one filter tells beside its states.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FilterIndicators {
+    pub parameters: Vec<String>,
+    pub modes: Vec<String>,
+    pub switches: Vec<String>,
 }
 
 /// These name a vector or a rotation, and its parts.

@@ -29,7 +29,7 @@ pub use checkpoint::{Checkpoint, ResumeError, SaveTimer};
 pub use coverage::{Coverage, OtherStates};
 pub use files::FileError;
 pub use folder::{Folder, abandon_and_exit, records_in};
-pub use manifest::{Overridden, REPORT, Record, StateVector, joined};
+pub use manifest::{FilterIndicators, Overridden, REPORT, Record, StateVector, joined};
 pub use plan::{Plan, PlanDifference};
 pub use shards::{MergeError, ShardSet, ShardWriter, StoredShard};
 pub use stamp::FileStamp;

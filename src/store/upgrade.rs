@@ -153,6 +153,7 @@ fn filter(old: old::FilterOutcome) -> point::StoredFilter {
         }),
         working_theta: old.working_theta,
         smoothing_loss: None,
+        tallies: None,
     }
 }
 

@@ -16,6 +16,22 @@ const HIGHEST_ORDER: usize = 12;
 /// A candidate gives each constraint of its space an order, where 0 leaves it out.
 pub type Orders = Vec<usize>;
 
+/// A choice gives each of those constraints a variance too, unless it is hard.
+#[derive(Clone)]
+pub struct Choice {
+    pub orders: Orders,
+    pub variances: Vec<Option<f64>>,
+}
+
+impl Choice {
+    pub fn hard(orders: Orders) -> Self {
+        Self {
+            variances: vec![None; orders.len()],
+            orders,
+        }
+    }
+}
+
 /// A candidate may have this constraint.
 enum Suggestion {
     /// The error is to ignore a parameter, up to some order.
@@ -42,7 +58,7 @@ impl Suggestion {
     }
 
     /// Writes it as an entry of a filter's `constraints`.
-    fn table(&self, order: usize) -> Value {
+    fn table(&self, order: usize, variance: Option<f64>) -> Value {
         let (kind, name) = match self {
             Self::Parameter { name, .. } => (ConstraintType::Parameter, name),
             Self::Disturbance { name } | Self::Derivatives { name, .. } => {
@@ -64,6 +80,9 @@ impl Suggestion {
         }
         if self.has_orders() {
             table.insert(constraint::ORDER.name.into(), (order as i64).into());
+        }
+        if let Some(variance) = variance {
+            table.insert(constraint::VARIANCE.name.into(), variance.into());
         }
         table.into()
     }
@@ -101,7 +120,7 @@ impl SearchSpace {
         let mut suggestions = Vec::new();
         let mut seen: Vec<Vec<Matrix>> = Vec::new();
         for suggestion in suggest(&writer.assumed_parameters(), experiment) {
-            let sources = scenario::sources(writer.trial(&[suggestion.table(1)]), overrides);
+            let sources = scenario::sources(writer.trial(&[suggestion.table(1, None)]), overrides);
             let Ok(trial) = scenario::load(&sources, overrides) else {
                 continue;
             };
@@ -154,18 +173,33 @@ impl SearchSpace {
         simplified
     }
 
-    fn chosen<'a>(&'a self, orders: &'a Orders) -> impl Iterator<Item = (&'a Suggestion, usize)> {
-        let all = self.suggestions.iter().zip(orders.iter().copied());
-        all.filter(|&(_, order)| order > 0)
+    /// Lists the constraints that a choice has, each with its order and its variance.
+    fn chosen<'a>(
+        &'a self,
+        choice: &'a Choice,
+    ) -> impl Iterator<Item = (&'a Suggestion, usize, Option<f64>)> {
+        let indices = (0..self.suggestions.len()).filter(|&index| choice.orders[index] > 0);
+        indices.map(|index| {
+            (
+                &self.suggestions[index],
+                choice.orders[index],
+                choice.variances[index],
+            )
+        })
     }
 
     /// Names a candidate for people.
-    pub fn name(&self, orders: &Orders) -> String {
+    pub fn name(&self, choice: &Choice) -> String {
         let mut parts = Vec::new();
-        for (suggestion, order) in self.chosen(orders) {
-            let mut part = suggestion.description();
+        for (suggestion, order, variance) in self.chosen(choice) {
+            let mut details = Vec::new();
             if suggestion.has_orders() {
-                part += &format!(" (order {order})");
+                details.push(format!("order {order}"));
+            }
+            details.extend(variance.map(|variance| format!("variance {variance:e}")));
+            let mut part = suggestion.description();
+            if !details.is_empty() {
+                part += &format!(" ({})", details.join(", "));
             }
             parts.push(part);
         }
@@ -177,9 +211,9 @@ impl SearchSpace {
     }
 
     /// Writes a candidate as a filter's `constraints`.
-    pub fn constraints(&self, orders: &Orders) -> Vec<Value> {
-        self.chosen(orders)
-            .map(|(suggestion, order)| suggestion.table(order))
+    pub fn constraints(&self, choice: &Choice) -> Vec<Value> {
+        self.chosen(choice)
+            .map(|(suggestion, order, variance)| suggestion.table(order, variance))
             .collect()
     }
 }

@@ -2,11 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::candidate::{Orders, SearchSpace};
+use super::candidate::{Choice, Orders, SearchSpace};
 use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
 use super::score::{Infeasible, Score, score};
 use super::trial::TrialWriter;
+use super::variances::soften;
 use crate::diagnostic::Diagnostic;
 use crate::scenario::{self, Copies, Grid, LoadedFile, Overrides};
 
@@ -16,6 +17,10 @@ const PATIENCE: usize = 3;
 /// All the constraints are also tried together, up to this order. A jammer's null may pay only
 /// from its second derivative on.
 const JOINT_ORDERS: usize = 3;
+/// Variances are searched for so many of the best candidates, and for the one with every constraint.
+const SOFTENED_CANDIDATES: usize = 2;
+/// A variance must lower the error by this share to be worth having.
+const WORTHWHILE_GAIN: f32 = 1e-3;
 
 /// A design ranks the sets of constraints that were tried.
 pub struct Design {
@@ -59,8 +64,8 @@ pub fn design(
     let writer = TrialWriter::new(scenario.file()).map_err(|error| scenario.refuse(error))?;
     let space = SearchSpace::new(&writer, &overrides, &scenario.experiment);
     let scored_states = scored_states(&writer, &overrides);
-    let evaluate = |orders: &Orders| {
-        let constraints = space.constraints(orders);
+    let evaluate = |choice: &Choice| {
+        let constraints = space.constraints(choice);
         let trial = writer.trial(&constraints);
         // The nominal model would give the filter the very states that it lacks.
         let without_mismatch =
@@ -72,7 +77,10 @@ pub fn design(
     observer(Event::StartedCounting {
         counted: "candidates tried",
     });
-    let tried = search(&space, consistent, &evaluate);
+    let mut tried = search(&space, consistent, &evaluate);
+    let has_reached_limit = tried.len() >= MOST_CANDIDATES;
+    tried.extend(softened(&tried, &space, consistent, &evaluate));
+    tried.sort_by_key(|tried| tried.rank(consistent));
     observer(Event::Finished);
 
     let best = match &tried[0].score {
@@ -95,16 +103,16 @@ pub fn design(
         warnings.push(warning);
     }
     let candidate = |tried: Tried| Candidate {
-        name: space.name(&tried.orders),
+        name: space.name(&tried.choice),
         score: tried.score,
     };
-    let designed = writer.designed(&space.constraints(&tried[0].orders), &overrides, grid);
+    let designed = writer.designed(&space.constraints(&tried[0].choice), &overrides, grid);
     let copies = Copies::of(&overrides.files);
     Ok(Design {
         constraints: space.descriptions(),
         scored_states,
         points: grid.points(),
-        has_reached_limit: tried.len() >= MOST_CANDIDATES,
+        has_reached_limit,
         scenario: copies.in_scenario(&designed),
         files: copies.files,
         candidates: tried.into_iter().map(candidate).collect(),
@@ -123,7 +131,7 @@ fn scored_states(writer: &TrialWriter, overrides: &Overrides) -> Option<Vec<Stri
 
 /// The search has scored this candidate.
 struct Tried {
-    orders: Orders,
+    choice: Choice,
     score: Result<Score, Infeasible>,
     /// Its neighbours have been tried too.
     is_expanded: bool,
@@ -160,18 +168,55 @@ impl Tried {
         Rank {
             class,
             value: (value as f32).to_bits(),
-            total_order: self.orders.iter().sum(),
+            total_order: self.choice.orders.iter().sum(),
         }
     }
 }
 
-/// Tries the neighbours of the best candidate that has not had its turn, again and again. Returns
-/// all that it has tried, with the best first.
-fn search(
+impl Rank {
+    fn is_clearly_before(self, other: Self) -> bool {
+        let (own, others) = (f32::from_bits(self.value), f32::from_bits(other.value));
+        self.class < other.class
+            || self.class == other.class && own < others * (1.0 - WORTHWHILE_GAIN)
+    }
+}
+
+/// This scores any candidate.
+type Evaluate<'a> = &'a (dyn Fn(&Choice) -> Result<Score, Infeasible> + Sync);
+
+/// Finds the best variances for a few of the hard candidates, which are sorted with the best first.
+/// One with every constraint is among them, since a constraint that costs too much may pay when soft.
+fn softened(
+    hard: &[Tried],
     space: &SearchSpace,
     consistent: Option<f64>,
-    evaluate: &(dyn Fn(&Orders) -> Result<Score, Infeasible> + Sync),
+    evaluate: Evaluate,
 ) -> Vec<Tried> {
+    let score = |choice: &Choice| Tried {
+        choice: choice.clone(),
+        score: evaluate(choice),
+        is_expanded: false,
+    };
+    let is_better = |tried: &Tried, best: &Tried| {
+        tried
+            .rank(consistent)
+            .is_clearly_before(best.rank(consistent))
+    };
+    let constrained = hard
+        .iter()
+        .filter(|tried| tried.choice.orders.iter().any(|&order| order > 0));
+    let mut found = Vec::new();
+    for (place, tried) in constrained.enumerate() {
+        if place < SOFTENED_CANDIDATES || tried.choice.orders == space.all_at(1) {
+            found.extend(soften(&tried.choice, tried, &score, &is_better).map(|(_, soft)| soft));
+        }
+    }
+    found
+}
+
+/// Tries the neighbours of the best candidate that has not had its turn, again and again. Returns
+/// all that it has tried, with the best first.
+fn search(space: &SearchSpace, consistent: Option<f64>, evaluate: Evaluate) -> Vec<Tried> {
     let mut tried: Vec<Tried> = Vec::new();
     let mut wanted: Vec<Orders> = (0..=JOINT_ORDERS)
         .map(|order| space.all_at(order))
@@ -179,15 +224,20 @@ fn search(
     let mut best = None;
     let mut rounds_in_vain = 0;
     loop {
-        wanted.retain(|orders| tried.iter().all(|tried| tried.orders != *orders));
+        wanted.retain(|orders| tried.iter().all(|tried| tried.choice.orders != *orders));
         wanted.sort();
         wanted.dedup();
         wanted.truncate(MOST_CANDIDATES - tried.len());
-        tried.par_extend(wanted.into_par_iter().map(|orders| Tried {
-            score: evaluate(&orders),
-            orders,
-            is_expanded: false,
-        }));
+        tried.par_extend(
+            wanted
+                .into_par_iter()
+                .map(Choice::hard)
+                .map(|choice| Tried {
+                    score: evaluate(&choice),
+                    choice,
+                    is_expanded: false,
+                }),
+        );
         tried.sort_by_key(|tried| tried.rank(consistent));
 
         let leader = Some(tried[0].rank(consistent));
@@ -204,6 +254,6 @@ fn search(
             return tried;
         };
         next.is_expanded = true;
-        wanted = space.neighbours(&next.orders);
+        wanted = space.neighbours(&next.choice.orders);
     }
 }

@@ -37,6 +37,7 @@ mod sweep;
 mod threads;
 mod trace;
 mod trial;
+mod variances;
 
 pub use analyze::analyze;
 pub use candidate::UNCONSTRAINED;

@@ -100,7 +100,7 @@ impl<'a, T: Scalar> ScaledRecursion<'a, T> {
             - product(&gains.gain, &self.measurement_root);
         ClosedLoop {
             change: self.scaled_map(&change),
-            noise_root: self.scaled(&beside(&[&of_noises, &of_equality])),
+            noise_root: self.scaled(&beside(&[&of_noises, &of_equality, &gains.soft_residual])),
         }
     }
 
@@ -127,7 +127,14 @@ impl<'a, T: Scalar> ScaledRecursion<'a, T> {
     /// Computes the variances that are predicted from `root`, in the user's units.
     pub fn prior_variances(&self, root: &DMatrix<T>) -> DVector<f64> {
         let moved = deviations(&product(&self.transition, &self.unscaled(root)));
-        moved.component_mul(&moved) + self.matrices.process_noise.map_diagonal(T::real)
+        let mut variances =
+            moved.component_mul(&moved) + self.matrices.process_noise.map_diagonal(T::real);
+        if let Some(soft) = &self.matrices.soft {
+            let n = self.states();
+            let targets = soft.rows(soft.nrows() - n, n);
+            variances += targets.map(T::modulus_squared).column_sum();
+        }
+        variances
     }
 
     /// Computes `|F| sd + |w|`, in the user's units.

@@ -30,7 +30,11 @@ pub struct GainConstraints {
     rank: OrthogonalColumns,
     /// The imposed columns are filtered, and orthogonal under S^-1.
     pub imposed: OrthogonalColumns,
-    is_on: Vec<f64>,
+    /// These are 1 for each constraint whose condition holds, and for each that bears on an output
+    /// that is present. The second is kept up only if some constraint `is_triggered`.
+    pub is_on: Vec<f64>,
+    pub is_judged: Vec<f64>,
+    is_triggered: bool,
     column: Vec<f64>,
     correction: Vec<f64>,
 }
@@ -208,6 +212,8 @@ impl GainConstraints {
             rank: OrthogonalColumns::with_room(count, outputs, states),
             imposed: OrthogonalColumns::with_room(count, outputs, states),
             is_on: vec![0.0; constraints.len()],
+            is_judged: vec![0.0; constraints.len()],
+            is_triggered: constraints.iter().any(Constraint::is_triggered),
             column: vec![0.0; outputs + states],
             correction: vec![0.0; states],
         }
@@ -217,6 +223,7 @@ impl GainConstraints {
     pub fn clear(&mut self) {
         self.rank.reciprocals.clear();
         self.imposed.reciprocals.clear();
+        self.is_judged.fill(0.0);
     }
 
     /// Imposes the constraints that are on. Returns whether they agree with each other.
@@ -231,15 +238,12 @@ impl GainConstraints {
         }
         let operands = [point.predicted, point.previous, &[point.nis]];
         (self.is_on).copy_from_slice(self.conditions.at(point.surroundings, &operands));
-        if self.is_on.iter().all(|&condition| condition == 0.0) {
+        if !self.is_triggered && self.is_on.iter().all(|&condition| condition == 0.0) {
             return true;
         }
         self.evaluate(point);
         let mut agree = true;
         for index in 0..self.owners.len() {
-            if self.is_on[self.owners[index]] == 0.0 {
-                continue;
-            }
             self.column.copy_from_slice(self.columns.row(index));
             let (delta, target) = self.column.split_at_mut(point.observed.len());
             for (i, entry) in delta.iter_mut().enumerate() {
@@ -248,6 +252,13 @@ impl GainConstraints {
                 } else if self.follows_observation[index] {
                     *entry = sparse_dot(point.measurement.jacobian.row(i), target);
                 }
+            }
+            let owner = self.owners[index];
+            if delta.iter().any(|&entry| entry != 0.0) {
+                self.is_judged[owner] = 1.0;
+            }
+            if self.is_on[owner] == 0.0 {
+                continue;
             }
             match self.judge_column() {
                 Column::New => self.impose_column(point.measurement, update, correction),

@@ -1,7 +1,5 @@
 //! One run's whole step: Hrustic (19), taken again with factors where P itself loses digits.
 
-use std::sync::Arc;
-
 use super::covariance::Covariance;
 use super::dense::weighted_dot;
 use super::fit::RunFit;
@@ -14,12 +12,13 @@ use crate::constraint::orthonormalised;
 use crate::diagnostic::Diagnostic;
 use crate::estimator::failure::FailureCause;
 use crate::estimator::filter::Filter;
+use crate::estimator::indicators::Indicators;
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
-use crate::estimator::symbolic::has_invalid_covariance;
+use crate::estimator::symbolic::{Switch, has_invalid_covariance};
 use crate::formula::{GraphLimit, Matrix};
 use crate::linalg::real_parts;
 use crate::linalg::tolerance::{LEAST_VARIANCE, NEEDS_FACTORS};
-use crate::model::{Enters, Model, Quantity};
+use crate::model::Enters;
 
 /// This is what one run carries from step to step, laid out as a `BeliefSlot` is.
 #[derive(Clone)]
@@ -40,6 +39,9 @@ pub struct BlockedFilter {
     innovation_formulas: Formulas,
     moved_formulas: Formulas,
     check_formulas: Formulas,
+    /// These give the indicators, from the estimate, `variances` and what the constraints did.
+    indicator_formulas: Formulas,
+    variances: Vec<f64>,
     process: Linearised,
     measurement: Linearised,
     update: KalmanUpdate,
@@ -64,6 +66,31 @@ struct Given<'a> {
     present: &'a [f64],
 }
 
+fn indicator_formulas(filter: &Filter) -> Formulas {
+    let spec = filter.working_spec();
+    let model = &spec.model;
+    let mut operands = Operands::default();
+    let estimate = operands.take(model.state_space.entries(), model.complex);
+    let variances = operands.take(model.states(), false).components(false);
+    let mut of_constraints = || {
+        operands
+            .take(spec.constraints.len(), false)
+            .components(false)
+    };
+    let (are_judged, conditions) = (of_constraints(), of_constraints());
+    let mut indicators = Indicators {
+        parameters: filter.parameter_indicators(&estimate, &|axis| variances[axis].clone()),
+        ..Indicators::default()
+    };
+    for (i, constraint) in spec.constraints.iter().enumerate() {
+        if constraint.is_triggered() {
+            let switch = Switch::new(are_judged[i].clone(), conditions[i].clone(), None);
+            indicators.switches.push(switch);
+        }
+    }
+    Formulas::new(&operands, indicators.columns())
+}
+
 impl BlockedFilter {
     /// Compiles a filter, whose outputs may be absent at any step if it `is_recorded`.
     pub fn new(filter: &Filter, is_recorded: bool) -> Result<Self, Diagnostic> {
@@ -72,11 +99,7 @@ impl BlockedFilter {
         let parts = real_parts(complex);
         let mut operands = Operands::default();
         let present = operands.take(if is_recorded { spec.model.outputs() } else { 0 }, false);
-        let model: Arc<Model> = if is_recorded {
-            spec.model.observing(&Quantity::unnamed(present))
-        } else {
-            spec.model.clone()
-        };
+        let model = spec.model.with_present(is_recorded.then_some(&present));
         let observed = model.observed.value.each_row_repeated(parts);
         let observed_formulas = Formulas::new(&operands, observed.components(false));
 
@@ -116,6 +139,8 @@ impl BlockedFilter {
                 states.wrapped(states.moved(state, correction))
             }),
             check_formulas: Formulas::new(&operands, vec![is_invalid]),
+            indicator_formulas: indicator_formulas(filter),
+            variances: vec![0.0; states.axes()],
             constraints: GainConstraints::new(&model, &constraints, &process, &measurement),
             process,
             measurement,
@@ -336,6 +361,20 @@ impl BlockedFilter {
         }
         self.covariance.factorise_states(axes, floors, room);
         room
+    }
+
+    /// Computes the columns that the latest step adds to a table of estimates.
+    pub fn indicators(&mut self, surroundings: Surroundings) -> &[f64] {
+        for axis in 0..self.variances.len() {
+            self.variances[axis] = self.variance(axis);
+        }
+        let operands = [
+            &self.estimate[..],
+            &self.variances,
+            &self.constraints.is_judged,
+            &self.constraints.is_on,
+        ];
+        self.indicator_formulas.at(surroundings, &operands)
     }
 
     pub fn fit(&self) -> RunFit<'_> {

@@ -26,9 +26,12 @@ impl Estimator for Augmented {
     const NAME: &'static str = "augmented";
     const KEYS: &'static [Key] = &[PARAMETERS];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: false,
         fading: false,
         left: false,
+        weighs_noise: true,
+        gate: true,
     };
 
     fn read(filter: &mut FilterSpec, settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {

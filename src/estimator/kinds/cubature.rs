@@ -31,9 +31,12 @@ impl Estimator for Cubature {
     const NAME: &'static str = "cubature";
     const KEYS: &'static [Key] = &[];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: true,
         fading: false,
         left: true,
+        weighs_noise: true,
+        gate: true,
     };
 
     fn read(_filter: &mut FilterSpec, _settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {

@@ -33,9 +33,12 @@ impl Estimator for HInfinity {
     const NAME: &'static str = "h-infinity";
     const KEYS: &'static [Key] = &[THETA];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: true,
         fading: false,
         left: true,
+        weighs_noise: true,
+        gate: true,
     };
 
     fn read(_filter: &mut FilterSpec, settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {

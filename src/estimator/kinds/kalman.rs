@@ -14,23 +14,35 @@ use crate::estimator::numeric::{GainRecursion, SharedGains};
 use crate::estimator::symbolic::{self, FilterState, Prediction, StepContext, StepResult, Tangent};
 use crate::formula::GraphTooLarge;
 use crate::key::Key;
+use crate::limits;
 use crate::linalg::Scalar;
 use crate::model::FilterSpec;
 
-/// The Kalman filter has no keys of its own.
+const ITERATIONS: Key = Key::formula(
+    "iterations",
+    "The number of linearisations of h at each step, for the iterated EKF",
+);
+
+/// The Kalman filter, all of whose settings are in its specification.
 #[derive(Clone)]
 pub struct Kalman;
 
 impl Estimator for Kalman {
     const NAME: &'static str = "kalman";
-    const KEYS: &'static [Key] = &[];
+    const KEYS: &'static [Key] = &[ITERATIONS];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: true,
         fading: true,
         left: true,
+        weighs_noise: true,
+        gate: true,
     };
 
-    fn read(_filter: &mut FilterSpec, _settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {
+    fn read(filter: &mut FilterSpec, settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {
+        if settings.has(ITERATIONS) {
+            filter.linearisations = settings.whole(ITERATIONS, 1, limits::ITERATIONS)? as usize;
+        }
         Ok(Self)
     }
 

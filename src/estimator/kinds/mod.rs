@@ -3,6 +3,7 @@
 mod augmented;
 mod cubature;
 pub mod h_infinity;
+mod imm;
 mod kalman;
 mod schmidt;
 mod ufir;
@@ -90,4 +91,5 @@ filter_kinds! {
     ufir::Ufir,
     schmidt::Schmidt,
     augmented::Augmented,
+    imm::Imm,
 }

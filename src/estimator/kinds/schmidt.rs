@@ -28,9 +28,12 @@ impl Estimator for Schmidt {
     const NAME: &'static str = "schmidt";
     const KEYS: &'static [Key] = &[PARAMETERS];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: false,
         fading: false,
         left: false,
+        weighs_noise: true,
+        gate: true,
     };
 
     fn read(filter: &mut FilterSpec, settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {
@@ -75,12 +78,13 @@ impl Estimator for Schmidt {
             next.estimate[(i, 0)] = model.initial_mean.value[(i, 0)].clone();
         }
         // The parameters get back the variance that the update has taken from them.
-        let prior = (model.initial_covariance.value).block(parameters.clone(), parameters.clone());
-        let updated = next
-            .covariance
-            .of_states(&Vec::from_iter(parameters.clone()));
+        let axes = Vec::from_iter(parameters.clone());
+        let predicted = predictions[0].state.belief.covariance.of_states(&axes);
+        let taken = predicted
+            .matrix()
+            .minus(&next.covariance.of_states(&axes).matrix());
         let places = Matrix::identity(model.states()).block(0..model.states(), parameters);
-        next.covariance = (next.covariance).plus_mapped(&places, &prior.minus(&updated.matrix()));
+        next.covariance = (next.covariance).plus_mapped(&places, &taken);
         Ok(result)
     }
 
@@ -100,16 +104,16 @@ struct Gains<T> {
 
 impl<T: Scalar> SharedGains<T> for Gains<T> {
     fn step(&mut self, matrices: &StepMatrices<T>) -> Result<GainStep<T>, Breakdown> {
-        let before = self
-            .kalman
-            .covariance()
-            .expect("an augmented filter has no Fisher start");
+        let before = self.kalman.covariance();
+        // The parameters' rows of F are those of the identity.
+        let predicted =
+            before.expect("an augmented filter has no Fisher start") + &*matrices.process_noise;
         let mut step = self.kalman.step(matrices)?;
         let first = self.own_states;
         step.gain.rows_range_mut(first..).fill(T::zero());
         step.reported_covariance
             .view_range_mut(first.., first..)
-            .copy_from(&before.view_range(first.., first..));
+            .copy_from(&predicted.view_range(first.., first..));
         self.kalman.restart(&step.reported_covariance);
         Ok(step)
     }

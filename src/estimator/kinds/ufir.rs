@@ -43,9 +43,12 @@ impl Estimator for Ufir {
     const NAME: &'static str = "ufir";
     const KEYS: &'static [Key] = &[HORIZON];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: false,
         fading: false,
         left: false,
+        weighs_noise: false,
+        gate: false,
     };
 
     fn read(filter: &mut FilterSpec, settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {
@@ -96,6 +99,7 @@ impl Estimator for Ufir {
             },
             unknown: Matrix::zeros(n, n),
             reported_covariance: Matrix::zeros(n, n),
+            probability: Expr::ONE,
         };
         context.starts_afresh = Expr::ONE;
         predictions.push(symbolic::predict(&context, &Tangent, &youngest)?);

@@ -39,9 +39,12 @@ impl Estimator for Unscented {
     const NAME: &'static str = "unscented";
     const KEYS: &'static [Key] = &[ALPHA, BETA, KAPPA];
     const OPTIONS: SharedOptions = SharedOptions {
+        own_model: true,
         state_constraint: true,
         fading: false,
         left: true,
+        weighs_noise: true,
+        gate: true,
     };
 
     fn read(filter: &mut FilterSpec, settings: &dyn TypeSettings) -> Result<Self, Diagnostic> {

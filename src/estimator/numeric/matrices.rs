@@ -20,6 +20,8 @@ pub struct StepMatrices<T> {
     /// The columns of Delta are independent.
     pub delta: SharedMatrix<T>,
     pub target: SharedMatrix<T>,
+    /// This is Delta over T for the soft constraints.
+    pub soft: Option<SharedMatrix<T>>,
     pub left_constraints: Vec<LeftMatrices<T>>,
     pub equality: Option<Equality<T>>,
 }
@@ -51,6 +53,7 @@ impl<T: Scalar> StepMatrices<T> {
             cross_noise: None,
             delta: Arc::new(DMatrix::zeros(outputs, 0)),
             target: Arc::new(DMatrix::zeros(n, 0)),
+            soft: None,
             left_constraints: Vec::new(),
             equality: None,
         }
@@ -74,6 +77,7 @@ impl<T: Scalar> StepMatrices<T> {
             && Arc::ptr_eq(&self.target, &other.target)
             && self.cross_noise.as_ref().map(Arc::as_ptr)
                 == other.cross_noise.as_ref().map(Arc::as_ptr)
+            && self.soft.as_ref().map(Arc::as_ptr) == other.soft.as_ref().map(Arc::as_ptr)
             && own_left.eq(other.left_constraints.iter().map(|left| &left.delta))
     }
 }

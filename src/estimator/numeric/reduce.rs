@@ -82,6 +82,9 @@ impl<T: Scalar> ReducedModel<T> {
         if let Some(cross) = &source.cross_noise {
             relevant = beside(&[&relevant, &cross.adjoint()]);
         }
+        if let Some(soft) = &source.soft {
+            relevant = beside(&[&relevant, &block(soft, (0, 0), (outputs, soft.ncols()))]);
+        }
         for left in &source.left_constraints {
             relevant = beside(&[&relevant, &left.delta]);
         }
@@ -107,7 +110,7 @@ impl<T: Scalar> ReducedModel<T> {
             add_block(&mut root, process_root.shape(), &identity);
             root
         };
-        Ok(Self {
+        let mut model = Self {
             observation: product(&reduction, &source.observation),
             noise_root,
             constraints: GainConstraints {
@@ -121,6 +124,38 @@ impl<T: Scalar> ReducedModel<T> {
             reduction,
             whitening,
             process_root,
-        })
+        };
+        if let Some(soft) = &source.soft {
+            model.add_soft_constraints(soft);
+        }
+        Ok(model)
+    }
+
+    /// Finds `T - L Delta` for the soft constraints, in the first so many rows of a gain on the reduced
+    /// measurement. Their own outputs come last, and the gain on those makes up what the rest misses.
+    pub fn soft_residual(&self, gain: &DMatrix<T>, states: usize) -> DMatrix<T> {
+        let count = self.source.soft.as_ref().map_or(0, |soft| soft.ncols());
+        block(gain, (0, gain.ncols() - count), (states, count))
+    }
+
+    /// Adds for each soft column an output that is always 0, and measures its amplitude with unit
+    /// noise. With those the column is a hard constraint.
+    fn add_soft_constraints(&mut self, soft: &DMatrix<T>) {
+        let ((size, outputs), count) = (self.reduction.shape(), soft.ncols());
+        let identity = DMatrix::identity(count, count);
+        let delta = product(&self.reduction, &block(soft, (0, 0), (outputs, count)));
+        let target = block(soft, (outputs, 0), (soft.nrows() - outputs, count));
+        let GainConstraints {
+            delta: hard_delta,
+            target: hard_target,
+        } = &mut self.constraints;
+        for matrix in [&mut self.reduction, &mut self.observation, hard_delta] {
+            matrix.resize_vertically_mut(size + count, T::zero());
+        }
+        *hard_delta = beside(&[hard_delta, &stacked(&delta, &identity)]);
+        *hard_target = beside(&[hard_target, &target]);
+        let (rows, noises) = self.noise_root.shape();
+        (self.noise_root).resize_mut(rows + count, noises + count, T::zero());
+        add_block(&mut self.noise_root, (rows, noises), &identity);
     }
 }

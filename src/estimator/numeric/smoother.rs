@@ -119,9 +119,11 @@ impl<T: Scalar> SharedGains<T> for SmoothingRecursion<T> {
         let moves_state = |&j: &usize| !joint.view((0, j), (n, 1)).iter().all(T::is_zero);
         let new_rank = (0..joint.ncols()).take_while(moves_state).count();
         self.kalman.root = Some(block(&joint, (0, 0), (n, new_rank)));
+        let soft_residual = model.soft_residual(&posterior.gain, n);
         self.kalman.model = Some(model);
         let outputs = gain.ncols();
         Ok(GainStep {
+            soft_residual,
             gain: block(&gain, (0, 0), (n, outputs)),
             younger_gains: Vec::new(),
             equality_gain: None,

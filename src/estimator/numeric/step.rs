@@ -26,6 +26,8 @@ pub struct GainStep<T> {
     pub younger_gains: Vec<DMatrix<T>>,
     /// This multiplies `b - A x`: at the prediction with feedback, else at the updated estimate.
     pub equality_gain: Option<DMatrix<T>>,
+    /// This is `T - L Delta` for the soft constraints, through which their noise reaches the error.
+    pub soft_residual: DMatrix<T>,
     pub reported_covariance: DMatrix<T>,
     /// No direction of the state is unknown any more.
     pub is_determined: bool,
@@ -118,6 +120,7 @@ impl<T: Scalar> SharedGains<T> for GainRecursion<T> {
 
         let carried = updated.carried;
         let step = GainStep {
+            soft_residual: model.soft_residual(&carried.gain, self.states()),
             gain: product(&carried.gain, &model.reduction),
             younger_gains: Vec::new(),
             equality_gain: updated.equality_gain,

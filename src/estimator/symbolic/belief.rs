@@ -38,4 +38,6 @@ pub struct FilterState {
     /// A member of a bank takes its gain from other noises than its model's, and reports this
     /// covariance. For any other filter it is empty.
     pub reported_covariance: Matrix,
+    /// A mode of an IMM has this probability. For any other filter it is 1.
+    pub probability: Expr,
 }

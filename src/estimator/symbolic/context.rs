@@ -34,10 +34,22 @@ pub struct StepContext<'a> {
     pub starts_afresh: Expr,
     /// For a smoother, the previous state is estimated along with the new one.
     pub estimates_previous: bool,
+    /// Each output is scored by itself too, for a gate.
+    pub scores_outputs: bool,
     pub limit: GraphLimit,
 }
 
-impl StepContext<'_> {
+impl<'a> StepContext<'a> {
+    /// Makes the surroundings of one mode of an IMM, which has no hard constraints.
+    pub fn of_mode(&self, mode: &'a FilterSpec) -> Self {
+        Self {
+            filter: mode,
+            model: mode.model.with_present(self.present),
+            constraints: &mode.constraints,
+            ..self.clone()
+        }
+    }
+
     /// Evaluates formulas of the state at `state`.
     pub fn at(&self, formulas: &Matrix, state: &Matrix) -> Matrix {
         formulas.with(VarKind::State, state, self.complex)

@@ -69,18 +69,7 @@ impl Covariance {
 
     /// Takes the covariance of these states alone.
     pub fn of_states(&self, states: &[usize]) -> Self {
-        let size = states.len();
-        match self {
-            Self::Plain(matrix) => Self::Plain(Matrix::from_fn(size, size, |i, j| {
-                matrix[(states[i], states[j])].clone()
-            })),
-            Self::Factored(factors) => {
-                let rows = Matrix::from_fn(size, factors.columns.columns(), |i, j| {
-                    factors.columns[(states[i], j)].clone()
-                });
-                Self::Factored(factors.with_columns(rows))
-            }
-        }
+        self.on_axes(&Vec::from_iter(states.iter().copied().map(Some)))
     }
 
     /// Takes the covariance of the first `n` states alone.
@@ -98,18 +87,39 @@ impl Covariance {
         }
     }
 
-    /// Builds `factor P`.
-    pub fn scaled(&self, factor: f64) -> Self {
+    /// Takes the covariance of these states, with zeros in place of those that are absent.
+    pub fn on_axes(&self, states: &[Option<usize>]) -> Self {
+        let size = states.len();
         match self {
-            Self::Plain(matrix) => Self::Plain(matrix.scaled(&Expr::Constant(factor))),
+            Self::Plain(matrix) => Self::Plain(Matrix::from_fn(size, size, |i, j| {
+                let pair = states[i].zip(states[j]);
+                pair.map_or(Term::ZERO, |pair| matrix[pair].clone())
+            })),
+            Self::Factored(factors) => {
+                let rows = Matrix::from_fn(size, factors.columns.columns(), |i, j| {
+                    states[i].map_or(Term::ZERO, |state| factors.columns[(state, j)].clone())
+                });
+                Self::Factored(factors.with_columns(rows))
+            }
+        }
+    }
+
+    /// Builds `weight P`.
+    pub fn weighted(&self, weight: &Expr) -> Self {
+        match self {
+            Self::Plain(matrix) => Self::Plain(matrix.scaled(weight)),
             Self::Factored(factors) => Self::Factored(Factors {
-                weights: factors
-                    .weights
-                    .iter()
-                    .map(|weight| weight * factor)
-                    .collect(),
+                weights: factors.weights.iter().map(|own| own * weight).collect(),
                 columns: factors.columns.clone(),
             }),
+        }
+    }
+
+    /// Adds the covariance of an independent error, which has the same form.
+    pub fn plus(&self, other: &Self) -> Self {
+        match (self, other) {
+            (Self::Factored(own), Self::Factored(other)) => Self::Factored(own.plus(other)),
+            _ => Self::Plain(self.matrix().plus(&other.matrix())),
         }
     }
 

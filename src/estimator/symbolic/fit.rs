@@ -20,6 +20,8 @@ pub struct Fit {
     /// This is what the constraints leave of the innovation. If the model is right, its entries are
     /// uncorrelated and of unit variance.
     pub standardised: Matrix,
+    /// This is each output's squared innovation over its variance, if they are scored one by one.
+    pub output_nis: Vec<Expr>,
     pub scores: Scores<Expr>,
 }
 
@@ -46,7 +48,7 @@ impl Fit {
         let observed = &context.model.observed.value;
         let parts = real_parts(context.complex) as f64;
         let mut outputs = Expr::ZERO;
-        let mut log_determinant = update.log_resolved.clone();
+        let mut log_determinant = update.added_log_determinant.clone();
         let mut product = Expr::ONE;
         for (i, output) in update.outputs.iter().enumerate() {
             let counts = &output.is_informative * &observed[(i, 0)].re;
@@ -75,7 +77,12 @@ impl Fit {
             };
             Matrix::from_fn(column.rows(), 1, entry).real_form(context.complex)
         };
+        let mut output_nis = Vec::new();
+        for (entry, variance) in innovation.entries().iter().zip(&update.output_variances) {
+            output_nis.push(is_finite.choose(&(entry.norm_squared() / variance), &Expr::NAN));
+        }
         Self {
+            output_nis,
             innovation: where_defined(innovation),
             standardised: where_defined(
                 &standardised(update).scaled(&Expr::Constant(parts.sqrt())),
@@ -84,7 +91,7 @@ impl Fit {
                 nis: is_finite.choose(nis, &Expr::NAN),
                 nis_dof: is_finite.choose(&outputs, &Expr::NAN),
                 free_nis,
-                free_nis_dof: outputs - update.imposed.rank(),
+                free_nis_dof: outputs - &update.used_outputs,
                 log_likelihood,
             },
         }
@@ -105,6 +112,19 @@ impl Fit {
         }
     }
 
+    /// Shows the innovation and the NIS of the `whole` measurement, of which a gate has passed a part.
+    pub fn with_innovation_of(self, whole: Self) -> Self {
+        Self {
+            innovation: whole.innovation,
+            scores: Scores {
+                nis: whole.scores.nis,
+                nis_dof: whole.scores.nis_dof,
+                ..self.scores
+            },
+            ..self
+        }
+    }
+
     /// Counts each complex output once, for a filter that takes its two parts as two outputs.
     pub fn per_complex_output(self) -> Self {
         let scores = Scores {
@@ -114,7 +134,12 @@ impl Fit {
             free_nis_dof: self.scores.free_nis_dof * 0.5,
             log_likelihood: self.scores.log_likelihood,
         };
-        Self { scores, ..self }
+        let pairs = self.output_nis.chunks(2);
+        Self {
+            output_nis: pairs.map(|pair| (&pair[0] + &pair[1]) * 0.5).collect(),
+            scores,
+            ..self
+        }
     }
 }
 

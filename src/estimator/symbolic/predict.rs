@@ -6,7 +6,7 @@ use super::covariance::{Covariance, CovarianceForm};
 use super::diffuse::{map_unknown, padded};
 use super::factors::Factors;
 use super::linearise::{Linearisation, Linearised, linearise};
-use crate::formula::{GraphTooLarge, Ldl, Matrix, VarKind};
+use crate::formula::{Expr, GraphTooLarge, Ldl, Matrix, VarKind};
 use crate::limits::STEP_OPERATIONS;
 use crate::linalg::real_parts;
 use crate::model::Enters;
@@ -61,7 +61,7 @@ pub fn predict(
                 covariance: covariance.leading(size),
             },
             unknown,
-            reported_covariance: state.reported_covariance.clone(),
+            ..state.clone()
         },
         with_noise: (covariance.size() > size).then_some(covariance),
         process,
@@ -114,7 +114,7 @@ fn predict_covariance(
     }
     let size = noise.rows();
     if !context.estimates_previous {
-        let faded = previous.covariance.scaled(fading);
+        let faded = previous.covariance.weighted(&Expr::Constant(fading));
         return Ok(faded.mapped_plus(&transition.with_rows(size), &noise));
     }
     // The previous error is L z, and z has the covariance D.

@@ -9,8 +9,22 @@ use crate::linalg::tolerance::{CANCELLED_VARIANCE, LEAST_INNOVATION_VARIANCE};
 /// Each output adds a column to the factors. They are compacted at so many columns for each state.
 const COLUMNS_A_STATE: usize = 4;
 
+/// The variance of one decorrelated output's noise.
+pub(super) struct OutputNoise {
+    pub modelled: Expr,
+    /// The update takes this one, which differs only in a robust update, and is 0 where that is.
+    pub weighted: Expr,
+}
+
+impl OutputNoise {
+    fn is_always_there(&self) -> bool {
+        self.modelled.value().is_some_and(|variance| variance > 0.0)
+    }
+}
+
 /// One decorrelated output's part in the update.
 pub(super) struct ScalarUpdate {
+    pub noise: OutputNoise,
     pub observation: Vec<Term>,
     pub gain: Vec<Term>,
     /// This is the reciprocal of the innovation's variance.
@@ -48,18 +62,18 @@ impl<'a> SequentialUpdate<'a> {
         }
     }
 
-    /// Updates the covariance with the output `observation x`, whose noise has that variance.
-    pub fn take_output(&mut self, observation: Vec<Term>, variance: &Expr) -> ScalarUpdate {
+    /// Updates the covariance with the output `observation x`plus that noise.
+    pub fn take_output(&mut self, observation: Vec<Term>, noise: OutputNoise) -> ScalarUpdate {
         let update = match self.covariance.clone() {
-            Covariance::Plain(matrix) => self.update_matrix(&matrix, observation, variance),
-            Covariance::Factored(factors) if is_always_noisy(variance) => {
-                self.update_triangle(&factors, observation, variance)
+            Covariance::Plain(matrix) => self.update_matrix(&matrix, observation, noise),
+            Covariance::Factored(factors) if noise.is_always_there() => {
+                self.update_triangle(&factors, observation, noise)
             }
-            Covariance::Factored(factors) => self.update_factors(&factors, observation, variance),
+            Covariance::Factored(factors) => self.update_factors(&factors, observation, noise),
         };
         // A state that an output without noise has made exact must not keep round-off as its variance.
-        if !is_always_noisy(variance) {
-            let is_noisy = Expr::ZERO.less(variance);
+        if !update.noise.is_always_there() {
+            let is_noisy = Expr::ZERO.less(&update.noise.weighted);
             self.covariance = self.covariance.without_round_off(self.start, &is_noisy);
         }
         update
@@ -68,10 +82,11 @@ impl<'a> SequentialUpdate<'a> {
     fn weigh(
         &mut self,
         observation: &[Term],
-        variance: &Expr,
+        noise: &OutputNoise,
         innovation_variance: &Expr,
     ) -> Weight {
-        if is_always_noisy(variance) {
+        let variance = &noise.weighted;
+        if noise.is_always_there() {
             self.is_indefinite = &self.is_indefinite + innovation_variance.less(&Expr::ZERO);
             return Weight {
                 precision: Expr::ONE / innovation_variance,
@@ -100,11 +115,12 @@ impl<'a> SequentialUpdate<'a> {
         &mut self,
         matrix: &Matrix,
         observation: Vec<Term>,
-        variance: &Expr,
+        noise: OutputNoise,
     ) -> ScalarUpdate {
+        let variance = &noise.weighted;
         let with_state = times_adjoint(matrix, &observation);
         let innovation_variance = variance + Term::dot(&observation, &with_state).re;
-        let weight = self.weigh(&observation, variance, &innovation_variance);
+        let weight = self.weigh(&observation, &noise, &innovation_variance);
         let gain = scaled(&with_state, &weight.in_gain());
 
         let size = gain.len();
@@ -113,7 +129,7 @@ impl<'a> SequentialUpdate<'a> {
         });
         self.covariance = Covariance::Plain(match only_state(&observation) {
             // The covariances of a state that is measured by itself just shrink, by r / s.
-            Some(state) if is_always_noisy(variance) => {
+            Some(state) if noise.is_always_there() => {
                 let share = variance * &weight.precision;
                 Matrix::hermitian(size, |i, j| {
                     if i == state || j == state {
@@ -126,6 +142,7 @@ impl<'a> SequentialUpdate<'a> {
             _ => josephs_form(&plain, &observation, variance, &gain),
         });
         ScalarUpdate {
+            noise,
             observation,
             gain,
             precision: weight.precision,
@@ -139,8 +156,9 @@ impl<'a> SequentialUpdate<'a> {
         &mut self,
         factors: &Factors,
         observation: Vec<Term>,
-        variance: &Expr,
+        noise: OutputNoise,
     ) -> ScalarUpdate {
+        let variance = &noise.weighted;
         let Factors {
             mut columns,
             mut weights,
@@ -170,6 +188,7 @@ impl<'a> SequentialUpdate<'a> {
         }
         self.covariance = Covariance::Factored(Factors::new(columns, weights));
         ScalarUpdate {
+            noise,
             observation,
             gain: scaled(&with_state, &precision),
             precision,
@@ -183,8 +202,9 @@ impl<'a> SequentialUpdate<'a> {
         &mut self,
         factors: &Factors,
         observation: Vec<Term>,
-        variance: &Expr,
+        noise: OutputNoise,
     ) -> ScalarUpdate {
+        let variance = &noise.weighted;
         let (size, width) = factors.columns.shape();
         let mut innovation: Vec<Term> = (0..width)
             .map(|j| Term::dot(&observation, factors.columns.column(j)))
@@ -197,7 +217,7 @@ impl<'a> SequentialUpdate<'a> {
         ));
         factors.weights.push(variance.clone());
         let innovation_variance = factors.between(&innovation, &innovation).re;
-        let weight = self.weigh(&observation, variance, &innovation_variance);
+        let weight = self.weigh(&observation, &noise, &innovation_variance);
 
         let in_gain = weight.in_gain();
         let mut gain = vec![Term::ZERO; size];
@@ -217,6 +237,7 @@ impl<'a> SequentialUpdate<'a> {
             self.covariance = self.covariance.compacted();
         }
         ScalarUpdate {
+            noise,
             observation,
             gain,
             precision: weight.precision,
@@ -247,10 +268,6 @@ fn only_state(observation: &[Term]) -> Option<usize> {
     let mut seen = (0..observation.len()).filter(|&state| !observation[state].is_zero());
     let first = seen.next()?;
     seen.next().is_none().then_some(first)
-}
-
-fn is_always_noisy(variance: &Expr) -> bool {
-    variance.value().is_some_and(|variance| variance > 0.0)
 }
 
 /// Builds `matrix row^H`.

@@ -3,21 +3,20 @@
 use super::belief::{Belief, FilterState};
 use super::context::{Phase, StepContext};
 use super::covariance::Covariance;
-use super::diffuse::{is_any_unknown, map_unknown};
+use super::diffuse::is_any_unknown;
 use super::fit::Fit;
-use super::gain_constraints::ConstraintPoint;
-use super::linearise::{Linearisation, Linearised, Visits, linearise};
+use super::gain_constraints::Switch;
+use super::iterated::relinearised;
+use super::linearise::{Linearisation, Visits, linearise};
 use super::noise_check::has_negative_spread;
+use super::pass::{LinearPoint, Pass, least_squares};
 use super::predict::Prediction;
+use super::robust::reweighted;
 use super::state_constraint::{CurvedConstraint, constrain};
-use super::update::{LinearMeasurement, MeasurementUpdate, Noise};
-use crate::constraint::symbolic::ColumnRank;
+use super::update::MeasurementUpdate;
 use crate::estimator::failure::FailureCause;
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Matrix};
 use crate::model::{Enters, Quantity};
-
-/// A Fisher start on a nonlinear measurement takes so many steps from the predicted `x0`.
-const GAUSS_NEWTON_STEPS: usize = 6;
 
 /// What an update leads to.
 pub struct StepResult {
@@ -35,13 +34,21 @@ pub struct StepResult {
     pub observation: Matrix,
     /// For a smoother, the uncorrelated parts of the previous error follow the new state here.
     pub joint: FilterState,
-    /// The step needs factors where one of these is ill-conditioned, or far under `predicted`.
-    watched: Vec<Covariance>,
-    predicted: Covariance,
+    /// There is one for each triggered constraint.
+    pub switches: Vec<Switch>,
+    /// These are the probabilities of an IMM's modes, in the order in which they were written.
+    pub modes: Vec<Expr>,
+    watched: Vec<Watched>,
     /// The reported covariance is among them, and so is regular unless the step needs factors.
     pub watches_reported: bool,
     pub curved_constraint: Option<CurvedConstraint>,
     pub evaluated: Evaluated,
+}
+
+/// A step needs factors where a covariance is ill-conditioned, or far under the predicted one.
+struct Watched {
+    covariance: Covariance,
+    predicted: Covariance,
 }
 
 /// Where a step has evaluated the user's formulas. It explains a step that is not finite.
@@ -56,64 +63,88 @@ impl StepResult {
     /// Builds the condition that the step loses digits unless the covariance is factored.
     pub fn needs_factors(&self, limit: GraphLimit) -> Result<Expr, GraphTooLarge> {
         let mut needs_factors = Expr::ZERO;
-        for covariance in &self.watched {
-            needs_factors =
-                needs_factors + covariance.is_ill_conditioned(&self.predicted, limit)?;
+        for Watched {
+            covariance,
+            predicted,
+        } in &self.watched
+        {
+            needs_factors = needs_factors + covariance.is_ill_conditioned(predicted, limit)?;
         }
         Ok(needs_factors)
+    }
+
+    /// Joins the results of an IMM's modes into one that has this belief and this fit. What
+    /// explains a failure is the first mode's.
+    pub fn joined(results: Vec<Self>, reported: Belief, fit: Fit) -> Self {
+        let mut results = results.into_iter();
+        let mut joined = results.next().expect("there is a mode");
+        for result in results {
+            joined.next.extend(result.next);
+            joined.failure = joined.failure.choose(&joined.failure, &result.failure);
+            joined.watched.extend(result.watched);
+            joined.watches_reported &= result.watches_reported;
+        }
+        if joined.watches_reported {
+            joined.watched.push(Watched {
+                covariance: reported.covariance.clone(),
+                predicted: reported.covariance.zeroed(),
+            });
+        }
+        Self {
+            reported,
+            fit,
+            switches: Vec::new(),
+            curved_constraint: None,
+            ..joined
+        }
     }
 }
 
 /// Updates a prediction as the linearly constrained extended Kalman filter does: Hrustic (19).
 ///
-/// The order matters. The Kalman update comes first, then the gain constraints, then the unknown
-/// directions of a diffuse start, then the constraints with a `left`, and last the state constraint.
+/// The passes over the measurement come first, and the state constraint last. The fit is that of the
+/// first pass, since the later ones have seen the measurement already.
 pub fn update(
     context: &StepContext,
     method: &dyn Linearisation,
     prediction: &Prediction,
 ) -> Result<StepResult, GraphTooLarge> {
-    let model = &*context.model;
+    let (filter, model) = (context.filter, &*context.model);
     let n = model.states();
-    let is_fisher_start = context.phase == Phase::FisherStart;
     let mut prior = prediction.state.clone();
-    if is_fisher_start {
+    if context.phase == Phase::FisherStart {
         prior.belief = least_squares(context, prior.belief)?;
     }
     let predicted = prior.belief.leading(n);
     let measurement = linearise(method, context, Enters::Measurement, &predicted)?;
-    let innovation = innovation(context, &measurement);
-    let mut update = kalman_update(
-        context,
-        &prior.belief,
-        prediction.with_noise.as_ref(),
-        &measurement,
-        &innovation,
-    )?;
-    let mut rank = ColumnRank::new(&model.units);
-    if is_fisher_start {
-        let unresolved = update.resolve(&mut rank, &measurement.jacobian, &Matrix::identity(n))?;
-        update.is_contradictory = is_any_unknown(&unresolved);
-    }
+    let visits = measurement.visits(&prediction.process.value);
+    let mut point = LinearPoint::at_prediction(context, predicted.estimate.clone(), measurement);
+    let mut pass = Pass::new(context, prediction, &prior, &point, None)?;
+    let fit = Fit::new(context, &pass.update, &point.innovation, &pass.nis);
 
-    let nis = update.free_nis();
-    let constraints = ConstraintPoint {
-        context,
-        predicted: &predicted.estimate,
-        previous_estimate: if is_fisher_start {
-            &predicted.estimate
-        } else {
-            &prediction.previous_estimate
-        },
-        // An innovation of infinite variance is no evidence.
-        nis: &is_any_unknown(&prior.unknown).choose(&Expr::ZERO, &nis),
-        measurement: &measurement,
-        process: &prediction.process,
+    let linearisations = if model.measurement.is_linear() {
+        1
+    } else {
+        filter.linearisations
     };
-    let mut constraint_values = constraints.impose(&mut update, &mut rank)?;
-    let measured = map_unknown(&measurement.jacobian, &prior.unknown.with_rows(n));
-    let unknown = update.resolve(&mut rank, &measured, &prior.unknown)?;
-    constraint_values.extend(constraints.impose_left(&mut update)?);
+    let weightings = filter.robust.map_or(1, |robust| robust.iterations);
+    let mut variances = None;
+    for done in 1..linearisations.max(weightings) {
+        if done < linearisations {
+            point = relinearised(context, &predicted.estimate, &pass.update.correction);
+        }
+        if let Some(robust) = filter.robust.filter(|_| done < weightings) {
+            variances = Some(reweighted(robust.loss, &pass.update, context.complex));
+        }
+        pass = Pass::new(context, prediction, &prior, &point, variances.as_deref())?;
+    }
+    let Pass {
+        update,
+        unknown,
+        constraints,
+        ..
+    } = pass;
+    let mut constraint_values = constraints.values;
 
     let joint = FilterState {
         belief: Belief {
@@ -124,12 +155,12 @@ pub fn update(
             covariance: update.covariance.compacted(),
         },
         unknown,
-        reported_covariance: prior.reported_covariance,
+        ..prior
     };
     let mut next = FilterState {
         belief: joint.belief.leading(n),
         unknown: joint.unknown.with_rows(n),
-        reported_covariance: joint.reported_covariance.clone(),
+        ..joint.clone()
     };
     let is_undetermined = is_any_unknown(&next.unknown);
     let mut reported = next.belief.clone();
@@ -161,88 +192,28 @@ pub fn update(
     }
     let is_indefinite = &update.is_indefinite + has_negative_spread(context, prediction)?;
     let failure = FailureCause::LostDefiniteness.unless_earlier(&Expr::ZERO, &is_indefinite);
+    let watch = |covariance| Watched {
+        covariance,
+        predicted: predicted.covariance.clone(),
+    };
     Ok(StepResult {
         next: vec![next],
         reported,
         is_undetermined,
         failure: FailureCause::Contradiction.unless_earlier(&failure, &is_contradictory),
-        fit: Fit::new(context, &update, &innovation, &nis),
+        fit,
         evaluated: Evaluated {
             process: prediction.process.visits(&prediction.previous_estimate),
-            measurement: measurement.visits(&prediction.process.value),
+            measurement: visits,
             constraints: constraint_values,
         },
         update,
-        observation: measurement.jacobian,
+        observation: point.measurement.jacobian,
         joint,
-        watched,
-        predicted: predicted.covariance,
+        switches: constraints.switches.into_values().collect(),
+        modes: Vec::new(),
+        watched: watched.into_iter().map(watch).collect(),
         watches_reported,
         curved_constraint,
     })
-}
-
-/// Builds the measurement minus its prediction, which is 0 for an absent output.
-fn innovation(context: &StepContext, measurement: &Linearised) -> Matrix {
-    let model = &context.model;
-    (model.output_space)
-        .difference(context.measurement, &measurement.value)
-        .masked_rows(&model.observed.value)
-}
-
-/// Makes the update without constraints. The prior may hold the previous error too, which the
-/// outputs do not see.
-fn kalman_update(
-    context: &StepContext,
-    prior: &Belief,
-    with_noise: Option<&Covariance>,
-    measurement: &Linearised,
-    innovation: &Matrix,
-) -> Result<MeasurementUpdate, GraphTooLarge> {
-    let size = prior.covariance.size();
-    let observation = &measurement.jacobian.transpose().with_rows(size).transpose();
-    let update = |noise| {
-        let linear = LinearMeasurement { observation, noise };
-        MeasurementUpdate::new(
-            &prior.covariance,
-            &linear,
-            innovation.entries(),
-            context.limit,
-        )
-    };
-    let Some(mut joint) = with_noise.cloned() else {
-        let noise = context.noise_at(&context.model.measurement_noise.value, &prior.estimate)?;
-        return update(Noise::Independent(&measurement.total_noise(noise)));
-    };
-    if let Some(error) = &measurement.error_covariance {
-        let all = joint.size();
-        joint = joint.plus_mapped(&Matrix::identity(all).block(0..all, size..all), error);
-    }
-    update(Noise::Correlated(&joint))
-}
-
-/// Fits the state to the first measurement. A Fisher start takes its constraints there.
-fn least_squares(context: &StepContext, mut belief: Belief) -> Result<Belief, GraphTooLarge> {
-    let model = &context.model;
-    let n = model.states();
-    let mut steps = GAUSS_NEWTON_STEPS;
-    if model.measurement.is_linear() && !model.has_angles() {
-        belief.estimate = Matrix::zeros(n, 1);
-        steps = 1;
-    }
-    for _ in 0..steps {
-        let measurement = Linearised::tangent(context, &model.measurement, &belief.estimate);
-        let mut update = kalman_update(
-            context,
-            &belief,
-            None,
-            &measurement,
-            &innovation(context, &measurement),
-        )?;
-        let mut rank = ColumnRank::new(&model.units);
-        update.resolve(&mut rank, &measurement.jacobian, &Matrix::identity(n))?;
-        let correction = Matrix::vector(update.correction);
-        belief.estimate = model.state_space.moved(&belief.estimate, &correction);
-    }
-    Ok(belief)
 }

@@ -5,10 +5,11 @@
 //! S^(-1/2) Delta, from which Vila-Valls (13) follows without forming Psi.
 
 use super::covariance::Covariance;
-use super::sequential::{ScalarUpdate, SequentialUpdate};
-use crate::constraint::symbolic::{Column, ColumnRank, OrthogonalColumns, Remainder};
+use super::sequential::{OutputNoise, ScalarUpdate, SequentialUpdate};
+use crate::constraint::symbolic::{Column, ColumnRank, OrthogonalColumns, unless_round_off};
 use crate::formula::vector::{minus_multiple, plus_multiple};
 use crate::formula::{Expr, GraphLimit, GraphTooLarge, Ldl, Matrix, Term, Unary};
+use crate::linalg::tolerance::CANCELLED_IN_FACTORS;
 
 /// A linear measurement of a state: `observation x` plus noise.
 pub(super) struct LinearMeasurement<'a> {
@@ -22,6 +23,26 @@ pub(super) enum Noise<'a> {
     Independent(&'a Matrix),
     /// The prediction error and the noise together have this covariance.
     Correlated(&'a Covariance),
+}
+
+impl LinearMeasurement<'_> {
+    /// Builds the diagonal of the innovation's covariance.
+    pub fn output_variances(&self, prior: &Covariance) -> Vec<Expr> {
+        let (outputs, n) = self.observation.shape();
+        let of_output = |i: usize| {
+            let row = self.observation.block(i..i + 1, 0..n);
+            match self.noise {
+                Noise::Independent(noise) => {
+                    prior.mapped_plus(&row, &noise.block(i..i + 1, i..i + 1))
+                }
+                Noise::Correlated(joint) => {
+                    let own = Matrix::from_fn(1, outputs, |_, j| f64::from(i == j).into());
+                    joint.mapped_plus(&Matrix::beside(1, [&row, &own]), &Matrix::zeros(1, 1))
+                }
+            }
+        };
+        (0..outputs).map(|i| of_output(i).variance(0)).collect()
+    }
 }
 
 /// What the Kalman filter makes of a vector of outputs.
@@ -39,11 +60,17 @@ pub struct MeasurementUpdate {
     pub(super) outputs: Vec<ScalarUpdate>,
     /// The imposed columns are filtered, and orthogonal under S^-1.
     pub(super) imposed: OrthogonalColumns,
-    /// The sequential innovations, minus what the constraints have used of them.
+    /// The sequential innovations, minus what the constraints have used of them. Each soft column
+    /// adds one, for the output that measures its amplitude.
     pub(super) free_innovations: Vec<Term>,
-    /// So many unknown directions have been resolved, which adds `log_resolved` to log det S.
+    /// The hard columns have used up so many outputs.
+    pub(super) used_outputs: Expr,
+    /// So many of those have resolved unknown directions.
     pub(super) resolved: Expr,
-    pub(super) log_resolved: Expr,
+    /// These, and the columns that count as noise, add this to log det S.
+    pub(super) added_log_determinant: Expr,
+    /// This is the diagonal of S, if the outputs are scored one by one, and otherwise empty.
+    pub(super) output_variances: Vec<Expr>,
     pub(super) limit: GraphLimit,
     /// The correction is to be added to the predicted state.
     pub(super) correction: Vec<Term>,
@@ -57,6 +84,17 @@ impl MeasurementUpdate {
     pub(super) fn new(
         prior: &Covariance,
         measurement: &LinearMeasurement,
+        innovation: &[Term],
+        limit: GraphLimit,
+    ) -> Result<Self, GraphTooLarge> {
+        Self::weighted(prior, measurement, None, innovation, limit)
+    }
+
+    /// Does the same with these `variances` for the decorrelated outputs, if any are given.
+    pub(super) fn weighted(
+        prior: &Covariance,
+        measurement: &LinearMeasurement,
+        variances: Option<&[Expr]>,
         innovation: &[Term],
         limit: GraphLimit,
     ) -> Result<Self, GraphTooLarge> {
@@ -95,11 +133,15 @@ impl MeasurementUpdate {
         let mut scalar_updates = Vec::new();
         for i in 0..outputs {
             limit.check()?;
-            let variance = noise_factors
+            let modelled = noise_factors
                 .as_ref()
                 .map_or(Expr::ZERO, |factors| factors.pivots[i].variance.clone());
+            let weighted = variances
+                .map_or(&modelled, |variances| &variances[i])
+                .clone();
+            let noise = OutputNoise { modelled, weighted };
             scalar_updates
-                .push(sequential.take_output(observation.row(i).cloned().collect(), &variance));
+                .push(sequential.take_output(observation.row(i).cloned().collect(), noise));
         }
 
         let precisions = scalar_updates.iter().map(|output| output.precision.clone());
@@ -109,7 +151,9 @@ impl MeasurementUpdate {
             outputs: scalar_updates,
             free_innovations: Vec::new(),
             resolved: Expr::ZERO,
-            log_resolved: Expr::ZERO,
+            used_outputs: Expr::ZERO,
+            added_log_determinant: Expr::ZERO,
+            output_variances: Vec::new(),
             limit,
             correction: Vec::new(),
             covariance: sequential.covariance.leading(n),
@@ -147,11 +191,39 @@ impl MeasurementUpdate {
     /// Builds what the constraints so far leave free of a column's delta, and the residual that
     /// the gain still has on its target: Gamma = T - K Delta, (13a).
     pub(super) fn residual(&self, column: &Column) -> Column {
+        self.reduced(self.filtered(column))
+    }
+
+    /// Builds the same for the Kalman gain, before any constraint.
+    fn filtered(&self, column: &Column) -> Column {
         let filtered = self.filter(&column.delta);
-        self.imposed.reduce(Column {
+        Column {
             delta: filtered.innovations,
             target: minus_multiple(&column.target, &Term::ONE, &filtered.correction),
-        })
+        }
+    }
+
+    /// Removes from a filtered column its parts along the imposed ones.
+    fn reduced(&self, whole: Column) -> Column {
+        let outputs = self.outputs.len();
+        let mut rest = self.imposed.reduce(whole.clone());
+        if rest.delta.len() == outputs || self.imposed.columns.is_empty() {
+            return rest;
+        }
+        // Soft columns may repeat each other, and round-off would count as noise of a huge variance.
+        let size = |column: &Column| {
+            self.imposed
+                .inner(&column.delta[..outputs], &column.delta[..outputs])
+                .re
+        };
+        let has_cancelled = size(&rest).less(&(size(&whole) * CANCELLED_IN_FACTORS));
+        for entry in &mut rest.delta[..outputs] {
+            *entry = Term::select(&has_cancelled, &Term::ZERO, entry);
+        }
+        for (entry, whole) in rest.target.iter_mut().zip(&whole.target) {
+            *entry = unless_round_off(entry, &(whole.norm_squared() * CANCELLED_IN_FACTORS));
+        }
+        rest
     }
 
     /// Builds the normalised square of the innovation that the constraints so far have left.
@@ -181,8 +253,17 @@ impl MeasurementUpdate {
         self.limit.check()?;
         let (remainder, is_contradiction) = rank.add_constraint(column);
         self.is_contradictory = &self.is_contradictory + is_contradiction;
-        self.impose(&remainder);
+        self.impose(&remainder.column, &remainder.is_new, &Expr::ZERO);
         Ok(())
+    }
+
+    /// Takes a soft column as a noise of the model, which the likelihood has too.
+    pub(super) fn add_noise(&mut self, column: &Column) {
+        let reciprocal = self.impose(column, &Expr::ONE, &Expr::ONE);
+        self.added_log_determinant = &self.added_log_determinant - reciprocal.apply(Unary::Log);
+        for (variance, entry) in self.output_variances.iter_mut().zip(&column.delta) {
+            *variance = &*variance + entry.norm_squared();
+        }
     }
 
     /// Removes from the error all that it can of the `unknown` directions, which H turns into
@@ -197,23 +278,30 @@ impl MeasurementUpdate {
         for column in Column::all(measured, unknown) {
             self.limit.check()?;
             let (remainder, still_unknown) = rank.add_unknown(&column);
-            let reciprocal = self.impose(&remainder);
+            let reciprocal = self.impose(&remainder.column, &remainder.is_new, &Expr::ZERO);
             let logarithm = remainder
                 .is_new
                 .choose(&reciprocal.apply(Unary::Log), &Expr::ZERO);
-            self.log_resolved = &self.log_resolved - logarithm;
+            self.added_log_determinant = &self.added_log_determinant - logarithm;
             self.resolved = &self.resolved + remainder.is_new;
             unresolved.push(still_unknown);
         }
         Ok(Matrix::beside(unknown.rows(), &unresolved))
     }
 
-    /// Applies (13b) and (13c) for one column. Psi is diagonal, and the reciprocal of the column's
-    /// entry in it is returned.
-    fn impose(&mut self, remainder: &Remainder) -> Expr {
-        let residual = self.residual(&remainder.column);
+    /// Applies (13b) and (13c) for one column, in the runs where it `is_new`. Psi is diagonal, and the
+    /// reciprocal of the column's entry in it is returned. `is_soft` is 1 or 0.
+    pub(super) fn impose(&mut self, column: &Column, is_new: &Expr, is_soft: &Expr) -> Expr {
+        let mut filtered = self.filtered(column);
+        if !is_soft.is_zero() {
+            self.imposed.add_output(&mut filtered.delta, is_soft);
+            self.free_innovations.push(Term::ZERO);
+        }
+        let residual = self.reduced(filtered);
         let psi = self.imposed.inner(&residual.delta, &residual.delta).re;
-        let reciprocal = self.imposed.push(residual.clone(), psi, &remainder.is_new);
+        let reciprocal = self.imposed.push(residual.clone(), psi, is_new);
+        self.used_outputs =
+            &self.used_outputs + is_soft.choose(&Expr::ZERO, &Expr::ZERO.less(&reciprocal));
         let amplitude = self
             .imposed
             .inner(&residual.delta, &self.free_innovations)

@@ -321,5 +321,8 @@ impl<'a> Workspace<'a> {
             }
         }
         accumulator.record(level, record, memory);
+        if self.compiled.tallies[filter] > 0 {
+            accumulator.record_tallies(level, record, memory, self.compiled.tallies[filter]);
+        }
     }
 }

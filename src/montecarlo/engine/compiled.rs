@@ -17,6 +17,7 @@ use crate::formula::{LANES, Tape};
 use crate::limits;
 use crate::montecarlo::statistics::analytic::AnalyticErrors;
 use crate::montecarlo::statistics::index::SumIndex;
+use crate::montecarlo::statistics::tallies::TallyPlaces;
 
 /// An experiment is compiled for one of these ends.
 #[derive(Clone, Copy, PartialEq)]
@@ -67,6 +68,8 @@ pub struct CompiledExperiment<'a> {
     pub sources: Sources,
     pub truth: TruthTapes,
     pub filters: Vec<CompiledFilter>,
+    /// Each filter's report has so many tallies.
+    pub tallies: Vec<usize>,
     /// A batch's memory has so many rows, with the scratch.
     pub rows: usize,
     pub samples_reduced: bool,
@@ -189,6 +192,9 @@ impl<'a> CompiledExperiment<'a> {
             rows: rows.max(truth.rows()),
             truth,
             filters,
+            tallies: (experiment.filters.iter())
+                .map(|filter| TallyPlaces::of(filter).count())
+                .collect(),
             samples_reduced: false,
             facts,
             warnings,
@@ -209,6 +215,7 @@ impl<'a> CompiledExperiment<'a> {
             layout,
             truth,
             filters: Vec::new(),
+            tallies: Vec::new(),
             samples_reduced: false,
             facts: Vec::new(),
             warnings: Vec::new(),

@@ -14,6 +14,8 @@ use crate::estimator::blocked::{BlockedFilter, RunState, Surroundings, WIDTH, tr
 use crate::estimator::symbolic::CovarianceForm::{Factored, Plain};
 use crate::experiment::Experiment;
 use crate::formula::{LANES, Lane, Tape, Var};
+use crate::montecarlo::statistics::named::NamedFields;
+use crate::montecarlo::statistics::tallies::{SwitchSums, TallyPlaces};
 
 /// This takes one filter's runs through their steps.
 pub struct KernelFilter {
@@ -34,6 +36,9 @@ pub struct KernelStepper {
     /// The runs that share a vector of each row are taken out of the rows together.
     states: [RunState; WIDTH],
     measurement: Vec<f64>,
+    /// The last so many of its indicators are switches.
+    switches: usize,
+    tallies: TallyPlaces,
 }
 
 impl KernelFilter {
@@ -57,6 +62,8 @@ impl KernelFilter {
                 report: RunReport::new(experiment, filter),
                 states: std::array::from_fn(|_| state.clone()),
                 measurement: vec![0.0; layout.measurement.len()],
+                switches: filter.indicator_names().switches.len(),
+                tallies: TallyPlaces::of(filter),
             },
         })
     }
@@ -96,6 +103,26 @@ impl KernelStepper {
             value: &value,
         };
         let failure = (self.filter).step(state, surroundings, &self.measurement, &[]);
+        let indicators = self.filter.indicators(surroundings);
+        for (row, &value) in layout.indicators.clone().zip(indicators) {
+            memory[row].0[lane] = value;
+        }
+        for (index, &is_on) in indicators[indicators.len() - self.switches..]
+            .iter()
+            .enumerate()
+        {
+            // Kernels do not compare a constraint's directions with the true faults.
+            let tallies = SwitchSums {
+                judged: f64::from(!is_on.is_nan()),
+                on: f64::from(is_on == 1.0),
+                faults: f64::NAN,
+                detections: f64::NAN,
+            };
+            let rows = &mut memory[layout.report.tallies.clone()][self.tallies.switch(index)];
+            for (row, value) in rows.iter_mut().zip(tallies.values()) {
+                row.0[lane] = value;
+            }
+        }
         memory[self.is_factored].0[lane] = f64::from(state.form == Factored);
         memory[layout.report.failure].0[lane] = failure.map_or(0.0, FailureCause::code);
         memory[layout.report.is_undetermined].0[lane] = 0.0;

@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 use fearless_simd::Level;
 
 use super::compiled::CompiledExperiment;
+use super::faults::write_tallies;
 use super::layout::{Layout, Rows};
 use super::report::{Comparison, NeesForm, own_error};
 use crate::diagnostic::Diagnostic;
@@ -347,6 +348,8 @@ impl<'a> Compiler<'a> {
             assignments.push((layout.needs_factors, needs_factors));
         }
 
+        assignments.extend(write_tallies(experiment, layout, &reported.indicators));
+        assignments.extend(layout.indicators.clone().zip(reported.indicators.columns()));
         assignments.extend(layout.write(&layout.estimate, estimate));
         for (i, row) in (0..covariance.size()).zip(layout.variances.clone()) {
             assignments.push((row, covariance.variance(i)));
@@ -357,10 +360,5 @@ impl<'a> Compiler<'a> {
 
 /// Takes a filter's covariance to the truth's axes. It is 0 on those that the filter lacks.
 pub fn on_truth(covariance: &Covariance, of_truth: &Matching) -> Covariance {
-    if of_truth.is_identity {
-        return covariance.clone();
-    }
-    let selection = of_truth.rows_from(&Matrix::identity(covariance.size()));
-    let n = selection.rows();
-    covariance.mapped_plus(&selection, &Matrix::zeros(n, n))
+    covariance.on_axes(&of_truth.axes)
 }

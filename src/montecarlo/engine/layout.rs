@@ -11,6 +11,7 @@ use crate::linalg::real_parts;
 use crate::model::{NoiseDistribution, NoiseRoots, NoisyArgument, Space};
 use crate::montecarlo::random::streams::{Distribution, Source};
 use crate::montecarlo::statistics::report::{GroupRows, ReportRows};
+use crate::montecarlo::statistics::tallies::TallyPlaces;
 
 /// These rows hold one column of numbers, of which a complex entry takes two.
 pub type Rows = Range<usize>;
@@ -47,9 +48,10 @@ pub struct Layout {
     pub needs_factors: usize,
     /// Shared gains and kernels leave the states' covariance here, if there are derived quantities.
     pub covariance: Slot,
-    /// Only a trace has these two, with room for any filter's own states.
+    /// Only a trace has these three, with room for those of any filter.
     pub estimate: Rows,
     pub variances: Rows,
+    pub indicators: Rows,
     /// Tapes may use the rows from this one on as they like.
     pub scratch: usize,
 }
@@ -180,6 +182,7 @@ impl Layout {
             groups,
             failure: rows.take_one(),
             is_undetermined: rows.take_one(),
+            tallies: rows.take(TallyPlaces::most(experiment)),
             state: state.clone(),
             measurement: measurement.clone(),
         };
@@ -195,6 +198,10 @@ impl Layout {
             .iter()
             .map(|filter| &filter.spec.model.state_space);
         let most_entries = filters_spaces.map(Space::entries).max().unwrap_or(0);
+        let indicators = experiment
+            .filters
+            .iter()
+            .map(|filter| filter.indicator_names().columns());
         Self {
             covariance,
             drawn_noises,
@@ -218,6 +225,7 @@ impl Layout {
             needs_factors: rows.take_one(),
             estimate: rows.take_if(is_traced, parts * most_entries),
             variances: rows.take_if(is_traced, most_entries),
+            indicators: rows.take_if(is_traced, indicators.max().unwrap_or(0)),
             scratch: rows.next,
         }
     }

@@ -12,6 +12,7 @@ pub mod bound;
 mod bound_terms;
 pub mod compiled;
 pub mod explain;
+mod faults;
 pub mod groups;
 mod jumps;
 mod kernel_report;

@@ -6,8 +6,9 @@ use super::batch::{Batch, FilterStep};
 use super::compiled::CompiledExperiment;
 use super::layout::{Layout, Rows};
 use super::windows::Windows;
+use crate::estimator::Filter;
 use crate::experiment::Experiment;
-use crate::formula::{LANES, Lane, Program};
+use crate::formula::{Expr, LANES, Lane, Matrix, Program, VarKind};
 use crate::model::{Point, VaryingMatrix};
 use crate::montecarlo::statistics::outcome::Failure;
 
@@ -33,6 +34,8 @@ pub enum TracedEstimate {
     Found {
         state: DVector<Complex<f64>>,
         standard_deviations: Vec<f64>,
+        /// These are the columns of its parameters, modes and switches.
+        indicators: Vec<f64>,
     },
     /// The measurements so far do not determine the state.
     Undetermined,
@@ -60,6 +63,10 @@ pub fn trace<E>(
         run,
         observed: VaryingMatrix::new(&observed.with_value(of_entries)),
         true_state: Program::new(true_state.parts()),
+        parameters: experiment.filters.iter().map(parameter_program).collect(),
+        indicators: (experiment.filters.iter())
+            .map(|filter| filter.indicator_names().columns())
+            .collect(),
     };
     let mut batch = Batch::new(compiled, (run - 1) / LANES as u64);
     batch.keep_only((run - 1) as usize % LANES);
@@ -82,6 +89,14 @@ pub fn trace<E>(
     Ok(())
 }
 
+/// Compiles the indicators of a filter's parameters, for shared gains. The states stand for the
+/// estimate of its working model, and the slots for its variances.
+fn parameter_program(filter: &Filter) -> Program {
+    let entries = filter.working_spec().model.state_space.entries();
+    let estimate = Matrix::variables(VarKind::State, 0, entries, false);
+    Program::new(&filter.parameter_indicators(&estimate, &|axis| Expr::var(VarKind::Slot, axis)))
+}
+
 /// This reads one run's values out of its batch's memory.
 struct RunReader<'a> {
     experiment: &'a Experiment,
@@ -90,6 +105,9 @@ struct RunReader<'a> {
     /// This computes the parts of the true state from the rows.
     true_state: Program,
     observed: VaryingMatrix<f64>,
+    /// These two have one for each filter. The second counts the columns of its indicators.
+    parameters: Vec<Program>,
+    indicators: Vec<usize>,
 }
 
 impl RunReader<'_> {
@@ -122,14 +140,29 @@ impl RunReader<'_> {
             Some(gains) if gains.report.is_determined => {
                 let state = self.column(memory, &layout.state);
                 let variances = gains.variances[..state.len()].iter().copied();
+                let estimate = leading(&layout.report.error) + state;
+                // The truth has no parameter among its states, so there the error is the estimate.
+                let carried = &memory[layout.filters[step.filter].clone()];
+                let indicators = self.parameters[step.filter].evaluate(|var| match var.kind {
+                    VarKind::State if var.index < estimate.len() => estimate[var.index].re,
+                    VarKind::State => self.value(&carried[var.index]),
+                    VarKind::Slot => gains.variances[var.index],
+                    VarKind::Step => step.step as f64,
+                    _ => layout
+                        .row_of(var)
+                        .map_or(0.0, |row| self.value(&memory[row])),
+                });
                 TracedEstimate::Found {
-                    state: leading(&layout.report.error) + state,
+                    indicators,
+                    state: estimate,
                     standard_deviations: variances.map(deviation).collect(),
                 }
             }
             None if self.value(&memory[layout.report.is_undetermined]) == 0.0 => {
                 let rows = memory[layout.variances.clone()].iter().take(space.axes());
+                let indicators = &memory[layout.indicators.clone()][..self.indicators[step.filter]];
                 TracedEstimate::Found {
+                    indicators: indicators.iter().map(|row| self.value(row)).collect(),
                     state: leading(&layout.estimate),
                     standard_deviations: rows.map(|row| deviation(self.value(row))).collect(),
                 }

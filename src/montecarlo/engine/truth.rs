@@ -18,20 +18,7 @@ pub struct TruthTapes {
 
 impl TruthTapes {
     pub fn new(experiment: &Experiment, roots: &Roots, layout: &Layout) -> Self {
-        let state = layout.read(&layout.state);
-        let shift = if layout.shift.is_empty() {
-            Matrix::zeros(experiment.states().axes(), 1)
-        } else {
-            layout.read(&layout.shift)
-        };
-        let equations = Equations {
-            experiment,
-            roots,
-            layout,
-            true_state: experiment.states().moved(&state, &shift),
-            state,
-            shift,
-        };
+        let equations = Equations::new(experiment, roots, layout);
         Self {
             start: layout.compile(equations.start()),
             advance: layout.compile(equations.advance()),
@@ -47,6 +34,43 @@ impl TruthTapes {
     }
 }
 
+/// One column of a disturbance, as the latest step has had it.
+pub struct TrueFault<'a> {
+    pub disturbance: &'a str,
+    /// This is 1 where its amplitude is not 0.
+    pub is_present: Expr,
+    /// It shows along this column of the outputs.
+    pub direction: Matrix,
+}
+
+/// Builds the columns of all disturbances, from the rows that a step of the truth has left.
+pub fn true_faults<'a>(experiment: &'a Experiment, layout: &Layout) -> Vec<TrueFault<'a>> {
+    let roots = Roots::new(experiment).expect("the layout was made from them");
+    let equations = Equations::new(experiment, &roots, layout);
+    let at_truth = |formulas: &Matrix| equations.at(formulas, &equations.true_state);
+    let model = &experiment.nominal;
+    let mut faults = Vec::new();
+    for (index, disturbance) in experiment.disturbances.iter().enumerate() {
+        let mut basis = disturbance.basis.value.clone();
+        if disturbance.enters == Enters::Process {
+            basis = (model.measurement.jacobian.value.without(VarKind::Noise)).times(&basis);
+        }
+        let basis = at_truth(&basis.masked_rows(&model.observed.value));
+        for (j, amplitude) in at_truth(&equations.amplitude(index))
+            .entries()
+            .iter()
+            .enumerate()
+        {
+            faults.push(TrueFault {
+                disturbance: &disturbance.name,
+                is_present: Expr::ZERO.less(&amplitude.norm_squared()),
+                direction: Matrix::vector(basis.column(j).to_vec()),
+            });
+        }
+    }
+    faults
+}
+
 /// These build the truth's equations over the rows of a batch's memory.
 struct Equations<'a> {
     experiment: &'a Experiment,
@@ -59,7 +83,24 @@ struct Equations<'a> {
     true_state: Matrix,
 }
 
-impl Equations<'_> {
+impl<'a> Equations<'a> {
+    fn new(experiment: &'a Experiment, roots: &'a Roots, layout: &'a Layout) -> Self {
+        let state = layout.read(&layout.state);
+        let shift = if layout.shift.is_empty() {
+            Matrix::zeros(experiment.states().axes(), 1)
+        } else {
+            layout.read(&layout.shift)
+        };
+        Self {
+            experiment,
+            roots,
+            layout,
+            true_state: experiment.states().moved(&state, &shift),
+            state,
+            shift,
+        }
+    }
+
     fn start(&self) -> Vec<Assignment> {
         let layout = self.layout;
         let noise = self.noise(&self.roots.initial, &layout.initial_noise);

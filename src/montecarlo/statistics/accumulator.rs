@@ -313,6 +313,21 @@ impl Accumulator {
         true
     }
 
+    /// Sums the first so many tallies of the report, once the rest of it has been recorded.
+    pub fn record_tallies(
+        &self,
+        level: Level,
+        record: &mut StepRecord,
+        memory: &[Lane],
+        count: usize,
+    ) {
+        let sums = record.sums[record.index.tally_sums()].iter_mut();
+        let tallies = &memory[record.report.tallies.clone()][..count];
+        dispatch!(level, simd => for (sum, tally) in sums.zip(tallies) {
+            *sum = Runs::load(simd, tally).only(Runs::load(simd, &self.alive)).total();
+        });
+    }
+
     /// Stops counting the runs whose filter reports a failure, or whose numbers have diverged.
     #[inline(always)]
     fn drop_failed_runs<S: Simd>(

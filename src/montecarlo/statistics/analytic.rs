@@ -5,6 +5,7 @@ use super::outcome::{FilterOutcome, GroupOutcome, Metrics, Outcome, finite};
 use super::ranking::rank_group;
 use super::report::AnalyticStep;
 use super::stretches::Stretches;
+use super::tallies::Tallies;
 use super::verdict::{Consistency, Ratio, Verdict};
 use crate::experiment::Experiment;
 use crate::linalg::real_parts;
@@ -211,6 +212,7 @@ pub fn exact_outcome(
             heavy_runs: None,
             working_theta: None,
             smoothing_loss: None,
+            tallies: Tallies::default(),
             overconfident_direction: None,
         });
     }

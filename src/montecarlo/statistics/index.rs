@@ -4,13 +4,14 @@ use std::ops::Range;
 
 use super::named::NamedFields;
 use super::sums::{RecordedSums, StepSums};
+use super::tallies::TallyPlaces;
 use crate::experiment::Experiment;
 use crate::linalg::real_parts;
 
 /// The index lays out the sums step after step, with one row for each filter.
 ///
-/// A row holds the number of runs and each group's [`StepSums`]. At a recorded step it goes on with
-/// each group's [`RecordedSums`], and the sums of the error's real components.
+/// A row holds the number of runs, each group's [`StepSums`], and room for the tallies of any filter.
+/// At a recorded step it goes on with each group's [`RecordedSums`], and the sums of the error's real components.
 #[derive(Clone, Copy)]
 pub struct SumIndex {
     pub steps: usize,
@@ -18,6 +19,7 @@ pub struct SumIndex {
     pub filters: usize,
     pub groups: usize,
     pub components: usize,
+    tallies: usize,
 }
 
 impl SumIndex {
@@ -31,6 +33,7 @@ impl SumIndex {
             filters: experiment.filters.len(),
             groups: experiment.groups.len(),
             components: real_parts(experiment.complex) * experiment.errors(),
+            tallies: TallyPlaces::most(experiment),
         }
     }
 
@@ -95,7 +98,7 @@ impl SumIndex {
         if is_recorded {
             self.error_sums().end
         } else {
-            self.step_sums(self.groups).start
+            self.tally_sums().end
         }
     }
 
@@ -106,10 +109,17 @@ impl SumIndex {
         start..start + StepSums::NAMES.len()
     }
 
+    /// Finds the tallies in a row.
+    #[inline(always)]
+    pub fn tally_sums(&self) -> Range<usize> {
+        let start = self.step_sums(self.groups).start;
+        start..start + self.tallies
+    }
+
     /// Finds a group's [`RecordedSums`] in a row.
     #[inline(always)]
     pub fn recorded_sums(&self, group: usize) -> Range<usize> {
-        let start = self.step_sums(self.groups).start + RecordedSums::NAMES.len() * group;
+        let start = self.tally_sums().end + RecordedSums::NAMES.len() * group;
         start..start + RecordedSums::NAMES.len()
     }
 
@@ -130,6 +140,7 @@ impl SumIndex {
             }
         };
         add(StepSums::NAMES, self.groups);
+        add(&["tally"], self.tallies);
         if is_recorded {
             add(RecordedSums::NAMES, self.groups);
             add(&["error"], self.components);
@@ -152,6 +163,7 @@ mod tests {
                     filters: 2,
                     groups: 3,
                     components: 4,
+                    tallies: 5,
                 };
                 let mut next = 0;
                 for step in 1..=steps {

@@ -23,5 +23,6 @@ mod runs;
 pub mod stretches;
 pub mod summary;
 pub mod sums;
+pub mod tallies;
 pub mod tree;
 pub mod verdict;

@@ -3,6 +3,7 @@
 use super::divergence::Divergence;
 use super::named::named_fields;
 use super::stretches::Stretches;
+use super::tallies::Tallies;
 use super::verdict::{Consistency, Verdict};
 use crate::estimator::FailureCause;
 
@@ -30,6 +31,7 @@ pub struct FilterOutcome {
     /// Where runs of an H-infinity filter fail, none does at this theta.
     pub working_theta: Option<f64>,
     pub smoothing_loss: Option<SmoothingLoss>,
+    pub tallies: Tallies,
     /// These sentences name the direction that a NEES far above the MSE ratio comes from. Only a
     /// run and an analysis look for it, after their sums are complete.
     pub overconfident_direction: Option<String>,
@@ -130,6 +132,7 @@ impl Outcome {
         let earlier = self.recorded_steps.len() - 1;
         self.recorded_steps = self.recorded_steps[earlier..].to_vec();
         for filter in &mut self.filters {
+            filter.tallies.shares.clear();
             for group in &mut filter.groups {
                 group.metrics = vec![*group.last()];
             }

@@ -19,6 +19,8 @@ pub struct ReportRows {
     pub failure: usize,
     /// This is not zero where the filter has no estimate yet.
     pub is_undetermined: usize,
+    /// These have room for the tallies of any filter.
+    pub tallies: Range<usize>,
     /// These two hold the truth, which may be to blame for a failure.
     pub state: Range<usize>,
     pub measurement: Range<usize>,

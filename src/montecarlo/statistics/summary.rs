@@ -14,6 +14,7 @@ use super::ranking::{PairedRuns, rank_group};
 use super::round_off::RoundOff;
 use super::stretches::Stretches;
 use super::sums::{BatchSums, JudgedMoments, RecordedSums, RunTotals, StepSums};
+use super::tallies::Tallies;
 use super::verdict::{Consistency, Ratio, Verdict};
 use crate::experiment::Experiment;
 use crate::linalg::real_parts;
@@ -82,6 +83,7 @@ impl Summary<'_> {
                 heavy_runs: heavy_runs(totals, self.runs).filter(|_| is_sound),
                 working_theta: None,
                 smoothing_loss: self.smoothing_loss(filter),
+                tallies: Tallies::new(experiment, self.index, &self.sums.filtered, filter),
                 overconfident_direction: None,
             });
         }

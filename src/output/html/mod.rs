@@ -7,6 +7,7 @@ mod acceptance;
 mod choices;
 mod design;
 mod fit;
+mod indicators;
 mod page;
 mod results;
 mod section;

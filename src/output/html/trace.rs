@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::indicators::{self, Runs};
 use super::results::Results;
 use super::section::{Section, TextTable};
 use super::track::{self, Selection, Track, Truth};
@@ -37,10 +38,13 @@ pub fn section(results: &Results) -> io::Result<Section> {
         counted(results.record.steps, "step")
     )];
     conclusions.extend(selection.remark());
+    let mut figures = track::figures(results, &selection, &tracks);
+    let estimates = |filter: &str| results.own_table(&estimates_file(filter));
+    figures.extend(indicators::figures(results, Runs::One, &estimates)?);
     Ok(Section {
         conclusions,
         tables: vec![last_values(results, &selection, &tracks)],
-        figures: track::figures(results, &selection, &tracks),
+        figures,
         ..Section::default()
     })
 }

@@ -150,6 +150,9 @@ fn estimate_columns(
         let first = places.errors.places.start + real_parts(complex) * position;
         add(&mut columns, names, |part| Origin::Filtered(first + part));
     }
+    let first = places.indicators.places.start;
+    let indicators = names::indicators(filter.indicator_names());
+    add(&mut columns, indicators, |i| Origin::Filtered(first + i));
     columns
 }
 

@@ -20,6 +20,7 @@ pub mod steady;
 mod streamed;
 pub mod summary;
 pub mod sweep;
+pub mod switches;
 pub mod trace;
 pub mod whiteness;
 

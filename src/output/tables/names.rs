@@ -1,5 +1,6 @@
 //! The names of the columns that a table has for each state or output.
 
+use crate::estimator::IndicatorNames;
 use crate::model::Space;
 
 /// A table with a row for each step starts with this column.
@@ -21,6 +22,19 @@ pub fn components(names: &[String], kind: &str, complex: bool) -> Vec<String> {
     for name in names {
         columns.extend(endings.iter().map(|ending| format!("{name}{kind}{ending}")));
     }
+    columns
+}
+
+/// Names the columns of a filter's parameters, modes and switches.
+pub fn indicators(names: IndicatorNames) -> Vec<String> {
+    let mut columns = Vec::new();
+    for parameter in names.parameters {
+        let deviation = format!("{}{DEVIATION}", parameter.name);
+        columns.extend(components(&[parameter.name], "", parameter.is_complex));
+        columns.push(deviation);
+    }
+    columns.extend(names.modes);
+    columns.extend(names.switches);
     columns
 }
 

@@ -5,7 +5,7 @@ use std::io;
 use super::column::Cell;
 use super::csv_file::{CsvFile, write_file};
 use super::names::STEP;
-use super::{failures, metrics, ranking, summary};
+use super::{failures, metrics, ranking, summary, switches};
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
 use crate::montecarlo::Outcome;
@@ -17,6 +17,12 @@ pub fn files(experiment: &Experiment) -> Vec<String> {
     let groups = 0..experiment.groups.len();
     let mut files: Vec<String> = groups.map(|group| rmse_file(experiment, group)).collect();
     files.extend([metrics::FILE, summary::FILE, ranking::FILE, failures::FILE].map(String::from));
+    for filter in &experiment.filters {
+        let names = filter.indicator_names();
+        if !names.modes.is_empty() || !names.switches.is_empty() {
+            files.extend([switches::FILE.into(), switches::shares_file(filter.name())]);
+        }
+    }
     files
 }
 
@@ -38,6 +44,12 @@ pub fn write(
     let rows =
         (0..experiment.groups.len()).flat_map(|group| ranking::rows(experiment, outcome, group));
     write_file(folder, &named(ranking::FILE), ranking::COLUMNS, rows)?;
+    switches::write(
+        folder,
+        &named(switches::FILE),
+        switches::rows(experiment, outcome),
+    )?;
+    switches::write_shares(folder, prefix, experiment, outcome)?;
     let rows = failures::rows(experiment, outcome);
     if !rows.is_empty() {
         write_file(folder, &named(failures::FILE), failures::COLUMNS, rows)?;

@@ -18,10 +18,11 @@ columns! {
     LOG_LIKELIHOOD = "log_likelihood", |places| places.log_likelihood;
 }
 
-/// Lists a filter's columns. Without constraints the whole innovation is free, and is scored once.
+/// Lists a filter's columns. Without constraints or a gate the whole innovation is free, and is
+/// scored once.
 pub(super) fn columns_of(filter: &Filter) -> Vec<Column<Place>> {
     let mut columns = COLUMNS.to_vec();
-    if filter.spec.constraints.is_empty() {
+    if filter.spec.constraints.is_empty() && filter.spec.gate.is_none() {
         columns.retain(|column| column.name != FREE_NIS.name && column.name != FREE_NIS_DOF.name);
     }
     columns

@@ -68,7 +68,8 @@ impl TraceWriter {
             true_states: None,
         };
         for filter in &experiment.filters {
-            let belief = names::belief(&filter.spec.model.state_space, "", complex);
+            let mut belief = names::belief(&filter.spec.model.state_space, "", complex);
+            belief.extend(names::indicators(filter.indicator_names()));
             let file = create(&estimates_file(filter.name()), &belief)?;
             writer.estimates.push(EstimatesFile {
                 file,
@@ -102,9 +103,10 @@ impl TraceWriter {
                 TracedEstimate::Found {
                     state,
                     standard_deviations,
+                    indicators,
                 } => {
                     let mut numbers = components(state.as_slice());
-                    numbers.extend(standard_deviations);
+                    numbers.extend(standard_deviations.iter().chain(indicators));
                     numbers
                 }
                 TracedEstimate::Undetermined | TracedEstimate::Failed(_) => vec![f64::NAN; *width],

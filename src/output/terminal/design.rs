@@ -55,7 +55,7 @@ fn on_candidates(found: &Design) -> String {
     };
     format!(
         "Searched {} combinations and orders of: {}. Each was tried at {}; the search went on from \
-         the best, one order at a time, {ending}.",
+         the best, one order at a time, {ending}. A few of the best were then tried as soft constraints.",
         found.candidates.len(),
         found.constraints.join("; "),
         counted(found.points, "point"),

@@ -8,7 +8,7 @@ use crate::data::Matched;
 use crate::diagnostic::counted;
 use crate::experiment::Experiment;
 use crate::montecarlo::Verdict;
-use crate::output::tables::{Cell, Column, fit};
+use crate::output::tables::{Cell, Column, fit, switches};
 use crate::output::words::{LARGEST_WITH_DECIMALS, listed_briefly};
 use crate::study::FilterResult;
 use crate::text::printable;
@@ -50,6 +50,10 @@ pub fn print(
     ];
     let rows = fit::rows(experiment, &result.totals);
     print_table(out, &columns, &rows, 1..6)?;
+    super::switches::print(
+        out,
+        &switches::rows_of_recording(experiment, &result.totals),
+    )?;
     let lacking = on_lacking_states(experiment, matched);
     if !lacking.is_empty() {
         writeln!(out, "\n{}", lacking.join("\n"))?;

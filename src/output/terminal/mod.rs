@@ -9,5 +9,6 @@ mod judgement;
 pub mod matrix;
 pub mod outcome;
 pub mod sweep;
+mod switches;
 mod table;
 pub mod troubles;

@@ -9,7 +9,7 @@ use super::table::print_table;
 use crate::analysis::SteadyStateResult;
 use crate::experiment::Experiment;
 use crate::montecarlo::{Outcome, Verdict};
-use crate::output::tables::{Cell, Column, ranking, steady, summary};
+use crate::output::tables::{Cell, Column, ranking, steady, summary, switches};
 use crate::output::winner::{self, Place};
 
 /// Only the terminal's summary has this column.
@@ -50,6 +50,7 @@ pub fn print(out: &mut dyn Write, experiment: &Experiment, outcome: &Outcome) ->
 
     print_heading(out, experiment, outcome.runs)?;
     print_table(out, &columns, &rows, first_number..columns.len() - 1)?;
+    super::switches::print(out, &switches::rows(experiment, outcome))?;
     writeln!(out)?;
     for (filter, found) in experiment.filters.iter().zip(&outcome.filters) {
         let judgement = judgement(experiment, outcome, found);

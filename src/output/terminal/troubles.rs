@@ -1,6 +1,7 @@
 //! Sentences on what went wrong in the runs. They are shown as warnings, and kept in `run.json`.
 
 use crate::diagnostic::counted;
+use crate::estimator::LOCK_OUT;
 use crate::experiment::Experiment;
 use crate::montecarlo::{
     Divergence, FilterOutcome, GroupOutcome, Outcome, Stretches, TracedEstimate, TracedStep,
@@ -43,6 +44,10 @@ pub fn of_outcome(
         sentences.extend(precision.and_then(|wanted| filter.missed_precision(wanted)));
         sentences.extend(filter.failed_runs());
         sentences.extend(filter.working_theta());
+        if let Some(runs @ 1..) = found.tallies.locked_out_runs {
+            let runs = format!(" in {runs} of {}", counted(outcome.runs as usize, "run"));
+            sentences.push(locked_out(filter.name, &runs));
+        }
         sentences.extend(filter.heavy_runs());
         sentences.extend(filter.round_off("error", |group| &group.round_off_steps));
         sentences
@@ -51,6 +56,15 @@ pub fn of_outcome(
         sentences.extend(filter.undefined_quantity());
     }
     sentences
+}
+
+/// Says that a filter ends with its gate shut, in the `runs` that these words name.
+fn locked_out(filter: &str, runs: &str) -> String {
+    format!(
+        "filter `{filter}` ends locked out{runs}: its gate has rejected the last {LOCK_OUT} \
+         measurements or more, of one output at least. Unless a fault lasts that long, widen the \
+         gate, raise `Q`, or use `robust`"
+    )
 }
 
 fn diverged_truth(
@@ -292,6 +306,8 @@ pub fn of_recording(experiment: &Experiment, totals: &[Totals]) -> Vec<String> {
                 sentence += &format!("; theta = {theta:?} gets past that step");
             }
             sentences.push(sentence);
+        } else if totals.is_locked_out {
+            sentences.push(locked_out(name, ""));
         } else if !totals.has_estimate {
             sentences.push(format!(
                 "filter `{name}` has no estimate at the last step: the data do not determine the \

@@ -9,8 +9,8 @@ use crate::model::Quantity;
 use crate::scenario::document::Entry;
 
 impl Scope<'_> {
-    /// Evaluates an entry, in which the kinds `Nis` and `Noise` may stand only if `allowed`. The
-    /// time is that of the step's end, unless the kind `Time` is allowed.
+    /// Evaluates an entry, in which the kinds `Nis`, `Glr` and `Noise` may stand only if `allowed`.
+    /// The time is that of the step's end, unless the kind `Time` is allowed.
     pub fn quantity_with(&self, entry: Entry, allowed: &[VarKind]) -> Result<Quantity> {
         let mut value = self.evaluate(&entry.tree()?)?;
         let restricted = [
@@ -18,6 +18,11 @@ impl Scope<'_> {
                 VarKind::Nis,
                 "`nis`",
                 "use `nis` only in a constraint's `when`",
+            ),
+            (
+                VarKind::Glr,
+                "`glr`",
+                "use `glr` only in the `when` of a constraint that has no `left`",
             ),
             (
                 VarKind::Noise,

@@ -9,7 +9,7 @@ use super::failure::{self, StoredFailure};
 use super::names::{names_of, structs};
 use crate::montecarlo::{
     FilterOutcome, GroupOutcome, HeavyRuns, Metrics, NamedFields, Outcome, OverallMetrics,
-    SmoothingLoss, Stretches, Verdict,
+    SmoothingLoss, Stretches, SwitchRates, Tallies, Verdict,
 };
 use crate::study::{FeasiblePoint, InputError, PointResult, SteadyRmse};
 
@@ -51,6 +51,18 @@ pub struct StoredFilter {
     pub working_theta: Option<f64>,
     #[serde(default)]
     pub smoothing_loss: Option<StoredSmoothingLoss>,
+    #[serde(default)]
+    pub tallies: Option<StoredTallies>,
+}
+
+/// This stores [`Tallies`].
+#[derive(Serialize, Deserialize)]
+pub struct StoredTallies {
+    pub rate_names: Vec<String>,
+    /// This has a row for each switch.
+    pub rates: Vec<Option<f64>>,
+    pub locked_out_runs: Option<u64>,
+    pub shares: Vec<Vec<Option<f64>>>,
 }
 
 /// This stores a [`GroupOutcome`].
@@ -186,6 +198,13 @@ impl StoredOutcome {
             }),
             working_theta: filter.working_theta,
             overconfident_direction: None,
+            tallies: filter
+                .tallies
+                .map_or(Tallies::default(), |tallies| Tallies {
+                    switches: structs(&tallies.rate_names, &tallies.rates, None),
+                    locked_out_runs: tallies.locked_out_runs,
+                    shares: tallies.shares,
+                }),
             smoothing_loss: filter.smoothing_loss.map(|loss| SmoothingLoss {
                 runs: loss.runs,
                 steps: Stretches(loss.steps),
@@ -203,7 +222,18 @@ fn store_filter(filter: &FilterOutcome) -> StoredFilter {
         round_off_steps: group.round_off_steps.0.clone(),
         smoothed_round_off_steps: group.smoothed_round_off_steps.0.clone(),
     });
+    let tallies = &filter.tallies;
     StoredFilter {
+        tallies: Some(StoredTallies {
+            rate_names: names_of::<SwitchRates>(),
+            rates: tallies
+                .switches
+                .iter()
+                .flat_map(SwitchRates::values)
+                .collect(),
+            locked_out_runs: tallies.locked_out_runs,
+            shares: tallies.shares.clone(),
+        }),
         groups: groups.collect(),
         failed_runs: filter.failed_runs,
         failures: failure::store(&filter.failures),

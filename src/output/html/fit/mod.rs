@@ -7,6 +7,7 @@ mod whiteness;
 
 use std::io;
 
+use super::indicators::{self, Runs};
 use super::results::{ChosenFilter, Results};
 use super::section::Section;
 use super::track::{self, Selection, Track, Truth};
@@ -42,9 +43,13 @@ pub fn section(results: &Results) -> io::Result<Section> {
     let mut figures = track::figures(results, &selection, &tracks);
     figures.extend(nis::figure(results, track::are_complex(&tracks))?);
     figures.extend(whiteness::figures(results)?);
+    let estimates = |filter: &str| files::estimates(results, filter);
+    figures.extend(indicators::figures(results, Runs::One, &estimates)?);
+    let mut tables = vec![scores::table(&scores)];
+    tables.extend(indicators::table_of_switches(results)?);
     Ok(Section {
         conclusions,
-        tables: vec![scores::table(&scores)],
+        tables,
         figures,
         ..Section::default()
     })

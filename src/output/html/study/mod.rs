@@ -7,10 +7,12 @@ mod read;
 use std::io;
 
 use self::read::Group;
+use super::indicators::{self, Runs};
 use super::results::Results;
 use super::section::{Section, TextTable};
 use super::words::{NO_VALUE, shown};
 use crate::output::coverage::on_nonlinear_groups;
+use crate::output::tables::switches::shares_file;
 use crate::output::words::steps_in_words;
 
 /// Makes the section from `metrics.csv` and `summary.csv`, and from `ranking.csv` and
@@ -38,6 +40,13 @@ pub fn section(results: &Results) -> io::Result<Section> {
     }
     section.tables.push(table_of_findings(&groups));
     section.tables.push(table_of_errors(&groups));
+    section
+        .tables
+        .extend(indicators::table_of_switches(results)?);
+    let shares = |filter: &str| results.own_table(&shares_file(filter));
+    section
+        .figures
+        .extend(indicators::figures(results, Runs::Many, &shares)?);
     Ok(section)
 }
 
