@@ -3,7 +3,7 @@
 use nalgebra::Complex;
 
 use crate::plain::{Matrix, columns, real};
-use crate::support::{Bench, Row};
+use crate::support::{Bench, Row, assert_same_cells};
 
 pub const MODEL: &str = r#"
 [run]
@@ -171,4 +171,16 @@ pub fn traced_and_filtered(bench: &Bench, filter: &str, flags: &str, more: &str)
         "filter s.toml --data results/s/measurements.csv --no-plots --only {filter} {flags} {more}"
     ));
     [traced, bench.table(&format!("estimates_{filter}.csv"))]
+}
+
+/// Two filters give the same estimates in `trace`, and in `filter` with `more` flags.
+#[track_caller]
+pub fn assert_same_filter(bench: &Bench, [found, expected]: [&str; 2], flags: &str, more: &str) {
+    let expected = traced_and_filtered(bench, expected, flags, more);
+    for (found, expected) in traced_and_filtered(bench, found, flags, more)
+        .iter()
+        .zip(expected)
+    {
+        assert_same_cells(found, &expected, 1e-9);
+    }
 }

@@ -21,6 +21,7 @@ pub fn columns(row: &Row, names: &[&str]) -> Matrix {
     Matrix::from_iterator(names.len(), 1, names.iter().map(|name| value(name)))
 }
 
+#[derive(Clone)]
 pub struct Belief {
     pub x: Matrix,
     pub p: Matrix,

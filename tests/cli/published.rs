@@ -1,6 +1,6 @@
 //! `lckf filter` against published results, whose data are read in place.
 
-use crate::support::{Bench, Row, project, table};
+use crate::support::{Bench, Row, assert_close, project, table};
 
 /// Filters the data, and reads the published results if the folder has any.
 fn published(data: &str, model: &str, results: &str, flags: &str) -> (Bench, Vec<Row>) {
@@ -139,4 +139,61 @@ fn the_nile_diagnostics_of_durbin_and_koopman() {
     // Chi squared with 9 degrees of freedom passes 8.84 with the probability 0.452.
     assert_eq!(printed, ["99.00", "8.84", "-0.03", "3.09", "0.45"]);
     assert_eq!(bench.table("estimates_kf.csv")[99].text("year"), "1970");
+}
+
+/// Computes the RMSE of some estimates against the columns `<state>_true` of Särkkä's data.
+fn sarkka_rmse(bench: &Bench, data: &str, filter: &str, states: &[&str], what: &str) -> f64 {
+    let truth = table(&project("../shared/data").join(data));
+    let mut sum = 0.0;
+    for (found, truth) in bench
+        .table(&format!("estimates_{filter}.csv"))
+        .iter()
+        .zip(&truth)
+    {
+        for state in states {
+            sum += (found.number(&format!("{state}{what}"))
+                - truth.number(&format!("{state}_true")))
+            .powi(2);
+        }
+    }
+    (sum / truth.len() as f64).sqrt()
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_pendulum_of_sarkka_and_svensson() {
+    let model = "states = ['a', 'w']\noutputs = ['y']\ndt = 0.01\nf = ['a + dt * w', 'w - 9.81 * dt * sin(a)']\nh = ['sin(a)']
+Q = '0.01 * [dt^3 / 3, dt^2 / 2; dt^2 / 2, dt]'\nR = 0.1\nP0 = 1
+[[filter]]\nname = 'ekf'
+[[filter]]\nname = 'ukf'\ntype = 'unscented'\nalpha = 1\nbeta = 0\nkappa = 1
+[[filter]]\nname = 'ckf'\ntype = 'cubature'
+[[filter]]\nname = 'iekf'\niterations = 10";
+    let data = "sarkka/pendulum.csv";
+    let (bench, _) = published(data, model, "", "");
+    for (filter, what, expected) in [
+        ("ekf", "", 0.168308590612),
+        ("ekf", "_smoothed", 0.0574462024948),
+        ("ukf", "", 0.0952439212592),
+        ("ukf", "_smoothed", 0.0366175554155),
+        ("ckf", "", 0.114196603138),
+        ("ckf", "_smoothed", 0.0406462422959),
+        ("iekf", "", 0.165475164721),
+    ] {
+        assert_close(
+            &[sarkka_rmse(&bench, data, filter, &["a"], what)],
+            &[expected],
+            1e-9,
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_car_of_sarkka_and_svensson() {
+    let model = "states = ['px', 'py', 'vx', 'vy']\ndt = 0.1\nF = 'kron([1, dt; 0, 1], eye(2))'\nH = '[eye(2), zeros(2, 2)]'
+Q = 'kron([dt^3 / 3, dt^2 / 2; dt^2 / 2, dt], eye(2))'\nR = 0.25\nx0 = [0, 0, 1, -1]\nP0 = 1\n[[filter]]\nname = 'kf'";
+    let data = "sarkka/car.csv";
+    let (bench, _) = published(data, model, "", "");
+    let found = ["", "_smoothed"].map(|what| sarkka_rmse(&bench, data, "kf", &["px", "py"], what));
+    assert_close(&found, &[0.425382466053, 0.264971046382], 1e-9);
 }

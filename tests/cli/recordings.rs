@@ -6,7 +6,7 @@ use std::fs;
 use crate::batch::{
     Assumptions, CASES, CONSTRAINT, MODEL, assert_estimate, flags, solve, traced_and_filtered,
 };
-use crate::support::{Bench, assert_close, assert_mentions, config, table};
+use crate::support::{Bench, assert_close, assert_mentions, assert_same_cells, config, table};
 
 /// Never true, but it sends a filter down the lanes path.
 pub const LANES: &str = r#"{ type = "null", basis = [1, 0, 0], when = "nis < -1" }"#;
@@ -141,6 +141,8 @@ fn filtering_a_trace_returns_its_estimates() {
         "least_squares",
         "rivals_array",
         "rivals_navigation",
+        "aircraft",
+        "gnss_multipath",
     ] {
         let bench = Bench::new(config(name));
         bench.succeed("trace s.toml --run 2 --steps 150 --no-plots --out traced");
@@ -155,18 +157,7 @@ fn filtering_a_trace_returns_its_estimates() {
             else {
                 continue;
             };
-            for (traced, filtered) in traced.iter().zip(bench.table(&file)) {
-                for (column, text) in &traced.0 {
-                    let is_near = || {
-                        (filtered.number(column) - traced.number(column)).abs()
-                            < 1e-7 * (1.0 + traced.number(column).abs())
-                    };
-                    assert!(
-                        text == filtered.text(column) || is_near(),
-                        "{name}, {file}, {column}: {traced:?} and {filtered:?}"
-                    );
-                }
-            }
+            assert_same_cells(&bench.table(&file), &traced, 1e-7);
         }
     }
 }

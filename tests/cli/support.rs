@@ -135,3 +135,21 @@ pub fn assert_mentions(printed: &str, parts: &[&str]) {
         assert!(printed.contains(part), "no `{part}` in:\n{printed}");
     }
 }
+
+/// Each cell of the expected rows is in the found ones: the same text, or a number near it.
+#[track_caller]
+pub fn assert_same_cells(found: &[Row], expected: &[Row], tolerance: f64) {
+    assert!(found.len() == expected.len() && !found.is_empty());
+    for (found, expected) in found.iter().zip(expected) {
+        for (column, text) in &expected.0 {
+            let is_near = || {
+                (found.number(column) - expected.number(column)).abs()
+                    <= tolerance * (1.0 + expected.number(column).abs())
+            };
+            assert!(
+                text == found.text(column) || is_near(),
+                "{column}: {found:?} is not {expected:?}"
+            );
+        }
+    }
+}
