@@ -60,10 +60,16 @@ figure chauchat-4 needed --needed order
 study run ula_jammer
 figure chauchat-5 db --metric db --x-scale log
 
-study sweep rivals_navigation --quiet
+shown=(--only kf --only lckf --only soft --only imm --only schmidt --only augmented --only drifting --only ideal)
+study sweep rivals_navigation --quiet "${shown[@]}"
 figure rivals-navigation sweep_position --group position --value mean
-study sweep rivals_array --quiet
+study sweep rivals_array --quiet "${shown[@]}"
 figure rivals-array sweep --value mean --y-scale log
+
+study run aircraft
+figure aircraft-modes modes_imm
+study run gnss_multipath
+figure gnss-multipath rmse_position --group position
 
 study sweep starter --over bias=0:1:5 --exact --quiet
 figure tutorial sweep_position --group position
