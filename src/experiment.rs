@@ -7,7 +7,7 @@ use crate::estimator::{Engine, Filter};
 use crate::formula::{Matrix, VarKind};
 use crate::model::{
     Disturbance, Draw, DrawnNoise, Enters, Equation, MeasuredInput, Model, NoiseDistributions,
-    Quantity, Space,
+    NoisyModel, Quantity, Space,
 };
 
 /// The true system, the filters to compare on it, and the size of the study.
@@ -28,6 +28,8 @@ pub struct Experiment {
     /// The truth follows this model. Its equations may hold the `drawn_noises`.
     pub nominal: Arc<Model>,
     pub drawn_noises: Vec<DrawnNoise>,
+    /// This is the nominal model before any named noise has joined its Q or R.
+    pub written: Arc<NoisyModel>,
     /// The variables of `VarKind::Input` stand for these. Recorded data have columns instead.
     pub measured_inputs: Vec<MeasuredInput>,
     pub disturbances: Vec<Disturbance>,
@@ -85,6 +87,16 @@ impl Experiment {
 
     pub fn outputs(&self) -> &Space {
         &self.nominal.output_space
+    }
+
+    /// Finds the group of that name, or else `all`.
+    pub fn group_named(&self, name: Option<&str>) -> Result<usize> {
+        let names = || self.groups.iter().map(|group| group.name.as_str());
+        let Some(name) = name else {
+            return Ok(0);
+        };
+        let index = names().position(|known| known == name);
+        index.ok_or_else(|| Diagnostic::unknown("group", name, names()))
     }
 
     /// Counts the errors that the groups are made of.

@@ -15,7 +15,7 @@ use crate::cli::{EXAMPLES, TABLES};
 use crate::data::{Data, ReadOptions, Selection, read_matrix};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::SimulationOptions;
-use crate::recording::{Runner, match_columns};
+use crate::recording::{Runner, Wanted, match_columns};
 use crate::scenario::{LoadedFile, Overrides, ParameterFiles, declared_names};
 use crate::study::{self, InputError, Scenario};
 
@@ -200,7 +200,12 @@ fn filter_data(bytes: &[u8]) -> Result<(), Diagnostic> {
         Scenario::load_for_data(source(SCENARIO), Overrides::default(), &data, &[]).unwrap();
     let experiment = &scenario.experiment;
     let matched = match_columns(&data, &options, experiment)?;
-    let mut runner = Runner::new(experiment, &experiment.filters[0], &matched, false)?;
+    let mut runner = Runner::new(
+        experiment,
+        &experiment.filters[0],
+        &matched,
+        Wanted::Estimates,
+    )?;
     loop {
         let chunk = data.read(&matched, 2)?;
         assert_eq!(chunk.values.len(), chunk.lines.len() * matched.fields.len());

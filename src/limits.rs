@@ -30,6 +30,10 @@ pub const STEP_OPERATIONS: u64 = 8_000_000;
 pub const STATISTICS: u64 = 100_000_000;
 /// A study may keep so many sums over the runs. Each recorded step adds some.
 pub const SUMS: u64 = 500_000_000;
+/// A budget may hold so many numbers: its results, and a covariance for each source.
+pub const BUDGET_VALUES: u64 = 100_000_000;
+/// So many parameters are tuned at once.
+pub const TUNED_PARAMETERS: usize = 32;
 pub const SUBSTEPS: u64 = 1000;
 /// A soft constraint on a parameter has at most this order, and so many mixed derivatives.
 pub const SOFT_ORDER: usize = 16;
@@ -49,5 +53,5 @@ pub const SHARDS: u64 = 10_000;
 /// compressed file so many when it is unpacked.
 pub const PARAMETER_FILE_BYTES: u64 = 256 << 20;
 pub const DATA_COLUMNS: usize = 10_000;
-/// Smoothing recorded data may hold so many numbers, which is 8 GiB.
+/// Smoothing recorded data, or tuning on them, may hold so many numbers, which is 8 GiB.
 pub const SMOOTHED_VALUES: u64 = 1 << 30;

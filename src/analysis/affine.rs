@@ -2,6 +2,8 @@
 
 use nalgebra::DMatrix;
 
+use crate::linalg::Scalar;
+
 /// A vector that each run has at each step.
 #[derive(Clone, Copy)]
 pub enum Signal {
@@ -28,4 +30,13 @@ pub enum Signal {
 pub struct Affine<T> {
     pub terms: Vec<(Signal, DMatrix<T>)>,
     pub offset: DMatrix<T>,
+}
+
+impl<T: Scalar> Affine<T> {
+    pub(super) fn without_offset(&self) -> Self {
+        Self {
+            terms: self.terms.clone(),
+            offset: DMatrix::zeros(self.offset.nrows(), 1),
+        }
+    }
 }

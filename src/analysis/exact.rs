@@ -5,6 +5,8 @@
 //! its own, so that no large numbers are subtracted. Each member of a bank has its own s, since
 //! the members' errors never mix.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::affine::{Affine, Signal};
@@ -82,6 +84,38 @@ impl<T: Scalar> JointStep<T> {
     }
 }
 
+/// One step of s, as a matrix on the columns [s, 1, unit noises].
+pub(super) struct JointColumns<T>(DMatrix<T>);
+
+impl<T: Scalar> JointColumns<T> {
+    /// Makes the step that has only these unit noises, and the constant only if it `has_mean`.
+    pub fn part(&self, noises: Range<usize>, has_mean: bool) -> JointStep<T> {
+        let size = self.0.nrows();
+        JointStep {
+            transition: block(&self.0, (0, 0), (size, size)),
+            noise: Moments {
+                mean: if has_mean {
+                    block(&self.0, (0, size), (size, 1))
+                } else {
+                    zeros(size, 1)
+                },
+                covariance: gram(&block(
+                    &self.0,
+                    (0, size + 1 + noises.start),
+                    (size, noises.len()),
+                )),
+            },
+        }
+    }
+}
+
+/// The truth's state starts with this mean and covariance, and the filter with this estimate.
+pub(super) struct Initial<'a, T> {
+    pub mean: &'a DMatrix<T>,
+    pub covariance: &'a DMatrix<T>,
+    pub estimate: &'a DMatrix<T>,
+}
+
 /// The first two moments of the error that a filter reports.
 pub(super) struct ErrorMoments<T> {
     pub mean: DMatrix<T>,
@@ -103,11 +137,21 @@ pub(super) struct ExactError<T> {
 impl<T: Scalar> ExactError<T> {
     /// Starts at step 0.
     pub fn new(experiment: &Experiment, filter: &Filter) -> Result<Self> {
-        let initial = |quantity| VaryingMatrix::<T>::once(quantity, &Point::default());
-        let mean = initial(&experiment.nominal.initial_mean)?;
-        let covariance = initial(&experiment.nominal.initial_covariance)?;
-        let working = &filter.working_spec().model;
-        let estimate = initial(&working.initial_mean)?;
+        let value = |quantity| VaryingMatrix::<T>::once(quantity, &Point::default());
+        let initial = Initial {
+            mean: &*value(&experiment.nominal.initial_mean)?,
+            covariance: &*value(&experiment.nominal.initial_covariance)?,
+            estimate: &*value(&filter.working_spec().model.initial_mean)?,
+        };
+        Ok(Self::starting_at(initial, experiment, filter))
+    }
+
+    pub fn starting_at(initial: Initial<T>, experiment: &Experiment, filter: &Filter) -> Self {
+        let Initial {
+            mean,
+            covariance,
+            estimate,
+        } = initial;
         let selection = Selection::<T>::of(filter);
         let n = mean.nrows();
         let shift = if experiment.has_process_disturbance() {
@@ -121,23 +165,29 @@ impl<T: Scalar> ExactError<T> {
         // The initial state's deviation from its mean enters the error with the opposite sign.
         let identity = DMatrix::<T>::identity(n, n);
         let deviation = as_joint(&identity, &-selection.matrix.transpose());
-        let mean_error = &*estimate - &*selection.rows(&mean);
+        let mean_error = estimate - &*selection.rows(mean);
         let moments = Moments {
             mean: as_joint(&mean.transpose(), &mean_error.transpose()).transpose(),
-            covariance: product(&product(&deviation.adjoint(), &covariance), &deviation),
+            covariance: product(&product(&deviation.adjoint(), covariance), &deviation),
         };
-        Ok(Self {
+        Self {
             moments: vec![moments; filter.estimates()],
             settling: Settling::new(),
             states: n,
             first_error: n + shift,
             own_states: filter.spec.model.states(),
-        })
+        }
     }
 
     /// Writes one step of the truth and of one of the filter's errors as a step of s.
     pub fn joint_step(&self, truth: &TruthStep<T>, error: &Affine<T>) -> JointStep<T> {
-        // Each signal is written on the columns [s, 1, unit noises].
+        let columns = self.joint_columns(truth, error);
+        columns.part(0..columns.0.ncols() - columns.0.nrows() - 1, true)
+    }
+
+    /// Writes the same with each unit noise apart: those of the process, the measurement, the inputs
+    /// and the disturbances.
+    pub fn joint_columns(&self, truth: &TruthStep<T>, error: &Affine<T>) -> JointColumns<T> {
         let size = self.moments[0].mean.len();
         let constant = size;
         let process_noise = constant + 1;
@@ -198,14 +248,7 @@ impl<T: Scalar> ExactError<T> {
                 (next.columns_range_mut(columns)).scale_mut(noise.variance().sqrt());
             }
         }
-        let noise_root = block(&next, (0, process_noise), (size, width - process_noise));
-        JointStep {
-            noise: Moments {
-                mean: block(&next, (0, constant), (size, 1)),
-                covariance: gram(&noise_root),
-            },
-            transition: next.remove_columns(size, width - size),
-        }
+        JointColumns(next)
     }
 
     /// Takes each estimate through its step. In a bank each goes on from the next, and the last one

@@ -10,10 +10,10 @@ use nalgebra::DMatrix;
 use super::affine::{Affine, Signal};
 use super::filter_model::FilterStep;
 use super::truth::TruthStep;
-use crate::estimator::Filter;
 use crate::estimator::numeric::GainStep;
+use crate::estimator::{Carries, Filter};
 use crate::linalg::{RightFactor, Scalar, block, difference, is_zero, negated, product, stacked};
-use crate::model::Enters;
+use crate::model::{Enters, Start};
 
 /// The maps of one step.
 pub struct StepMaps<T> {
@@ -84,6 +84,19 @@ pub(super) enum Succession {
     Continued,
     /// Each member of a bank takes over from the next, and the last one starts afresh.
     Bank,
+}
+
+impl Succession {
+    pub fn of(filter: &Filter, step: usize) -> Self {
+        let is_fisher_start = step == 1 && filter.working_spec().start == Start::Fisher;
+        match filter.carries() {
+            Carries::Bank { .. } if step == 1 => Self::Afresh,
+            Carries::Bank { .. } => Self::Bank,
+            Carries::Belief | Carries::Parameters(_) if is_fisher_start => Self::Afresh,
+            Carries::Belief | Carries::Parameters(_) => Self::Continued,
+            Carries::Modes(_) => unreachable!("an IMM shares no gains"),
+        }
+    }
 }
 
 /// Builds the maps from a step's model and gains.
@@ -246,8 +259,9 @@ impl<T: Scalar> Update<'_, T> {
             let (b, d) = (&model.process_input_gain, &model.measurement_input_gain);
             f_mismatch += product(b, &truth.inputs.matrix);
             u_mismatch += product(b, &truth.inputs.input);
-            c_mismatch -= product(d, &truth.inputs.input);
-            let through_d = product(gain, &product(d, &truth.inputs.matrix));
+            let d_mismatch = difference(d, &truth.measurement_input_gain);
+            c_mismatch -= product(&d_mismatch, &truth.inputs.input);
+            let through_d = product(gain, &product(&d_mismatch, &truth.inputs.matrix));
             of_inputs.push((Signal::PreviousState, -through_d));
             let of_noise = product(&self.input_gain(model), &truth.input_root);
             of_inputs.push((Signal::InputNoise, of_noise));

@@ -10,7 +10,7 @@ use super::truth::Truth;
 use crate::constraint::{ConstraintCheck, LastChecked};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::numeric::{Breakdown, SettlingGains, SmootherGains};
-use crate::estimator::{Carries, Filter, HInfinity, working_theta};
+use crate::estimator::{Filter, HInfinity, working_theta};
 use crate::experiment::Experiment;
 use crate::formula::VarKind;
 use crate::linalg::Scalar;
@@ -184,13 +184,7 @@ impl<'a, T: Scalar> GainSchedule<'a, T> {
             self.check.note_undetermined(&self.filter.spec, self.step);
         }
 
-        let succession = match self.filter.carries() {
-            Carries::Bank { .. } if self.step == 1 => Succession::Afresh,
-            Carries::Bank { .. } => Succession::Bank,
-            Carries::Belief | Carries::Parameters(_) if is_fisher_start => Succession::Afresh,
-            Carries::Belief | Carries::Parameters(_) => Succession::Continued,
-            Carries::Modes(_) => unreachable!("an IMM shares no gains"),
-        };
+        let succession = Succession::of(self.filter, self.step);
         let point = Point::at_step(self.step);
         let truth = self
             .truth

@@ -47,6 +47,8 @@ impl<T: Scalar> LinearEquation<T> {
 pub(super) struct TruthStep<T> {
     pub process: LinearStep<T>,
     pub measurement: LinearStep<T>,
+    /// The inputs that `h` has not taken in, since they follow the state, add to it through this.
+    pub measurement_input_gain: SharedMatrix<T>,
     pub process_root: SharedMatrix<T>,
     pub cross_root: SharedMatrix<T>,
     pub measurement_root: SharedMatrix<T>,
@@ -111,7 +113,9 @@ impl<T: Scalar> VaryingDisturbance<T> {
 /// Evaluates the true model of an experiment that has a linear one.
 pub(super) struct Truth<T> {
     process: LinearEquation<T>,
-    measurement: LinearEquation<T>,
+    observation: VaryingMatrix<T>,
+    /// This is the measurement's offset, as a function of the inputs.
+    measurement_input: LinearEquation<T>,
     process_root: VaryingMatrix<T>,
     cross_root: VaryingMatrix<T>,
     measurement_root: VaryingMatrix<T>,
@@ -135,8 +139,14 @@ fn all_inputs(experiment: &Experiment) -> Equation {
 
 impl<T: Scalar> Truth<T> {
     pub fn new(experiment: &Experiment) -> Result<Self> {
+        Self::with_roots(experiment, &NoiseRoots::of(&experiment.nominal)?)
+    }
+
+    /// Takes these roots in place of the model's Q, R and M.
+    pub fn with_roots(experiment: &Experiment, roots: &NoiseRoots) -> Result<Self> {
         let model = &experiment.nominal;
-        let roots = NoiseRoots::of(model)?;
+        let roots = roots.clone();
+        let in_inputs = model.offset_in_inputs(&model.measurement);
         let mut input_root = Matrix::zeros(0, 0);
         for input in &experiment.measured_inputs {
             input_root = input_root.block_diagonal(&input.argument.covariance.root()?);
@@ -145,7 +155,10 @@ impl<T: Scalar> Truth<T> {
             inputs: LinearEquation::new(&all_inputs(experiment)),
             input_root: VaryingMatrix::new(&Quantity::unnamed(input_root)),
             process: LinearEquation::new(&model.process),
-            measurement: LinearEquation::new(&model.measurement),
+            observation: VaryingMatrix::new(&model.measurement.jacobian),
+            measurement_input: LinearEquation::new(
+                &in_inputs.expect("only linear models are analysed"),
+            ),
             process_root: VaryingMatrix::new(&model.process_noise.with_value(roots.process)),
             cross_root: VaryingMatrix::new(&model.measurement_noise.with_value(roots.cross)),
             measurement_root: VaryingMatrix::new(
@@ -161,9 +174,16 @@ impl<T: Scalar> Truth<T> {
     }
 
     pub fn at(&mut self, point: &Point) -> Result<TruthStep<T>> {
+        let process = self.process.at(point)?;
+        let matrix = self.observation.at(point)?;
+        let offset = self.measurement_input.at(point)?;
         Ok(TruthStep {
-            process: self.process.at(point)?,
-            measurement: self.measurement.at(point)?,
+            process,
+            measurement: LinearStep {
+                matrix,
+                input: offset.input,
+            },
+            measurement_input_gain: offset.matrix,
             process_root: self.process_root.at(point)?,
             cross_root: self.cross_root.at(point)?,
             measurement_root: self.measurement_root.at(point)?,

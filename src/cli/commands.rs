@@ -6,6 +6,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use super::analyze::analyze;
+use super::beams::{BeamFlags, beams};
+use super::budget::{BudgetFlags, budget};
 use super::check::check;
 use super::console::{tell, warn, with_progress};
 use super::design::{DesignFlags, design};
@@ -23,6 +25,7 @@ use super::study_flags::StudyFlags;
 use super::submit::{SubmitFlags, submit};
 use super::sweep::{SweepFlags, sweep};
 use super::trace::{TraceFlags, trace};
+use super::tune::{TuneFlags, tune};
 use crate::scenario;
 
 /// Monte Carlo runner for Kalman filters under model mismatch
@@ -70,6 +73,19 @@ enum Command {
     #[command(after_help = "Example:
   lckf design configs/ula_jammer.toml --over d=0.48:0.52:5 --consistent 0.05")]
     Design(ScenarioFlags<DesignFlags>),
+    /// Split each filter's error by its sources, and say what would lower it
+    #[command(after_help = "Example:
+  lckf budget configs/ins.toml --group attitude --detail")]
+    Budget(ScenarioFlags<BudgetFlags>),
+    /// Find the values of parameters at which each filter does best, in a study or on recorded data
+    #[command(after_help = "Examples:
+  lckf tune mine.toml --param q=1e-6:1 --over bias=0:1:5
+  lckf tune mine.toml --param q=1e-6:1 --param r=0.1:100 --data monday.csv --data tuesday.csv")]
+    Tune(ScenarioFlags<TuneFlags>),
+    /// Compute each filter's output SINR at every step, and draw its beam pattern
+    #[command(after_help = "Example:
+  lckf beams configs/ula_jammer.toml --over angle=-90:90:721 --response \"ula(N, d, deg(angle))\"")]
+    Beams(ScenarioFlags<BeamFlags>),
     /// Write one run of the study in full: states, measurements and estimates
     #[command(after_help = "Example:
   lckf trace configs/navigation.toml --run 17")]
@@ -140,6 +156,9 @@ fn carry_out(command: Command, out: &mut Vec<u8>) -> Result<(), Stop> {
         Command::Analyze(flags) => flags.carry_out(analyze, out),
         Command::Sweep(flags) => flags.carry_out(sweep, out),
         Command::Design(flags) => flags.carry_out(design, out),
+        Command::Budget(flags) => flags.carry_out(budget, out),
+        Command::Tune(flags) => flags.execution.with_threads(|| tune(&flags, out)),
+        Command::Beams(flags) => flags.carry_out(beams, out),
         Command::Trace(flags) => flags.carry_out(trace, out),
         Command::Filter(flags) => flags.execution.with_threads(|| filter(&flags, out)),
         Command::Submit(flags) => {

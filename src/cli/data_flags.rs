@@ -1,18 +1,24 @@
-//! The flags that name recorded data, and say how they are read.
+//! The flags that say how recorded data are read, and the loading of a scenario for them.
 
-use std::path::PathBuf;
+use std::path::Path;
 
 use clap::{Args, ValueEnum};
 
+use super::console::warn;
+use super::job::Job;
+use super::scenario_flags::ScenarioFlags;
 use super::shell::flag;
-use crate::data::{self, ReadOptions};
+use super::stop::Stop;
+use crate::data::{self, Data, Matched, ReadOptions};
+use crate::diagnostic::Source;
+use crate::recording::{match_columns, take_inputs};
+use crate::scenario::declared_names;
+use crate::study::Scenario;
 
 /// These flags become the reader's [`ReadOptions`].
 #[derive(Args)]
+#[group(requires = "data")]
 pub struct DataFlags {
-    /// The measurements: a text table or a .npy array; - for standard input
-    #[arg(long, value_name = "FILE")]
-    data: PathBuf,
     /// The outputs' columns in order, by name or by number from 1; or NAME=COLUMN for some
     /// outputs and inputs, and NAME=A,B,C for a vector [default: by name, else by position]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
@@ -68,9 +74,9 @@ enum EmptyRows {
 }
 
 impl DataFlags {
-    pub fn options(&self) -> ReadOptions {
+    pub fn options(&self, path: &Path) -> ReadOptions {
         ReadOptions {
-            path: self.data.clone(),
+            path: path.into(),
             columns: self.columns.clone(),
             truth: self.truth.clone(),
             time: self.time.clone(),
@@ -83,7 +89,6 @@ impl DataFlags {
     /// Writes the flags that were given as words of a shell command, each after a space.
     pub fn to_command_line(&self) -> String {
         let values = [
-            ("data", self.data.to_string_lossy().into()),
             ("columns", self.columns.join(",")),
             ("truth", self.truth.join(",")),
             ("time", self.time.clone().unwrap_or_default()),
@@ -99,6 +104,27 @@ impl DataFlags {
         }
         line
     }
+}
+
+/// Opens the data, loads the scenario for their columns, and finds the columns that it needs.
+pub fn load_for_data<Own: Args + Sync>(
+    command: &ScenarioFlags<Own>,
+    file: Source,
+    mut options: ReadOptions,
+) -> Result<(Job, Data, Matched), Stop> {
+    let declared = declared_names(&file);
+    let data = Data::open(&options, &declared)?;
+    let aliases = take_inputs(&mut options, &declared.inputs, &data)?;
+    let overrides = command.overrides();
+    if overrides.runs.is_some() || overrides.steps.is_some() || overrides.seed.is_some() {
+        warn(
+            "recorded data are one run with a step for each row, so `--runs`, `--steps` and \
+             `--seed` have no effect",
+        );
+    }
+    let scenario = Scenario::load_for_data(file, overrides, &data, &aliases)?;
+    let matched = match_columns(&data, &options, &scenario.experiment)?;
+    Ok((Job::new(scenario, command.execution.quiet), data, matched))
 }
 
 /// Returns the word that makes this choice, or an empty one if none was made.

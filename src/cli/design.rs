@@ -6,9 +6,9 @@ use clap::Args;
 
 use super::destination::OutputFlags;
 use super::job::Job;
-use super::shell::{flag, repeated_flag};
+use super::shell::repeated_flag;
 use super::stop::Stop;
-use super::study_flags::{GridFlags, parse_share};
+use super::study_flags::{GoalFlags, GridFlags};
 use crate::output::{tables, terminal};
 use crate::study;
 
@@ -17,9 +17,8 @@ use crate::study;
 pub struct DesignFlags {
     #[command(flatten)]
     grid: GridFlags,
-    /// Prefer the candidates whose claimed MSE is within this share of the real one, such as 0.05
-    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
-    consistent: Option<f64>,
+    #[command(flatten)]
+    goal: GoalFlags,
     #[command(flatten)]
     output: OutputFlags,
 }
@@ -27,11 +26,7 @@ pub struct DesignFlags {
 impl DesignFlags {
     /// Writes the flags that decide the results as words of a shell command, each after a space.
     fn to_command_line(&self) -> String {
-        let mut line = repeated_flag("over", &self.grid.over);
-        if let Some(share) = self.consistent {
-            line += &flag("consistent", &share.to_string());
-        }
-        line
+        repeated_flag("over", &self.grid.over) + &self.goal.to_command_line()
     }
 }
 
@@ -40,7 +35,14 @@ pub fn design(job: &Job, flags: &DesignFlags, out: &mut Vec<u8>) -> Result<(), S
     let grid = job.scenario.grid(&flags.grid.over)?;
     let files = tables::design::files(&job.scenario.overrides.files);
     let destination = job.open_destination(&flags.output, &files)?;
-    let found = study::design(&job.scenario, &grid, flags.consistent, &job.observer())?;
+    let group = job.scenario.group(flags.goal.group.as_deref())?;
+    let found = study::design(
+        &job.scenario,
+        &grid,
+        group,
+        flags.goal.consistent,
+        &job.observer(),
+    )?;
 
     destination.write(|folder| tables::design::write(folder, &found))?;
     let mut notes = found.warnings.clone();

@@ -2,8 +2,10 @@
 
 use clap::{Args, ValueEnum};
 
-use crate::output::chart::{self, Spacing};
-use crate::output::html::{self, Choices, SweepValue};
+use super::stop::Stop;
+
+use crate::output::chart::{self, AxisLook, Interval, Look, Size, Spacing};
+use crate::output::html::{self, Choices, Reference, SweepValue};
 
 /// These flags become the report's [`Choices`], and the figures' format.
 #[derive(Args)]
@@ -20,12 +22,30 @@ pub struct FigureFlags {
     /// What the figures of a study or of a single run are drawn against
     #[arg(long, value_enum, default_value_t, value_name = "AXIS")]
     x: Horizontal,
-    /// The horizontal axis [default: linear]
+    /// The horizontal axis [default: linear, or log for a sweep over decades]
     #[arg(long, value_enum, value_name = "SCALE")]
     x_scale: Option<Scale>,
     /// The vertical axis [default: log where errors span more than a factor of 20]
     #[arg(long, value_enum, value_name = "SCALE")]
     y_scale: Option<Scale>,
+    /// Replace the label of the horizontal axis
+    #[arg(long, value_name = "TEXT")]
+    x_label: Option<String>,
+    /// Replace the label of the vertical axis
+    #[arg(long, value_name = "TEXT")]
+    y_label: Option<String>,
+    /// Show only this range of the horizontal axis
+    #[arg(long, value_name = "A:B", value_parser = parse_range, allow_hyphen_values = true)]
+    x_range: Option<Interval>,
+    /// Show only this range of the vertical axis
+    #[arg(long, value_name = "A:B", value_parser = parse_range, allow_hyphen_values = true)]
+    y_range: Option<Interval>,
+    /// The size of each figure in pixels, as 640x400, or with a unit, as 8.8x7cm or 3.5x2.8in
+    #[arg(long, value_name = "WxH", value_parser = parse_size)]
+    size: Option<Size>,
+    /// Leave out these lines and bands
+    #[arg(long, value_enum, value_name = "A,B", value_delimiter = ',')]
+    hide: Vec<Hidden>,
     /// Replace the figures' title; "" leaves it out
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
@@ -86,6 +106,16 @@ enum Value {
     Steady,
 }
 
+/// These are the values of `--hide`.
+#[derive(Clone, Copy, ValueEnum)]
+enum Hidden {
+    Claim,
+    Exact,
+    Band,
+    Bound,
+    Steady,
+}
+
 /// These are the values of `--format`.
 #[derive(Clone, Copy, Default, ValueEnum)]
 enum Format {
@@ -117,7 +147,36 @@ impl FigureFlags {
                 Value::Steady => SweepValue::Steady,
             },
             needed: self.needed.clone(),
+            look: Look {
+                size: self.size,
+                x: AxisLook {
+                    label: self.x_label.clone(),
+                    range: self.x_range,
+                },
+                y: AxisLook {
+                    label: self.y_label.clone(),
+                    range: self.y_range,
+                },
+            },
+            hidden: self.hide.iter().map(|hidden| hidden.reference()).collect(),
         }
+    }
+
+    /// Refuses a logarithmic axis whose range has no logarithm.
+    pub fn check(&self) -> Result<(), Stop> {
+        for (axis, scale, range) in [
+            ("x", self.x_scale, self.x_range),
+            ("y", self.y_scale, self.y_range),
+        ] {
+            if matches!(scale, Some(Scale::Log)) && range.is_some_and(|range| range.low <= 0.0) {
+                let cause = format!("`--{axis}-range` must start above 0 on a logarithmic axis");
+                return Err(Stop::bad_input(
+                    cause,
+                    format!("raise it, or use `--{axis}-scale linear`"),
+                ));
+            }
+        }
+        Ok(())
     }
 
     pub fn format(&self) -> chart::Format {
@@ -125,6 +184,64 @@ impl FigureFlags {
             Format::Svg => chart::Format::Svg,
             Format::Png => chart::Format::Png,
             Format::Pdf => chart::Format::Pdf,
+        }
+    }
+}
+
+fn parse_range(text: &str) -> Result<Interval, &'static str> {
+    let number = |text: &str| {
+        text.trim()
+            .parse()
+            .ok()
+            .filter(|value: &f64| value.is_finite())
+    };
+    match text
+        .split_once(':')
+        .map(|(low, high)| (number(low), number(high)))
+    {
+        Some((Some(low), Some(high))) if low < high => Ok(Interval { low, high }),
+        _ => Err("give two rising numbers, such as 0:100 or -40:10"),
+    }
+}
+
+fn parse_size(text: &str) -> Result<Size, String> {
+    const UNITS: [(&str, f64); 5] = [
+        ("in", Size::PIXELS_PER_INCH),
+        ("cm", Size::PIXELS_PER_INCH / 2.54),
+        ("mm", Size::PIXELS_PER_INCH / 25.4),
+        ("px", 1.0),
+        ("", 1.0),
+    ];
+    let text = text.to_lowercase();
+    let in_unit = |&(unit, pixels): &(&str, f64)| {
+        let (width, height) = text.strip_suffix(unit)?.split_once('x')?;
+        let side = |text: &str| {
+            let number = text.strip_suffix(unit).unwrap_or(text).trim();
+            Some((number.parse::<f64>().ok()? * pixels).round())
+                .filter(|side| Size::SIDES.contains(side))
+        };
+        Some(Size {
+            width: side(width)?,
+            height: side(height)?,
+        })
+    };
+    UNITS.iter().find_map(in_unit).ok_or_else(|| {
+        format!(
+            "give a width and a height of {} to {} pixels, as 640x400; or with a unit, as 8.8x7cm or 3.5x2.8in",
+            Size::SIDES.start(),
+            Size::SIDES.end()
+        )
+    })
+}
+
+impl Hidden {
+    fn reference(self) -> Reference {
+        match self {
+            Hidden::Claim => Reference::Claim,
+            Hidden::Exact => Reference::Exact,
+            Hidden::Band => Reference::Band,
+            Hidden::Bound => Reference::Bound,
+            Hidden::Steady => Reference::Steady,
         }
     }
 }

@@ -1,31 +1,34 @@
 //! `lckf filter`: a scenario's filters on recorded measurements.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::{tell, warn};
-use super::data_flags::DataFlags;
+use super::console::tell;
+use super::data_flags::{DataFlags, load_for_data};
 use super::destination::{Destination, OutputFlags, print_location};
 use super::job::Job;
 use super::scenario_flags::ScenarioFlags;
+use super::shell::flag;
 use super::stop::Stop;
-use crate::data::{Data, Matched, ReadOptions};
+use crate::data::Matched;
 use crate::diagnostic::Diagnostic;
 use crate::estimator::Filter;
 use crate::output::tables::estimates::{self, EstimateWriter};
 use crate::output::tables::{fit, switches, whiteness};
 use crate::output::terminal::{self, troubles};
-use crate::recording::match_columns;
-use crate::scenario::declared_names;
+
 use crate::store::Record;
-use crate::study::{self, FilterResult, Scenario};
+use crate::study::{self, FilterResult};
 
 /// These are the flags that `lckf filter` has beside those of its scenario.
 #[derive(Args)]
 pub struct FilterFlags {
+    /// The measurements: a text table or a .npy array; - for standard input
+    #[arg(long, value_name = "FILE")]
+    data: PathBuf,
     #[command(flatten)]
-    data: DataFlags,
+    reading: DataFlags,
     /// Also estimate each state from all rows, the later ones included
     #[arg(long)]
     smooth: bool,
@@ -36,7 +39,7 @@ pub struct FilterFlags {
 impl FilterFlags {
     /// Writes the flags that decide the results as words of a shell command, each after a space.
     fn to_command_line(&self) -> String {
-        let mut line = self.data.to_command_line();
+        let mut line = flag("data", &self.data.to_string_lossy()) + &self.reading.to_command_line();
         if self.smooth {
             line += " --smooth";
         }
@@ -47,12 +50,14 @@ impl FilterFlags {
 /// Runs the filters on the data, writes their estimates, and prints how well they fit.
 pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result<(), Stop> {
     let flags = &command.own;
-    let mut options = flags.data.options();
-    let (job, mut data) = load(command, &mut options)?;
+    let (job, mut data, matched) = load_for_data(
+        command,
+        command.read_file()?,
+        flags.reading.options(&flags.data),
+    )?;
     let experiment = job.experiment();
-    let matched = match_columns(&data, &options, experiment)?;
 
-    let destination = open_destination(&job, &flags.output, &options.path)?;
+    let destination = open_destination(&job, &flags.output, &flags.data)?;
     let mut writer = destination.write(|folder| {
         EstimateWriter::new(
             folder,
@@ -92,27 +97,6 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
         print_location(out, &path)?;
     }
     Ok(())
-}
-
-/// Opens the data, and loads the scenario for their columns. That uses up what the options say of
-/// the inputs.
-fn load(
-    command: &ScenarioFlags<FilterFlags>,
-    options: &mut ReadOptions,
-) -> Result<(Job, Data), Stop> {
-    let file = command.read_file()?;
-    let declared = declared_names(&file);
-    let data = Data::open(options, &declared)?;
-    let aliases = crate::recording::take_inputs(options, &declared.inputs, &data)?;
-    let overrides = command.overrides();
-    if overrides.runs.is_some() || overrides.steps.is_some() || overrides.seed.is_some() {
-        warn(
-            "recorded data are one run with a step for each row, so `--runs`, `--steps` and \
-             `--seed` have no effect",
-        );
-    }
-    let scenario = Scenario::load_for_data(file, overrides, &data, &aliases)?;
-    Ok((Job::new(scenario, command.execution.quiet), data))
 }
 
 /// Opens the output folder, unless a result there would replace the data.

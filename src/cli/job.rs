@@ -91,6 +91,7 @@ impl Job {
             states: experiment.states().entry_names.clone(),
             outputs: experiment.outputs().axis_names.clone(),
             vectors: state_vectors(experiment),
+            position: position(experiment),
             units: (experiment.groups.iter())
                 .filter_map(|group| Some((group.name.clone(), group.unit.clone()?)))
                 .collect(),
@@ -125,6 +126,23 @@ fn state_vectors(experiment: &Experiment) -> Vec<StateVector> {
         }
     }
     vectors
+}
+
+/// Lists the entries of the state in the group that is called `position` or `pos`.
+fn position(experiment: &Experiment) -> Vec<String> {
+    let is_position = |name: &str| ["position", "pos"].contains(&name.to_lowercase().as_str());
+    let group = experiment
+        .groups
+        .iter()
+        .find(|group| is_position(&group.name));
+    let states = experiment.states();
+    let entries = states.entry_of_axes();
+    let name = |&axis: &usize| Some(states.entry_names[(*entries.get(axis)?)?].clone());
+    group
+        .iter()
+        .flat_map(|group| &group.errors)
+        .filter_map(name)
+        .collect()
 }
 
 fn indicators(experiment: &Experiment) -> BTreeMap<String, FilterIndicators> {

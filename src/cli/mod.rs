@@ -5,6 +5,8 @@
 //! with the `console` that shows its progress, and a `destination` takes its files.
 
 mod analyze;
+mod beams;
+mod budget;
 mod check;
 mod checkpoint;
 mod commands;
@@ -31,6 +33,7 @@ mod study_flags;
 mod submit;
 mod sweep;
 mod trace;
+mod tune;
 
 pub use commands::main;
 #[cfg(test)]

@@ -42,6 +42,7 @@ struct Drawing<'a> {
 
 /// Draws the results in a folder, and writes the figures there or to `--out`.
 pub fn plot(flags: &PlotFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
+    flags.figures.check()?;
     let mut sources = flags.read_records()?;
     let path = flags.out.as_ref().unwrap_or(&flags.folder);
     let mut folder = open_folder(path, &[])?;

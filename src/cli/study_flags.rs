@@ -1,8 +1,9 @@
-//! The flags that `run`, `sweep`, `submit` and `design` have in common.
+//! The flags that `run`, `sweep`, `submit`, `design` and `tune` have in common.
 
 use clap::{Args, ValueEnum};
 
 use super::destination::OutputFlags;
+use super::shell::flag;
 use crate::limits;
 use crate::montecarlo::SimulationOptions;
 use crate::study::{Shard, SweepOptions};
@@ -63,6 +64,30 @@ pub struct GridFlags {
     pub over: Vec<String>,
 }
 
+/// These flags say which filter a search takes for the best.
+#[derive(Args)]
+pub struct GoalFlags {
+    /// Judge by the error of this group [default: all]
+    #[arg(long)]
+    pub group: Option<String>,
+    /// Prefer a claimed MSE that is within this share of the real one, such as 0.05
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    pub consistent: Option<f64>,
+}
+
+impl GoalFlags {
+    /// Writes the flags that were given as words of a shell command, each after a space.
+    pub fn to_command_line(&self) -> String {
+        let group = self.group.iter().map(|group| flag("group", group));
+        group
+            .chain(
+                self.consistent
+                    .map(|share| flag("consistent", &share.to_string())),
+            )
+            .collect()
+    }
+}
+
 /// These flags become the [`SweepOptions`].
 #[derive(Args)]
 pub struct SweepOptionFlags {
@@ -102,7 +127,7 @@ impl SweepOptionFlags {
 }
 
 /// Reads a number between 0 and 1. Clap shows the error to the user.
-pub fn parse_share(text: &str) -> Result<f64, &'static str> {
+fn parse_share(text: &str) -> Result<f64, &'static str> {
     match text.parse() {
         Ok(share) if share > 0.0 && share < 1.0 => Ok(share),
         _ => Err("give a number between 0 and 1, such as 0.05 for 5 %"),

@@ -56,6 +56,8 @@ pub struct StepInputs<'a> {
     pub present: Option<&'a Matrix>,
     /// A covariance that changes by round-off alone is to stay as it is.
     pub settles: bool,
+    /// The likelihood is to be that of what the hard constraints leave of the innovation.
+    pub scores_free_part: bool,
     /// The filter's places hold its covariance in this form.
     pub form: CovarianceForm,
 }
@@ -334,6 +336,7 @@ impl<'a> FilterGraph<'a> {
             starts_afresh: Expr::var(VarKind::Step, 0).equal(&Expr::ONE),
             estimates_previous: self.smoother.is_some(),
             scores_outputs: working.gate.is_some_and(|gate| gate.per_output),
+            scores_free_part: inputs.scores_free_part,
             limit: self.limit(inputs.form),
         };
         let states: Vec<FilterState> = self

@@ -57,7 +57,7 @@ pub(super) trait Estimator: Sized {
 /// Which options of the Kalman filter a type takes.
 #[derive(Clone, Copy)]
 pub struct SharedOptions {
-    /// It takes `model`, `override`, `init` and `constraints`.
+    /// It takes `model`, `init` and `constraints`, and more than `params` in its `override`.
     pub own_model: bool,
     pub state_constraint: bool,
     pub fading: bool,

@@ -30,4 +30,5 @@ pub use graph::{FilterGraph, Reported, StepInputs, StepOutputs, Steps};
 pub use indicators::{IndicatorNames, Indicators};
 pub use kind::{Carries, TypeSettings};
 pub use kinds::h_infinity::{HInfinity, working_theta};
+pub use kinds::imm::MODES;
 pub use kinds::{FILTER_TYPES, FilterType};

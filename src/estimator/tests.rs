@@ -145,6 +145,7 @@ fn symbolic_steps_in(
             starts_afresh: Expr::Constant(f64::from(last.is_none())),
             estimates_previous: false,
             scores_outputs: false,
+            scores_free_part: false,
             limit: GraphLimit::new(),
         };
         let predictions = filter.kind.predict(&context, &states).unwrap();

@@ -55,7 +55,14 @@ pub struct Draw {
     pub is_normal: bool,
 }
 
+impl Draw {
+    pub fn mean(&self) -> f64 {
+        if self.is_normal { 0.0 } else { 0.5 }
+    }
+}
+
 /// The factors in `w = process a` and `v = cross a + measurement b`, for unit noises a and b.
+#[derive(Clone)]
 pub struct NoiseRoots {
     pub process: Matrix,
     pub cross: Matrix,

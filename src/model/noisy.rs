@@ -110,19 +110,13 @@ impl NoisyModel {
         inputs: &[MeasuredInput],
         distributions: NoiseDistributions,
     ) -> Result<(Model, Vec<DrawnNoise>)> {
-        let mut model = self.with_true_inputs(inputs)?;
+        let (mut model, all) = self.with_noises_apart(inputs)?;
         let mut drawn = Vec::new();
         for (enters, distribution) in [
             (Enters::Process, distributions.process),
             (Enters::Measurement, distributions.measurement),
         ] {
-            let mut noises = Vec::new();
-            for noise in self.noises.iter().filter(|noise| noise.enters == enters) {
-                let mut noise = noise.clone();
-                let covariance = &mut noise.argument.covariance.value;
-                *covariance = with_values(covariance, inputs, enters);
-                noises.push(noise);
-            }
+            let noises = Vec::from_iter(all.iter().filter(|noise| noise.enters == enters).cloned());
             let function = &model.equation(enters).function.value;
             let mut only_add = distribution == NoiseDistribution::Gaussian
                 && !model.has_rotations()
@@ -145,6 +139,16 @@ impl NoisyModel {
             }
         }
         Ok((model, drawn))
+    }
+
+    /// Does the same, but leaves every named noise in its equation.
+    pub fn with_noises_apart(&self, inputs: &[MeasuredInput]) -> Result<(Model, Vec<DrawnNoise>)> {
+        let mut noises = self.noises.clone();
+        for DrawnNoise { argument, enters } in &mut noises {
+            let covariance = &mut argument.covariance.value;
+            *covariance = with_values(covariance, inputs, *enters);
+        }
+        Ok((self.with_true_inputs(inputs)?, noises))
     }
 
     fn with_true_inputs(&self, inputs: &[MeasuredInput]) -> Result<Model> {

@@ -1,5 +1,6 @@
 //! The trajectory that the nominal model follows without noise.
 
+use super::quantity::Quantity;
 use super::state_space::Model;
 use super::varying::{Point, VaryingMatrix};
 use crate::diagnostic::Result;
@@ -15,9 +16,14 @@ pub struct NominalMean<T> {
 
 impl<T: Scalar> NominalMean<T> {
     pub fn new(model: &Model) -> Result<Self> {
-        let start = VaryingMatrix::<T>::once(&model.initial_mean, &Point::default())?;
+        Self::along(&model.initial_mean, &model.process.function)
+    }
+
+    /// Follows any function of the state from its start.
+    pub fn along(start: &Quantity, function: &Quantity) -> Result<Self> {
+        let start = VaryingMatrix::<T>::once(start, &Point::default())?;
         Ok(Self {
-            process: VaryingMatrix::new(&model.process.function),
+            process: VaryingMatrix::new(function),
             previous: Vec::new(),
             current: real_components(start.as_slice(), T::COMPLEX),
         })

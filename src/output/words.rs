@@ -76,6 +76,18 @@ pub fn amount(value: f64, unit: Option<&str>) -> String {
     }
 }
 
+pub fn log_likelihood(value: f64) -> String {
+    if value.abs() < LARGEST_WITH_DECIMALS {
+        format!("{value:.4}")
+    } else {
+        format!("{value:.6e}")
+    }
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{:.1} %", 100.0 * share)
+}
+
 /// Writes "RMSE of position (m)", or the label alone.
 pub fn with_unit_in_brackets(label: &str, unit: Option<&str>) -> String {
     match unit {

@@ -24,6 +24,15 @@ pub struct BackwardTape {
     pub row: RowPlaces,
 }
 
+/// A filter is compiled for one of these ends.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    Estimates,
+    Smoothed,
+    /// Its likelihood is that of what its hard constraints leave of the innovations.
+    FreeLikelihood,
+}
+
 /// Each of these tasks has a tape of its own.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Task {
@@ -85,6 +94,7 @@ pub struct Compiler<'a> {
     pub experiment: &'a Experiment,
     pub filter: &'a Filter,
     matched: &'a Matched,
+    pub wanted: Wanted,
     pub results: ResultPlaces,
     pub row: RowPlaces,
     pub graph: FilterGraph<'a>,
@@ -95,7 +105,7 @@ impl<'a> Compiler<'a> {
         experiment: &'a Experiment,
         filter: &'a Filter,
         matched: &'a Matched,
-        smooths: bool,
+        wanted: Wanted,
     ) -> Self {
         let outputs = experiment.outputs().entries();
         let results = ResultPlaces::new(experiment, filter, matched);
@@ -113,9 +123,15 @@ impl<'a> Compiler<'a> {
             experiment,
             filter,
             matched,
+            wanted,
             results,
             row,
-            graph: FilterGraph::new(filter, &experiment.nominal, slots, smooths),
+            graph: FilterGraph::new(
+                filter,
+                &experiment.nominal,
+                slots,
+                wanted == Wanted::Smoothed,
+            ),
         }
     }
 
@@ -156,6 +172,7 @@ impl<'a> Compiler<'a> {
             measurement: &self.row.measurement.read(),
             present: Some(present),
             settles: true,
+            scores_free_part: self.wanted == Wanted::FreeLikelihood,
             form,
         })
     }

@@ -18,6 +18,7 @@ mod whiteness;
 
 pub use angles::AngleCheck;
 pub use assignments::{Alias, take_inputs};
+pub use compiler::Wanted;
 pub use covariances::CovarianceCheck;
 pub use matching::match_columns;
 pub use places::ResultPlaces;

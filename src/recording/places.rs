@@ -112,6 +112,20 @@ impl ResultPlaces {
         errors.map(|error| error * error).sum()
     }
 
+    /// Does the same for those of these axes that have errors.
+    pub fn squared_error_in(&self, axes: &[usize], results: &[f64]) -> f64 {
+        let errors = &results[self.errors.places.clone()];
+        let parts = (errors.len() / self.error_axes.len().max(1)).max(1);
+        let wanted = errors
+            .chunks(parts)
+            .zip(&self.error_axes)
+            .filter(|(_, axis)| axes.contains(axis));
+        let squares = wanted.flat_map(|(error, _)| error).map(|part| part * part);
+        squares
+            .reduce(|sum, square| sum + square)
+            .unwrap_or(f64::NAN)
+    }
+
     pub(super) fn write_fit(&self, fit: Fit) -> Vec<Assignment> {
         let mut assignments = self.innovation.write(&fit.innovation);
         assignments.extend([

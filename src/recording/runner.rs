@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use super::compiler::BackwardTape;
+use super::compiler::{BackwardTape, Wanted};
 use super::places::ResultPlaces;
 use super::tapes::{self, ForwardTapes};
 use super::totals::{StepFailure, Totals};
@@ -39,10 +39,10 @@ impl<'a> Runner<'a> {
         experiment: &'a Experiment,
         filter: &'a Filter,
         matched: &'a Matched,
-        smooths: bool,
+        wanted: Wanted,
     ) -> Result<Self, Diagnostic> {
         let places = ResultPlaces::new(experiment, filter, matched);
-        let (forward, backward) = tapes::compile(experiment, filter, matched, smooths)?;
+        let (forward, backward) = tapes::compile(experiment, filter, matched, wanted)?;
         Ok(Self {
             experiment,
             filter,

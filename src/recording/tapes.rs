@@ -5,7 +5,7 @@
 
 use nalgebra::Complex;
 
-use super::compiler::{BackwardTape, Compiler, Task, TaskTape};
+use super::compiler::{BackwardTape, Compiler, Task, TaskTape, Wanted};
 use super::kernels::KernelSteps;
 use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
@@ -124,6 +124,7 @@ impl ForwardTapes<'_> {
             measurement: &compiler.row.measurement.read(),
             present: Some(&compiler.present()),
             settles: true,
+            scores_free_part: false,
             form: self.form_before,
         };
         let suspects = match self.kernels {
@@ -139,17 +140,17 @@ impl ForwardTapes<'_> {
     }
 }
 
-/// Compiles a filter's forward steps, and its backward step if it `smooths`.
+/// Compiles a filter's forward steps, and its backward step if it is smoothed.
 pub fn compile<'a>(
     experiment: &'a Experiment,
     filter: &'a Filter,
     matched: &'a Matched,
-    smooths: bool,
+    wanted: Wanted,
 ) -> Result<(ForwardTapes<'a>, Option<BackwardTape>)> {
-    let compiler = Compiler::new(experiment, filter, matched, smooths);
+    let compiler = Compiler::new(experiment, filter, matched, wanted);
     let form = compiler.graph.usual_form();
     let mut kernels = None;
-    if !smooths {
+    if wanted != Wanted::Smoothed {
         kernels = KernelSteps::new(&compiler)?;
     }
     let idle = match kernels {

@@ -95,6 +95,11 @@ impl Totals {
         finite(self.log_likelihood?)
     }
 
+    /// Counts the real numbers that the constraints have left of all innovations.
+    pub fn freedom(&self) -> f64 {
+        real_parts(self.complex) as f64 * self.expected_nis
+    }
+
     /// Returns the NIS over its expected value, which is 1 if the model is right.
     pub fn mean_nis(&self) -> Option<f64> {
         finite(self.nis / self.expected_nis)
@@ -129,9 +134,9 @@ impl Totals {
         if self.expected_nis == 0.0 {
             return None;
         }
-        // The NIS is chi-squared, with so many real degrees of freedom.
-        let freedom = real_parts(self.complex) as f64 * self.expected_nis;
-        let ratio = Ratio::with_known_error(self.nis / self.expected_nis, (2.0 / freedom).sqrt());
+        // The NIS is chi-squared.
+        let ratio =
+            Ratio::with_known_error(self.nis / self.expected_nis, (2.0 / self.freedom()).sqrt());
         Some(ratio.verdict())
     }
 }

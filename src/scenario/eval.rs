@@ -231,8 +231,7 @@ impl Evaluator<'_> {
         }
         let draws = symbols.draws.borrow();
         let at_mean = value.substitute(|var| {
-            let mean = || if draws[var.index].is_normal { 0.0 } else { 0.5 };
-            (var.kind == VarKind::Draw).then(|| Expr::Constant(mean()))
+            (var.kind == VarKind::Draw).then(|| Expr::Constant(draws[var.index].mean()))
         });
         let mut varying = VaryingMatrix::<Complex<f64>>::new(&Quantity::unnamed(at_mean));
         let value = varying.unchecked(&Point::at_step(self.step));

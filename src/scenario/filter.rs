@@ -7,7 +7,8 @@ use super::differences::differing_keys;
 use super::document::Table;
 use super::filter_type::{FilterTable, read_type};
 use super::keys::filter::{self as keys, BaseModel};
-use super::keys::model::INITIAL_COVARIANCE;
+use super::keys::model::{INITIAL_COVARIANCE, PARAMS};
+use super::layer::Layer;
 use super::layers::overlay;
 use super::model::read_model;
 use super::outliers::{read_gate, read_robust};
@@ -33,8 +34,9 @@ pub struct FilterContext<'a> {
     pub filters: &'a [Table<'a>],
 }
 
-/// Reads the keys that all types share, and then lets the type read its own.
-pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
+/// Reads the keys that all types share, and then lets the type read its own. A mode has the
+/// parameters of its IMM's `override` on top of its own.
+pub fn read_filter(table: Table, of_imm: Option<Table>, context: &FilterContext) -> Result<Filter> {
     const FADING: Rule = Rule {
         holds: &|fading| fading >= 1.0,
         in_words: "1 or more; for a forgetting factor lambda, write 1 / lambda",
@@ -57,11 +59,20 @@ pub fn read_filter(table: Table, context: &FilterContext) -> Result<Filter> {
         .unwrap_or(Start::Prior);
 
     let own_keys = table.table(keys::OVERRIDE)?;
-    let layer = overlay(format!("filter {}", name.text()?), own_keys, base.scope)?;
+    if let Some(own_keys) = own_keys.filter(|_| !filter_type.options.own_model) {
+        own_keys.only(&[PARAMS])?;
+    }
+    let label = format!("filter {}", name.text()?);
+    let layer = overlay(label.clone(), own_keys, base.scope)?;
     let own_scope = base.scope.under(&layer)?;
-    let (scope, model) = match own_keys {
-        Some(_) => (&own_scope, Arc::new(read_model(&own_scope)?.as_assumed()?)),
-        None => (base.scope, base.model.clone()),
+    let imm_layer = Layer::new(label + " as a mode", None, of_imm, own_scope.files())?;
+    let imm_scope = own_scope.under(&imm_layer)?;
+    let changed = of_imm.map(|_| &imm_scope).or(own_keys.map(|_| &own_scope));
+    let (scope, model) = match changed {
+        Some(scope) if filter_type.options.own_model => {
+            (scope, Arc::new(read_model(scope)?.as_assumed()?))
+        }
+        _ => (changed.unwrap_or(base.scope), base.model.clone()),
     };
     let dimensions = &*scope.dimensions;
     // An `override` can hand a filter the nominal model too.

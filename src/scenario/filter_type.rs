@@ -3,6 +3,7 @@
 use super::document::{Entry, Table};
 use super::filter::{FilterContext, read_filter};
 use super::keys::filter as keys;
+use super::keys::model::PARAMS;
 use super::scope::{Scope, within_limit};
 use super::shapes::{self, Size};
 use super::uncertain::read_uncertain_parameters;
@@ -78,6 +79,8 @@ impl TypeSettings for FilterTable<'_> {
         for table in self.context.filters {
             names.push(table.require(keys::NAME)?.text()?);
         }
+        let own_keys = self.table.table(keys::OVERRIDE)?;
+        let parameters = own_keys.map(|own| own.table(PARAMS)).transpose()?.flatten();
         let mut filters = Vec::new();
         for item in items {
             let name = item.text()?;
@@ -90,7 +93,7 @@ impl TypeSettings for FilterTable<'_> {
                 let message = format!("filter `{name}` has no model of its own");
                 return Err(Diagnostic::at(item.span(), message).help("name its modes instead"));
             }
-            filters.push((read_filter(table, self.context)?, item.span()));
+            filters.push((read_filter(table, parameters, self.context)?, item.span()));
         }
         Ok(filters)
     }

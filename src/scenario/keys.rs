@@ -453,7 +453,7 @@ pub mod filter {
     use crate::model::Start;
 
     /// The model that a filter's `override` is laid over.
-    #[derive(Clone, Copy)]
+    #[derive(Clone, Copy, PartialEq)]
     pub enum BaseModel {
         Assumed,
         Nominal,
@@ -524,9 +524,9 @@ pub mod filter {
 
     /// Lists the keys that a filter of this type takes.
     pub fn of_type(kind: &FilterType) -> Vec<Key> {
-        let mut keys = vec![NAME, TYPE];
+        let mut keys = vec![NAME, TYPE, OVERRIDE];
         if kind.options.own_model {
-            keys.extend([MODEL, OVERRIDE, INIT, CONSTRAINTS]);
+            keys.extend([MODEL, INIT, CONSTRAINTS]);
         }
         if kind.options.gate {
             keys.push(GATE);

@@ -44,6 +44,14 @@ pub struct Overrides {
 }
 
 impl Overrides {
+    /// Makes the same for that one filter.
+    pub fn only_of(&self, filter: &str) -> Self {
+        Self {
+            only: vec![filter.into()],
+            ..self.clone()
+        }
+    }
+
     /// Adds more settings of the form `NAME=FORMULA`, which win over the earlier ones.
     pub fn with(&self, settings: Vec<String>) -> Self {
         let mut overrides = self.clone();
@@ -228,10 +236,11 @@ fn assemble(
         groups: read_groups(root, &nominal)?,
         nominal: Arc::new(true_model),
         drawn_noises,
+        written: Arc::new(written),
         measured_inputs,
         filters: filters
             .iter()
-            .map(|&table| read_filter(table, &context))
+            .map(|&table| read_filter(table, None, &context))
             .collect::<Result<_>>()?,
         disturbances: truth.disturbances,
         noise: truth.noise,

@@ -38,6 +38,9 @@ pub struct Record {
     /// These are the states of several entries, the truth's and the filters' alike.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub vectors: Vec<StateVector>,
+    /// These entries of the state make the group `position`, and so the trajectory.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub position: Vec<String>,
     /// These two give the unit of each group, and of each entry of the state, that has one.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub units: BTreeMap<String, String>,

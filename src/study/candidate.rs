@@ -1,8 +1,9 @@
 //! The constraints that a scenario suggests, and the candidates that a design makes of them.
 
-use toml::{Table, Value};
+use toml_edit::InlineTable;
 
-use super::trial::{TrialWriter, word_for};
+use super::draft::word_for;
+use super::trial::TrialWriter;
 use crate::experiment::Experiment;
 use crate::formula::Matrix;
 use crate::scenario::keys::constraint::{self, At, ConstraintType};
@@ -33,7 +34,7 @@ impl Choice {
 }
 
 /// A candidate may have this constraint.
-enum Suggestion {
+pub enum Suggestion {
     /// The error is to ignore a parameter, up to some order.
     Parameter { name: String, at_estimate: bool },
     /// The error is to ignore a disturbance. This has no order but 1.
@@ -43,7 +44,7 @@ enum Suggestion {
 }
 
 impl Suggestion {
-    fn has_orders(&self) -> bool {
+    pub fn has_orders(&self) -> bool {
         !matches!(self, Self::Disturbance { .. })
     }
 
@@ -58,33 +59,33 @@ impl Suggestion {
     }
 
     /// Writes it as an entry of a filter's `constraints`.
-    fn table(&self, order: usize, variance: Option<f64>) -> Value {
+    pub fn table(&self, order: usize, variance: Option<f64>) -> InlineTable {
         let (kind, name) = match self {
             Self::Parameter { name, .. } => (ConstraintType::Parameter, name),
             Self::Disturbance { name } | Self::Derivatives { name, .. } => {
                 (ConstraintType::Disturbance, name)
             }
         };
-        let mut table = Table::new();
-        table.insert(constraint::TYPE.name.into(), type_word(kind).into());
-        table.insert(constraint::NAME.name.into(), name.as_str().into());
+        let mut table = InlineTable::new();
+        table.insert(constraint::TYPE.name, type_word(kind).into());
+        table.insert(constraint::NAME.name, name.as_str().into());
         match self {
             Self::Parameter { at_estimate, .. } if *at_estimate => {
                 let at = word_for(constraint::PLACES, At::Estimate);
-                table.insert(constraint::AT.name.into(), at.into());
+                table.insert(constraint::AT.name, at.into());
             }
             Self::Derivatives { parameter, .. } => {
-                table.insert(constraint::PARAMETER.name.into(), parameter.as_str().into());
+                table.insert(constraint::PARAMETER.name, parameter.as_str().into());
             }
             Self::Parameter { .. } | Self::Disturbance { .. } => {}
         }
         if self.has_orders() {
-            table.insert(constraint::ORDER.name.into(), (order as i64).into());
+            table.insert(constraint::ORDER.name, (order as i64).into());
         }
         if let Some(variance) = variance {
-            table.insert(constraint::VARIANCE.name.into(), variance.into());
+            table.insert(constraint::VARIANCE.name, variance.into());
         }
-        table.into()
+        table
     }
 
     /// Tells whether this one adds nothing beside `other`.
@@ -119,7 +120,7 @@ impl SearchSpace {
     pub fn new(writer: &TrialWriter, overrides: &Overrides, experiment: &Experiment) -> Self {
         let mut suggestions = Vec::new();
         let mut seen: Vec<Vec<Matrix>> = Vec::new();
-        for suggestion in suggest(&writer.assumed_parameters(), experiment) {
+        for suggestion in suggest(&writer.scenario.assumed_parameters(), experiment) {
             let sources = scenario::sources(writer.trial(&[suggestion.table(1, None)]), overrides);
             let Ok(trial) = scenario::load(&sources, overrides) else {
                 continue;
@@ -211,7 +212,7 @@ impl SearchSpace {
     }
 
     /// Writes a candidate as a filter's `constraints`.
-    pub fn constraints(&self, choice: &Choice) -> Vec<Value> {
+    pub fn constraints(&self, choice: &Choice) -> Vec<InlineTable> {
         self.chosen(choice)
             .map(|(suggestion, order, variance)| suggestion.table(order, variance))
             .collect()

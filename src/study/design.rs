@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 
 use super::candidate::{Choice, Orders, SearchSpace};
+use super::draft::Draft;
 use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
-use super::score::{Infeasible, Score, score};
+use super::score::{Infeasible, Measure, Score, Steps, point_error, score};
 use super::trial::TrialWriter;
 use super::variances::soften;
 use crate::diagnostic::Diagnostic;
@@ -28,6 +29,8 @@ pub struct Design {
     pub candidates: Vec<Candidate>,
     /// These describe the constraints that the candidates were chosen from.
     pub constraints: Vec<String>,
+    /// The scores are those of this group, unless it is `all`.
+    pub group: Option<String>,
     /// The scores cover only these states, if the assumed model lacks others.
     pub scored_states: Option<Vec<String>>,
     /// Each candidate was tried at so many points.
@@ -47,13 +50,14 @@ pub struct Candidate {
     pub score: Result<Score, Infeasible>,
 }
 
-/// Searches for the constraints that do best over a grid.
+/// Searches for the constraints that do best over a grid, in the group of that index.
 ///
 /// With a `consistent` share, the candidates whose reported MSE is that near to the real one come
 /// first.
 pub fn design(
     scenario: &Scenario,
     grid: &Grid,
+    group: usize,
     consistent: Option<f64>,
     observer: Observer,
 ) -> Result<Design, InputError> {
@@ -61,18 +65,33 @@ pub fn design(
         only: Vec::new(),
         ..scenario.overrides.clone()
     };
-    let writer = TrialWriter::new(scenario.file()).map_err(|error| scenario.refuse(error))?;
+    let writer = TrialWriter {
+        scenario: Draft::new(scenario.file()),
+    };
+    let measure = Measure {
+        group,
+        steps: Steps::Final,
+    };
     let space = SearchSpace::new(&writer, &overrides, &scenario.experiment);
     let scored_states = scored_states(&writer, &overrides);
     let evaluate = |choice: &Choice| {
         let constraints = space.constraints(choice);
         let trial = writer.trial(&constraints);
-        // The nominal model would give the filter the very states that it lacks.
-        let without_mismatch =
-            (scored_states.is_none()).then(|| writer.trial_without_mismatch(&constraints));
-        let score = score(&trial, without_mismatch.as_ref(), &overrides, grid);
         observer(Event::Advanced { units: 1 });
-        score
+        let mut score = score(&trial, &overrides, grid, measure)?;
+        // The nominal model would give the filter the very states that it lacks, and so its claim
+        // stands for its error in a world like its model.
+        score.nominal_rmse = match scored_states {
+            None => point_error(
+                &writer.trial_without_mismatch(&constraints),
+                &overrides,
+                measure,
+            )
+            .map(|error| error.rmse),
+            Some(_) => point_error(&trial, &overrides, measure).map(|error| error.claimed_rmse),
+        }
+        .ok();
+        Ok(score)
     };
     observer(Event::StartedCounting {
         counted: "candidates tried",
@@ -110,6 +129,7 @@ pub fn design(
     let copies = Copies::of(&overrides.files);
     Ok(Design {
         constraints: space.descriptions(),
+        group: (group > 0).then(|| scenario.experiment.groups[group].name.clone()),
         scored_states,
         points: grid.points(),
         has_reached_limit,

@@ -17,7 +17,9 @@ use crate::estimator::{FailureCause, Filter};
 use crate::experiment::Experiment;
 use crate::limits;
 use crate::model::Start;
-use crate::recording::{AngleCheck, CovarianceCheck, EmptyInput, Runner, StepFailure, Totals};
+use crate::recording::{
+    AngleCheck, CovarianceCheck, EmptyInput, Runner, StepFailure, Totals, Wanted,
+};
 
 /// A chunk has about so many values for all filters: enough to hide the cost of handing it over,
 /// and few enough to stay in the cache.
@@ -129,7 +131,12 @@ fn prepare<'a>(
         filter.require_smoother()?;
     }
     let check = check_lane_filter(&filter.spec, experiment.steps, experiment.complex)?;
-    Ok((Runner::new(experiment, filter, matched, smooths)?, check))
+    let wanted = if smooths {
+        Wanted::Smoothed
+    } else {
+        Wanted::Estimates
+    };
+    Ok((Runner::new(experiment, filter, matched, wanted)?, check))
 }
 
 /// Renders an error in the data, which points into no scenario.

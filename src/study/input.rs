@@ -124,6 +124,29 @@ impl Scenario {
         InputError::new(&error, &self.sources)
     }
 
+    /// Finds the group of that name, or else `all`.
+    pub fn group(&self, name: Option<&str>) -> Result<usize, InputError> {
+        (self.experiment.group_named(name)).map_err(|error| self.refuse(error))
+    }
+
+    /// Parts the filters' results from their errors, which become warnings unless no filter has a result.
+    pub(super) fn some_filters<T>(
+        &self,
+        results: Vec<Result<T, Diagnostic>>,
+    ) -> Result<(Vec<T>, Vec<Diagnostic>), InputError> {
+        let (mut found, mut errors) = (Vec::new(), Vec::new());
+        for result in results {
+            match result {
+                Ok(value) => found.push(value),
+                Err(error) => errors.push(error),
+            }
+        }
+        if found.is_empty() {
+            return Err(self.refuse(errors.remove(0)));
+        }
+        Ok((found, errors))
+    }
+
     pub(super) fn require_exact_analysis(&self) -> Result<(), InputError> {
         let required = self.experiment.require_exact_analysis();
         required.map_err(|error| self.refuse(error))

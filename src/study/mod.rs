@@ -7,6 +7,9 @@
 //! | [`analyze()`] | The exact errors |
 //! | [`sweep()`] | Either of those, at each point of a grid |
 //! | [`design()`] | A ranking of constraints |
+//! | [`budget()`] | The sources of each error |
+//! | [`tune()`] | The best values of parameters |
+//! | [`beams()`] | Each gain's SINR and pattern |
 //! | [`trace()`] | Each step of one run |
 //! | [`filter()`] | The estimates on recorded data |
 //! | [`eval()`] | The value of a formula |
@@ -18,9 +21,12 @@
 //! and can be done in [`Shard`]s that are merged later.
 
 mod analyze;
+mod beams;
+mod budget;
 mod candidate;
 mod check;
 mod design;
+mod draft;
 mod eval;
 mod filter;
 mod findings;
@@ -28,6 +34,7 @@ mod input;
 mod memory;
 mod observer;
 mod point;
+mod remedy;
 mod run;
 mod saved;
 mod score;
@@ -37,9 +44,12 @@ mod sweep;
 mod threads;
 mod trace;
 mod trial;
+mod tune;
 mod variances;
 
 pub use analyze::analyze;
+pub use beams::{Arrival, BeamOptions, Beams, FilterBeam, beams};
+pub use budget::{Budget, FilterBudget, budget};
 pub use candidate::UNCONSTRAINED;
 pub use check::check;
 pub use design::{Candidate, Design, design};
@@ -51,8 +61,9 @@ pub use observer::Event;
 pub use point::{FeasiblePoint, PointResult, SteadyRmse};
 pub use run::{merge_run, require_shardable, run, run_shard};
 pub use saved::{SavedProgress, Task};
-pub use score::Score;
+pub use score::{Measure, Score, Steps};
 pub use shard::Shard;
 pub use sweep::{SweepOptions, SweepResult, merge_sweep, sweep, sweep_grid, sweep_shard};
 pub use threads::{ThreadsError, with_threads};
 pub use trace::trace;
+pub use tune::{Goal, Method, Recording, Remark, TunedFilter, TunedParameter, Tuning, tune};

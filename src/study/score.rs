@@ -1,4 +1,4 @@
-//! How well one candidate of a design does over a range of mismatch.
+//! How well one filter does over a range of mismatch, for a design or a tuning.
 
 use std::fmt;
 
@@ -8,11 +8,29 @@ use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::{Purpose, Simulation, SimulationOptions};
 use crate::scenario::{self, Grid, Overrides};
 
-/// A score is taken at the last step, over the states that the assumed model shares with the truth.
+/// A measure says which of a filter's errors counts.
+#[derive(Clone, Copy)]
+pub struct Measure {
+    /// In `all` the error covers the states that the filter shares with the truth.
+    pub group: usize,
+    pub steps: Steps,
+}
+
+/// An RMSE is taken over these steps. Its claim is judged at the last, or else over the second half.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Steps {
+    Final,
+    /// This is the mean of the steps' RMSEs.
+    Mean,
+    /// This is the root of the mean of their MSEs.
+    Pooled,
+}
+
+/// A score holds the worst of the points of a grid.
 #[derive(Clone, Copy)]
 pub struct Score {
     pub worst_rmse: f64,
-    /// This is the RMSE without any mismatch, if the candidate runs there.
+    /// This is the RMSE without any mismatch, if it was sought and the filter runs there.
     pub nominal_rmse: Option<f64>,
     /// This is the largest ratio of the real MSE to the reported one.
     pub worst_overconfidence: f64,
@@ -22,16 +40,17 @@ pub struct Score {
     pub is_exact: bool,
 }
 
-/// A candidate does not run at the point that has these settings.
+/// A filter does not run at the point that has these settings.
 pub struct Infeasible {
     settings: Vec<String>,
     cause: Cause,
 }
 
-/// A candidate has no error at a point for one of these reasons.
-enum Cause {
+/// A filter has no error at a point for one of these reasons.
+pub enum Cause {
     Invalid(Diagnostic),
-    NoFinalError,
+    LacksStates,
+    NoError,
 }
 
 impl From<Diagnostic> for Cause {
@@ -47,29 +66,32 @@ impl fmt::Display for Infeasible {
         }
         formatter.write_str(match &self.cause {
             Cause::Invalid(error) => &error.message,
-            Cause::NoFinalError => "runs fail or the error overflows",
+            Cause::LacksStates => "it lacks a state of the group",
+            Cause::NoError => "runs fail or the error overflows",
         })
     }
 }
 
-/// These are the errors of a scenario's only filter at the last step.
-struct FinalError {
-    rmse: f64,
-    reported_rmse: f64,
+/// This is the error of a scenario's only filter.
+pub struct PointError {
+    pub rmse: f64,
+    /// The filter reports this at the last step.
+    pub claimed_rmse: f64,
+    /// This is the real MSE over the reported one.
+    overconfidence: f64,
     is_exact: bool,
 }
 
-/// Scores the only filter of `trial` over a grid. `without_mismatch` holds that filter too. Where
-/// there is no such scenario, the filter's claim stands for its error in a world like its model.
+/// Scores the only filter of `trial` over a grid.
 pub fn score(
     trial: &Source,
-    without_mismatch: Option<&Source>,
     overrides: &Overrides,
     grid: &Grid,
+    measure: Measure,
 ) -> Result<Score, Infeasible> {
     let errors: Vec<_> = (0..grid.points())
         .into_par_iter()
-        .map(|point| final_error(trial, &overrides.with(grid.settings(point))))
+        .map(|point| point_error(trial, &overrides.with(grid.settings(point)), measure))
         .collect();
     let mut score = Score {
         worst_rmse: 0.0,
@@ -83,29 +105,34 @@ pub fn score(
             settings: grid.settings(point),
             cause,
         })?;
-        // A filter that has no error and reports none is consistent.
-        let ratio = if error.rmse == error.reported_rmse {
-            1.0
-        } else {
-            (error.rmse / error.reported_rmse).powi(2)
-        };
         score.worst_rmse = score.worst_rmse.max(error.rmse);
-        score.worst_overconfidence = score.worst_overconfidence.max(ratio);
-        score.worst_deviation = score.worst_deviation.max((1.0 - ratio.recip()).abs());
+        score.worst_overconfidence = score.worst_overconfidence.max(error.overconfidence);
+        score.worst_deviation = score.worst_deviation.max(deviation(error.overconfidence));
         score.is_exact &= error.is_exact;
     }
-    let nominal_rmse = match without_mismatch {
-        Some(file) => final_error(file, overrides).map(|error| error.rmse),
-        None => final_error(trial, overrides).map(|error| error.reported_rmse),
-    };
-    score.nominal_rmse = nominal_rmse.ok();
     Ok(score)
 }
 
+/// Finds by which share of the real MSE a claim is off, from the ratio of the real one to it.
+pub fn deviation(overconfidence: f64) -> f64 {
+    (1.0 - overconfidence.recip()).abs()
+}
+
 /// Finds the error exactly if it can, and otherwise by simulation.
-fn final_error(file: &Source, overrides: &Overrides) -> Result<FinalError, Cause> {
+pub fn point_error(
+    file: &Source,
+    overrides: &Overrides,
+    measure: Measure,
+) -> Result<PointError, Cause> {
     let experiment = scenario::load(&scenario::sources(file.clone(), overrides), overrides)?;
-    let is_exact = experiment.require_exact_analysis().is_ok();
+    if experiment
+        .covered_errors(&experiment.filters[0], measure.group)
+        .is_none()
+    {
+        return Err(Cause::LacksStates);
+    }
+    let is_exact = experiment.require_exact_analysis().is_ok()
+        && !experiment.groups[measure.group].is_nonlinear();
     let purpose = if is_exact {
         Purpose::Analysis
     } else {
@@ -119,13 +146,30 @@ fn final_error(file: &Source, overrides: &Overrides) -> Result<FinalError, Cause
         simulation.run()
     };
     let filter = &outcome.filters[0];
-    let last = filter.all_states().last();
-    match (last.best_rmse(), last.predicted_rmse) {
-        (Some(rmse), Some(reported_rmse)) if filter.failed_runs == 0 => Ok(FinalError {
-            rmse,
-            reported_rmse,
-            is_exact,
-        }),
-        _ => Err(Cause::NoFinalError),
-    }
+    let group = &filter.groups[measure.group];
+    let (Some(last), Some(claim), 0) = (
+        group.last().best_rmse(),
+        group.last().predicted_rmse,
+        filter.failed_runs,
+    ) else {
+        return Err(Cause::NoError);
+    };
+    // A filter that has no error and reports none is consistent.
+    let at_end = if last == claim {
+        1.0
+    } else {
+        (last / claim).powi(2)
+    };
+    let over_half = group.overall.overconfidence.unwrap_or(at_end);
+    let (rmse, overconfidence) = match measure.steps {
+        Steps::Final => (Some(last), at_end),
+        Steps::Mean => (group.overall.mean_rmse, over_half),
+        Steps::Pooled => (group.overall.pooled_rmse, over_half),
+    };
+    Ok(PointError {
+        rmse: rmse.ok_or(Cause::NoError)?,
+        claimed_rmse: claim,
+        overconfidence,
+        is_exact,
+    })
 }

@@ -6,12 +6,15 @@ use super::dense::weighted_dot;
 use super::gain_constraints::OrthogonalColumns;
 use super::update::KalmanUpdate;
 use crate::estimator::symbolic::Scores;
+use crate::linalg::GramSchmidt;
 use crate::linalg::tolerance::FREE_INNOVATION;
 
 /// This holds what a step knows of its innovation, in real form.
 pub struct RunFit<'a> {
     pub(super) update: &'a KalmanUpdate,
     pub(super) imposed: &'a OrthogonalColumns,
+    /// These are the same columns before they were filtered.
+    pub(super) unfiltered: &'a OrthogonalColumns,
     pub(super) innovation: &'a [f64],
     /// These are the sequential innovations, minus what the constraints have used of them.
     pub(super) free_innovations: &'a [f64],
@@ -43,6 +46,20 @@ impl RunFit<'_> {
             free_nis_dof: (outputs - self.imposed.reciprocals.len() as f64) / parts,
             log_likelihood: -0.5 * (outputs * TAU.ln() + log_determinant + self.nis),
         }
+    }
+
+    /// Finds the log-likelihood of what the constraints leave, as the symbolic step does.
+    pub fn free_log_likelihood(&self) -> f64 {
+        let scores = self.scores();
+        let mut change = self.parts as f64 * (scores.free_nis - scores.nis);
+        let mut columns = GramSchmidt::new(self.innovation.len());
+        for (j, reciprocal) in self.imposed.reciprocals.iter().enumerate() {
+            let mut delta = self.unfiltered.deltas.row(j).to_vec();
+            let size = columns.reduce(&mut delta);
+            columns.push(&delta, size);
+            change -= (TAU * reciprocal * size * size).ln();
+        }
+        scores.log_likelihood - 0.5 * change
     }
 
     /// Writes the innovation, which is NaN for an absent output.

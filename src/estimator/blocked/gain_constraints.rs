@@ -27,7 +27,7 @@ pub struct GainConstraints {
     /// These are the weights of the outputs and the states, by which rank is decided.
     output_weights: Vec<f64>,
     state_weights: Vec<f64>,
-    rank: OrthogonalColumns,
+    pub rank: OrthogonalColumns,
     /// The imposed columns are filtered, and orthogonal under S^-1.
     pub imposed: OrthogonalColumns,
     /// These are 1 for each constraint whose condition holds, and for each that bears on an output

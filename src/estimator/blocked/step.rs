@@ -381,6 +381,7 @@ impl BlockedFilter {
         RunFit {
             update: &self.update,
             imposed: &self.constraints.imposed,
+            unfiltered: &self.constraints.rank,
             innovation: &self.innovation,
             free_innovations: &self.free_innovations,
             nis: self.nis,

@@ -23,7 +23,7 @@ use crate::linalg::Scalar;
 use crate::linalg::tolerance::LEAST_PROBABILITY;
 use crate::model::{FilterSpec, Start};
 
-const MODES: Key = Key::new(
+pub const MODES: Key = Key::new(
     "modes",
     Value::List(&Value::Text),
     "The filters that an IMM mixes, by their names",

@@ -3,7 +3,7 @@
 mod augmented;
 mod cubature;
 pub mod h_infinity;
-mod imm;
+pub mod imm;
 mod kalman;
 mod schmidt;
 mod ufir;

@@ -36,6 +36,8 @@ pub struct StepContext<'a> {
     pub estimates_previous: bool,
     /// Each output is scored by itself too, for a gate.
     pub scores_outputs: bool,
+    /// The likelihood is that of what the hard constraints leave of the innovation.
+    pub scores_free_part: bool,
     pub limit: GraphLimit,
 }
 

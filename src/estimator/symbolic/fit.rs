@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use super::context::StepContext;
 use super::update::MeasurementUpdate;
+use crate::constraint::symbolic::{Column, OrthogonalColumns};
 use crate::formula::{Expr, Matrix, Unary};
 use crate::linalg::real_parts;
 use crate::linalg::tolerance::FREE_INNOVATION;
@@ -67,9 +68,14 @@ impl Fit {
         // likelihood takes a flat prior on them, as Durbin and Koopman's diffuse likelihood does.
         let is_finite = update.resolved.equal(&Expr::ZERO);
         let free_nis = update.free_nis();
-        let constant = (&outputs - &update.resolved) * (TAU / parts).ln();
-        let log_likelihood =
-            (constant + log_determinant + is_finite.choose(nis, &free_nis)) * (-0.5 * parts);
+        let (unscored, scored_nis) = if context.scores_free_part {
+            log_determinant = log_determinant + removed_log_determinant(update);
+            (&update.used_outputs, free_nis.clone())
+        } else {
+            (&update.resolved, is_finite.choose(nis, &free_nis))
+        };
+        let constant = (&outputs - unscored) * (TAU / parts).ln();
+        let log_likelihood = (constant + log_determinant + scored_nis) * (-0.5 * parts);
         let where_defined = |column: &Matrix| {
             let entry = |i: usize, _| {
                 let is_defined = &observed[(i, 0)].re * &is_finite;
@@ -141,6 +147,25 @@ impl Fit {
             ..self
         }
     }
+}
+
+/// Builds `log det(Delta^H S^-1 Delta) - log det(Delta^H Delta)`. With log det S it makes that of the
+/// innovation's part at right angles to Delta, as in Harville's restricted likelihood.
+fn removed_log_determinant(update: &MeasurementUpdate) -> Expr {
+    let mut columns = OrthogonalColumns::new(vec![Expr::ONE; update.outputs.len()]);
+    let mut sum = Expr::ZERO;
+    for removed in &update.removed {
+        let delta = columns.reduce_delta(removed.delta.clone(), 0);
+        let size = columns.inner(&delta, &delta).re;
+        let logarithm = (&size * &removed.reciprocal).apply(Unary::Log);
+        sum = sum
+            - Expr::ZERO
+                .less(&removed.reciprocal)
+                .choose(&logarithm, &Expr::ZERO);
+        let target = Vec::new();
+        columns.push(Column { delta, target }, size, &removed.is_new);
+    }
+    sum
 }
 
 /// Divides what the constraints leave of each sequential innovation by its standard deviation.

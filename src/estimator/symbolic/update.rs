@@ -53,6 +53,14 @@ pub(super) struct Filtered {
     pub correction: Vec<Term>,
 }
 
+/// A hard constraint has removed this direction of the outputs, where it `is_new`.
+pub(super) struct RemovedColumn {
+    pub delta: Vec<Term>,
+    pub is_new: Expr,
+    /// This is the reciprocal of its entry in Psi.
+    pub reciprocal: Expr,
+}
+
 /// The Kalman update, onto which constraints are then imposed one column at a time.
 pub struct MeasurementUpdate {
     /// Outputs are decorrelated by these factors of R, unless their noise has joined the state.
@@ -65,6 +73,8 @@ pub struct MeasurementUpdate {
     pub(super) free_innovations: Vec<Term>,
     /// The hard columns have used up so many outputs.
     pub(super) used_outputs: Expr,
+    /// These are the deltas of those that constraints have imposed.
+    pub(super) removed: Vec<RemovedColumn>,
     /// So many of those have resolved unknown directions.
     pub(super) resolved: Expr,
     /// These, and the columns that count as noise, add this to log det S.
@@ -152,6 +162,7 @@ impl MeasurementUpdate {
             free_innovations: Vec::new(),
             resolved: Expr::ZERO,
             used_outputs: Expr::ZERO,
+            removed: Vec::new(),
             added_log_determinant: Expr::ZERO,
             output_variances: Vec::new(),
             limit,
@@ -253,7 +264,12 @@ impl MeasurementUpdate {
         self.limit.check()?;
         let (remainder, is_contradiction) = rank.add_constraint(column);
         self.is_contradictory = &self.is_contradictory + is_contradiction;
-        self.impose(&remainder.column, &remainder.is_new, &Expr::ZERO);
+        let reciprocal = self.impose(&remainder.column, &remainder.is_new, &Expr::ZERO);
+        self.removed.push(RemovedColumn {
+            delta: remainder.column.delta,
+            is_new: remainder.is_new,
+            reciprocal,
+        });
         Ok(())
     }
 

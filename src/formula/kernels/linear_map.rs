@@ -108,9 +108,8 @@ impl LinearMap {
                 let input = &memory[input as usize];
                 for part in 0..PARTS {
                     let values = input.part(simd, first + part);
-                    for output in 0..OUTPUTS {
-                        sums[output][part] =
-                            values.mul_add(rows[output][j + 1], sums[output][part]);
+                    for (sums, row) in sums.iter_mut().zip(rows) {
+                        sums[part] = values.mul_add(row[j + 1], sums[part]);
                     }
                 }
             }

@@ -261,6 +261,7 @@ impl<'a> Compiler<'a> {
                 measurement: &self.layout.read(&self.layout.measurement),
                 present,
                 settles: false,
+                scores_free_part: false,
                 form,
             })
         };

@@ -134,6 +134,7 @@ impl Snapshot {
             measurement: &layout.read(&layout.measurement),
             present: None,
             settles: false,
+            scores_free_part: false,
             form: self.form(compiled, &self.before),
         };
         build(&graph, &inputs)

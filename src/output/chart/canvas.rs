@@ -6,8 +6,6 @@ use unicode_width::UnicodeWidthChar;
 
 use super::geometry::Point;
 
-/// Every figure is so many pixels wide.
-pub const WIDTH: f64 = 640.0;
 pub const FONT_SIZE: f64 = 14.0;
 /// Text is centred on a height if its baseline is so many pixels lower.
 pub const BASELINE_DROP: f64 = 5.0;
@@ -114,11 +112,29 @@ impl Canvas {
         );
     }
 
+    /// Adds the elements of another canvas, with all their lengths times that factor.
+    pub fn zoomed(&mut self, other: Canvas, zoom: f64) {
+        if zoom == 1.0 {
+            self.elements += &other.elements;
+        } else {
+            self.elements += &format!("<g transform=\"scale({zoom})\">\n{}</g>\n", other.elements);
+        }
+    }
+
+    /// Adds what another canvas has within a box. A `clipPath` would need a name, which two figures
+    /// of one report might share.
+    pub fn clipped(&mut self, other: Canvas, Point { x, y }: Point, width: f64, height: f64) {
+        self.elements += &format!(
+            "<svg x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" viewBox=\"{x} {y} {width} {height}\">\n{}</svg>\n",
+            other.elements
+        );
+    }
+
     /// Returns the whole SVG document. The title is for screen readers, and is not drawn.
-    pub fn finish(self, title: &str, height: f64) -> String {
+    pub fn finish(self, title: &str, width: f64, height: f64) -> String {
         format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" role=\"img\" width=\"{WIDTH}\" height=\"{height:.0}\" \
-             viewBox=\"0 0 {WIDTH} {height:.0}\" font-family=\"{FONTS}\" font-size=\"{FONT_SIZE}\" \
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" role=\"img\" width=\"{width:.0}\" height=\"{height:.0}\" \
+             viewBox=\"0 0 {width:.0}  {height:.0}\" font-family=\"{FONTS}\" font-size=\"{FONT_SIZE}\" \
              stroke-linejoin=\"round\">\n<title>{}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n{}</svg>\n",
             escaped(title),
             self.elements

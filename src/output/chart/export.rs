@@ -8,10 +8,10 @@ use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::{self, fontdb};
 use unicode_width::UnicodeWidthChar;
 
+use super::look::Size;
+
 /// A PNG has so many pixels for each of the SVG, which is 300 dots an inch at a width of 16 cm.
 const ZOOM: f32 = 3.0;
-/// CSS defines an inch as so many pixels.
-const PIXELS_PER_INCH: f32 = 96.0;
 
 static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
     let mut fonts = fontdb::Database::new();
@@ -99,7 +99,7 @@ fn to_png(tree: &usvg::Tree) -> io::Result<Vec<u8>> {
 
 fn to_pdf(tree: &usvg::Tree) -> io::Result<Vec<u8>> {
     let page = svg2pdf::PageOptions {
-        dpi: PIXELS_PER_INCH,
+        dpi: Size::PIXELS_PER_INCH as f32,
     };
     svg2pdf::to_pdf(tree, Default::default(), page)
         .map_err(|error| io::Error::other(error.to_string()))

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::canvas::{Anchor, BASELINE_DROP, Canvas, WIDTH, fitted};
-use super::frame::{AXIS_STYLE, Frame, HEIGHT, MOST_Y_LABELS, Y_TICK_LABEL_GAP};
+use super::canvas::{Anchor, BASELINE_DROP, Canvas, fitted};
+use super::frame::{AXIS_STYLE, Frame, Y_TICK_LABEL_GAP};
 use super::geometry::Point;
+use super::look::Look;
 use super::scale::{Axis, Scale};
 use super::style::viridis;
-use super::ticks::{Label, Notation, Tick, ticks, widest_label};
+use super::ticks::{Label, Notation, Tick, widest_label};
 use crate::linalg::tolerance::LABEL_DIGITS;
 
 const SHADES: usize = 64;
@@ -18,7 +19,7 @@ const BAR_GAP: f64 = 12.0;
 const BAR_WIDTH: f64 = 16.0;
 /// The bar's gaps and its label take so many pixels, beside the bar and the labels of its ticks.
 const BAR_MARGINS: f64 = 50.0;
-const BAR_LABEL_BASELINE: f64 = WIDTH - 10.0;
+const BAR_LABEL_INSET: f64 = 10.0;
 
 /// A heat map shows a value on a grid, with a colour bar beside it.
 pub struct HeatMap<'a> {
@@ -54,12 +55,13 @@ struct Areas(BTreeMap<Shade, String>);
 
 impl HeatMap<'_> {
     /// Draws the map as an SVG document.
-    pub fn svg(&self) -> String {
+    pub fn svg(&self, look: &Look) -> String {
         let scale = Scale::covering(self.range.iter().copied(), self.value.spacing, 0.0);
-        let bar_ticks = ticks(&scale, MOST_Y_LABELS);
+        let frame = Frame::new(look, &self.title, 0.0);
+        let bar_ticks = frame.y_ticks(&scale);
         let y_ticks = self.y.ticks();
         let right_margin = BAR_WIDTH + widest_label(&bar_ticks) + BAR_MARGINS;
-        let frame = Frame::new(&self.title, &y_ticks, right_margin);
+        let frame = frame.beside(&y_ticks, right_margin);
         let bar = ColourBar {
             frame: &frame,
             left: frame.x_at(1.0) + BAR_GAP,
@@ -74,8 +76,12 @@ impl HeatMap<'_> {
         areas.draw(&mut canvas);
         bar.draw_axis(&mut canvas, &bar_ticks, &self.value.label);
         frame.draw_axes(&mut canvas, &self.x.ticks(), &y_ticks);
-        frame.draw_axis_labels(&mut canvas, self.x.label, self.y.label);
-        canvas.finish(&self.title, frame.full_height())
+        frame.draw_axis_labels(
+            &mut canvas,
+            look.x.label_or(self.x.label),
+            look.y.label_or(self.y.label),
+        );
+        canvas.finish(&self.title, frame.figure_width, frame.full_height())
     }
 
     /// Adds one rectangle for each run of neighbours in a row that have the same shade.
@@ -187,7 +193,10 @@ impl ColourBar<'_> {
     fn draw_axis(&self, canvas: &mut Canvas, ticks: &[Tick], label: &str) {
         let Self { frame, left } = *self;
         let right = left + BAR_WIDTH;
-        let mut lines = format!("M{left} {}h{BAR_WIDTH}v{HEIGHT}h-{BAR_WIDTH}z", frame.top);
+        let mut lines = format!(
+            "M{left} {}h{BAR_WIDTH}v{}h-{BAR_WIDTH}z",
+            frame.top, frame.height
+        );
         for tick in ticks {
             let y = frame.y_at(tick.share);
             lines += &format!("M{right} {y:.1}h{}", tick.length());
@@ -197,7 +206,7 @@ impl ColourBar<'_> {
             }
         }
         canvas.path(&lines, AXIS_STYLE);
-        let centre = Point::new(BAR_LABEL_BASELINE, frame.y_at(0.5));
-        canvas.vertical_text(centre, &fitted(label, HEIGHT));
+        let centre = Point::new(frame.figure_width - BAR_LABEL_INSET, frame.y_at(0.5));
+        canvas.vertical_text(centre, &fitted(label, frame.height));
     }
 }

@@ -1,33 +1,37 @@
 //! The legend under a chart. Lengths are in pixels.
 
-use super::canvas::{Anchor, BASELINE_DROP, Canvas, WIDTH, fitted, text_width};
+use super::canvas::{Anchor, BASELINE_DROP, Canvas, fitted, text_width};
 use super::frame::LINE_HEIGHT;
 use super::geometry::Point;
 use super::series::{draw_area, draw_line, draw_markers};
 use super::style::{Ink, Stroke};
 
-const LEGEND_WIDTH: f64 = WIDTH - 24.0;
-const MOST_COLUMNS: usize = 8;
+/// A legend shrinks until it fits in so many rows. It takes more only at its smallest.
+const WANTED_ROWS: usize = 2;
+/// It is drawn at one of these shares of its full size.
+const ZOOMS: [f64; 7] = [1.0, 0.94, 0.88, 0.82, 0.76, 0.7, 0.64];
+/// So many of those are tried with the series apart from the rest.
+const ZOOMS_APART: usize = 5;
 /// Each entry starts with a sample of its line or band.
-const SAMPLE_WIDTH: f64 = 30.0;
+const SAMPLE_WIDTH: f64 = 24.0;
 const BAND_SAMPLE_HEIGHT: f64 = 10.0;
 const BAND_SAMPLE_OPACITY: f64 = 0.3;
-/// This gap stands before a sample, between it and its text, and under the legend.
+/// This gap stands between a sample and its text, after the text, and around the legend.
 const GAP: f64 = 6.0;
 /// An entry is so much wider than its text.
-const ENTRY_PADDING: f64 = SAMPLE_WIDTH + 20.0;
+const ENTRY_PADDING: f64 = SAMPLE_WIDTH + 2.0 * GAP;
 /// The middle of an entry lies this share of a line under the top of its row.
 const ROW_MIDDLE: f64 = 0.6;
-const GAP_UNDER_BLOCK: f64 = 2.0;
 
 /// A key is the sample that stands beside a text in the legend.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Key {
     Curve(Ink, Stroke),
     Band(Ink),
+    Area(Ink),
 }
 
-/// A legend lists the series, and under them what the kinds of line mean.
+/// A legend lists the series, and after them what the kinds of line mean.
 #[derive(Default)]
 pub struct Legend {
     series: Vec<Entry>,
@@ -35,17 +39,31 @@ pub struct Legend {
 }
 
 /// An entry explains one key.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 struct Entry {
     text: String,
     key: Key,
+}
+
+/// These are the entries of a legend, as they stand in a figure.
+pub struct LegendRows {
+    rows: Vec<Vec<Entry>>,
+    zoom: f64,
+    /// This is the figure's width before the zoom.
+    width: f64,
+}
+
+impl Entry {
+    fn width(&self) -> f64 {
+        text_width(&self.text) + ENTRY_PADDING
+    }
 }
 
 impl Legend {
     /// Adds an entry, unless the legend has it already.
     pub fn add(&mut self, text: &str, key: Key) {
         let block = match key {
-            Key::Curve(Ink::Series(_), _) => &mut self.series,
+            Key::Curve(Ink::Series(_), _) | Key::Area(_) => &mut self.series,
             _ => &mut self.others,
         };
         let entry = Entry {
@@ -57,56 +75,79 @@ impl Legend {
         }
     }
 
-    /// Draws the legend from `top` down, and returns where it ends.
-    pub fn draw(&self, canvas: &mut Canvas, mut top: f64) -> f64 {
-        for block in [&self.series, &self.others] {
-            if !block.is_empty() {
-                top += draw_block(canvas, block, top);
+    /// Finds the largest arrangement with few enough rows. The series have their own if they can.
+    pub fn arranged(&self, figure_width: f64) -> LegendRows {
+        let all = [&self.series[..], &self.others].concat();
+        let in_blocks = |blocks: &[&[Entry]], zoom: f64| {
+            let width = figure_width / zoom;
+            let rows = blocks
+                .iter()
+                .flat_map(|block| filled_rows(block, width - 2.0 * GAP));
+            LegendRows {
+                rows: rows.collect(),
+                zoom,
+                width,
+            }
+        };
+        let apart = ZOOMS[..ZOOMS_APART]
+            .iter()
+            .map(|&zoom| in_blocks(&[&self.series, &self.others], zoom));
+        let mut arrangements = apart.chain(ZOOMS.map(|zoom| in_blocks(&[&all], zoom)));
+        let fitting = arrangements.find(|found| found.rows.len() <= WANTED_ROWS);
+        fitting.unwrap_or_else(|| in_blocks(&[&all], ZOOMS[ZOOMS.len() - 1]))
+    }
+}
+
+/// Fills one row of that width after the other.
+fn filled_rows(entries: &[Entry], room: f64) -> Vec<Vec<Entry>> {
+    let mut rows: Vec<Vec<Entry>> = Vec::new();
+    let mut used = 0.0;
+    for entry in entries {
+        let entry = Entry {
+            text: fitted(&entry.text, room - ENTRY_PADDING),
+            key: entry.key,
+        };
+        used += entry.width();
+        match rows.last_mut() {
+            Some(row) if used <= room => row.push(entry),
+            _ => {
+                used = entry.width();
+                rows.push(vec![entry]);
             }
         }
-        top + GAP
     }
+    rows
 }
 
-/// Draws entries row by row, centred and in as many columns as fit. Returns their height.
-fn draw_block(canvas: &mut Canvas, entries: &[Entry], top: f64) -> f64 {
-    let texts: Vec<String> = entries
-        .iter()
-        .map(|entry| fitted(&entry.text, LEGEND_WIDTH - ENTRY_PADDING))
-        .collect();
-    let fits =
-        |&columns: &usize| column_widths(&texts, columns).iter().sum::<f64>() <= LEGEND_WIDTH;
-    let columns = (2..=texts.len().min(MOST_COLUMNS)).rfind(fits).unwrap_or(1);
-    let widths = column_widths(&texts, columns);
-    let left = (WIDTH - widths.iter().sum::<f64>()) / 2.0 + GAP;
-    for (index, (entry, text)) in entries.iter().zip(&texts).enumerate() {
-        let x = left + widths[..index % columns].iter().sum::<f64>();
-        let y = top + LINE_HEIGHT * ((index / columns) as f64 + ROW_MIDDLE);
-        draw_sample(canvas, entry.key, Point::new(x, y));
-        let start = Point::new(x + SAMPLE_WIDTH + GAP, y + BASELINE_DROP);
-        canvas.text(start, Anchor::Start, text);
+impl LegendRows {
+    pub fn height(&self) -> f64 {
+        (self.zoom * LINE_HEIGHT * self.rows.len() as f64 + GAP).round()
     }
-    LINE_HEIGHT * texts.len().div_ceil(columns) as f64 + GAP_UNDER_BLOCK
-}
 
-fn column_widths(texts: &[String], columns: usize) -> Vec<f64> {
-    let mut widths = vec![0.0; columns];
-    for (index, text) in texts.iter().enumerate() {
-        let width = &mut widths[index % columns];
-        *width = f64::max(*width, text_width(text) + ENTRY_PADDING);
+    /// Draws the rows from `top` down, each of them centred.
+    pub fn draw(&self, canvas: &mut Canvas, top: f64) {
+        let mut own = Canvas::default();
+        for (number, row) in self.rows.iter().enumerate() {
+            let y = top / self.zoom + LINE_HEIGHT * (number as f64 + ROW_MIDDLE);
+            let mut x = (self.width - row.iter().map(Entry::width).sum::<f64>() + GAP) / 2.0;
+            for entry in row {
+                draw_sample(&mut own, entry.key, Point::new(x, y));
+                let start = Point::new(x + SAMPLE_WIDTH + GAP, y + BASELINE_DROP);
+                own.text(start, Anchor::Start, &entry.text);
+                x += entry.width();
+            }
+        }
+        canvas.zoomed(own, self.zoom);
     }
-    widths
 }
 
 /// Draws a key, from the middle of its left edge.
 fn draw_sample(canvas: &mut Canvas, key: Key, Point { x, y }: Point) {
+    let top = y - BAND_SAMPLE_HEIGHT / 2.0;
+    let patch = format!("M{x:.1} {top:.1}h{SAMPLE_WIDTH}v{BAND_SAMPLE_HEIGHT}h-{SAMPLE_WIDTH}z");
     match key {
-        Key::Band(ink) => {
-            let top = y - BAND_SAMPLE_HEIGHT / 2.0;
-            let data =
-                format!("M{x:.1} {top:.1}h{SAMPLE_WIDTH}v{BAND_SAMPLE_HEIGHT}h-{SAMPLE_WIDTH}z");
-            draw_area(canvas, ink, BAND_SAMPLE_OPACITY, &data);
-        }
+        Key::Band(ink) => draw_area(canvas, ink, BAND_SAMPLE_OPACITY, &patch),
+        Key::Area(ink) => draw_area(canvas, ink, 1.0, &patch),
         Key::Curve(ink, stroke) => {
             if stroke != Stroke::Points {
                 draw_line(

@@ -1,15 +1,15 @@
 //! A chart of curves and bands, with their legend below them.
 
-use super::canvas::Canvas;
+use super::canvas::{Anchor, Canvas, fitted};
 use super::extent;
-use super::frame::{Frame, MOST_Y_LABELS};
-use super::geometry::{BandPoint, Point};
+use super::frame::{Frame, LINE_HEIGHT};
+use super::geometry::{BandPoint, Interval, Point};
 use super::legend::{Key, Legend};
+use super::look::Look;
 use super::path::{thinned_band, thinned_curve};
 use super::scale::{Axis, Scale};
 use super::series::{Band, Curve, draw_area, draw_line, draw_markers};
 use super::style::{Ink, Stroke};
-use super::ticks::{Tick, ticks, widest_label};
 
 /// All curves and bands share so many stretches. Each keeps only its extremes, which bounds the
 /// file's size.
@@ -19,6 +19,8 @@ const LEAST_STRETCHES: usize = 40;
 const MOST_STRETCHES: usize = 600;
 const RIGHT_MARGIN: f64 = 20.0;
 const BAND_OPACITY: f64 = 0.22;
+/// The name of a marked place stands so far from its line.
+const MARK_GAP: f64 = 4.0;
 
 /// A chart collects curves and bands in the units of their data, and then draws them.
 pub struct Chart {
@@ -32,6 +34,10 @@ pub struct Chart {
     pub is_plane: bool,
     /// The y axis covers these values too.
     pub levels: Vec<f64>,
+    /// The y axis has this range instead, unless the user sets another.
+    pub y_range: Option<Interval>,
+    /// Each of these places on the x axis gets a line with its name.
+    pub marks: Vec<(f64, String)>,
 }
 
 /// A viewport maps the data to pixels.
@@ -52,6 +58,8 @@ impl Chart {
             legend: Legend::default(),
             is_plane: false,
             levels: Vec::new(),
+            y_range: None,
+            marks: Vec::new(),
         }
     }
 
@@ -79,9 +87,24 @@ impl Chart {
         let points: Vec<BandPoint> = points.into_iter().collect();
         let is_visible = points.iter().any(|point| point.is_finite());
         if is_visible {
-            self.bands.push(Band { ink, points });
+            let opacity = BAND_OPACITY;
+            self.bands.push(Band {
+                ink,
+                opacity,
+                points,
+            });
         }
         is_visible
+    }
+
+    /// Adds a band that nothing shows through.
+    pub fn add_area(&mut self, ink: Ink, points: Vec<BandPoint>) {
+        let opacity = 1.0;
+        self.bands.push(Band {
+            ink,
+            opacity,
+            points,
+        });
     }
 
     /// Adds an entry to the legend, unless it is there already.
@@ -90,47 +113,81 @@ impl Chart {
     }
 
     /// Draws the chart as an SVG document.
-    pub fn svg(&self) -> String {
-        let viewport = self.viewport();
+    pub fn svg(&self, look: &Look) -> String {
+        let legend = self.legend.arranged(look.width());
+        let viewport = self.viewport(look, legend.height());
         let frame = &viewport.frame;
-        let x_ticks = viewport.x_ticks();
-        let y_ticks = ticks(&viewport.y, MOST_Y_LABELS);
+        let (x_ticks, y_ticks) = (frame.x_ticks(&viewport.x), frame.y_ticks(&viewport.y));
 
         let mut canvas = Canvas::default();
         frame.draw_title(&mut canvas);
         frame.draw_grid(&mut canvas, &x_ticks, &y_ticks);
-        self.draw_bands(&mut canvas, &viewport);
-        self.draw_curves(&mut canvas, &viewport);
+        if viewport.x.cuts_off || viewport.y.cuts_off {
+            let mut data = Canvas::default();
+            self.draw_data(&mut data, &viewport);
+            canvas.clipped(
+                data,
+                Point::new(frame.left, frame.top),
+                frame.width,
+                frame.height,
+            );
+        } else {
+            self.draw_data(&mut canvas, &viewport);
+        }
         frame.draw_axes(&mut canvas, &x_ticks, &y_ticks);
-        frame.draw_axis_labels(&mut canvas, &self.x_axis.label, &self.y_axis.label);
-        let height = self.legend.draw(&mut canvas, frame.full_height());
+        let y_label = look.y.label_or(&self.y_axis.label);
+        frame.draw_axis_labels(&mut canvas, look.x.label_or(&self.x_axis.label), y_label);
+        legend.draw(&mut canvas, frame.full_height());
 
         let name = if self.title.is_empty() {
-            &self.y_axis.label
+            y_label
         } else {
             &self.title
         };
-        canvas.finish(name, height)
+        canvas.finish(name, look.width(), frame.full_height() + legend.height())
     }
 
-    fn viewport(&self) -> Viewport {
-        let frame_for = |y: &Scale| Frame::new(&self.title, &ticks(y, MOST_Y_LABELS), RIGHT_MARGIN);
-        let mut x = extent::x_scale(&self.curves, self.x_axis.spacing, self.is_plane);
-        let mut y = extent::y_scale(
-            &self.curves,
-            &self.bands,
-            &self.levels,
-            self.y_axis.spacing,
-            &x,
-        );
-        if self.is_plane {
-            let width = frame_for(&y).width;
-            extent::equalise_units(&mut x, &mut y, width);
+    fn viewport(&self, look: &Look, legend_height: f64) -> Viewport {
+        let frame_for = |y: &Scale| {
+            let frame = Frame::new(look, &self.title, legend_height);
+            let y_ticks = frame.y_ticks(y);
+            frame.beside(&y_ticks, RIGHT_MARGIN)
+        };
+        let mut x =
+            extent::x_scale(&self.curves, self.x_axis.spacing, self.is_plane).within(look.x.range);
+        let mut y = extent::y_scale(&self.curves, &self.bands, &self.levels, &self.y_axis, &x)
+            .within(look.y.range.or(self.y_range));
+        if self.is_plane && !x.cuts_off && !y.cuts_off {
+            let frame = frame_for(&y);
+            extent::equalise_units(&mut x, &mut y, &frame);
         }
         Viewport {
             frame: frame_for(&y),
             x,
             y,
+        }
+    }
+
+    fn draw_data(&self, canvas: &mut Canvas, viewport: &Viewport) {
+        self.draw_bands(canvas, viewport);
+        self.draw_curves(canvas, viewport);
+        let frame = &viewport.frame;
+        for (number, (place, name)) in self.marks.iter().enumerate() {
+            let x = viewport.x_pixel(*place);
+            let line = format!("M{x:.1} {}v{}", frame.top, frame.height);
+            draw_line(canvas, Ink::Black, Stroke::Dotted, &line);
+            // Each name has a line of its own, on the side with more room.
+            let y = frame.y_at(0.0) - MARK_GAP - LINE_HEIGHT * number as f64;
+            let (start, anchor) = if x < frame.x_at(0.75) {
+                (x + MARK_GAP, Anchor::Start)
+            } else {
+                (x - MARK_GAP, Anchor::End)
+            };
+            canvas.text(
+                Point::new(start, y),
+                anchor,
+                &fitted(name, frame.width / 4.0),
+            );
         }
     }
 
@@ -145,7 +202,7 @@ impl Chart {
                 &viewport.band_in_pixels(band).points,
                 self.stretches_for_each(),
             );
-            draw_area(canvas, band.ink, BAND_OPACITY, &data);
+            draw_area(canvas, band.ink, band.opacity, &data);
         }
     }
 
@@ -170,17 +227,6 @@ impl Chart {
 }
 
 impl Viewport {
-    /// Places as many ticks as their labels have room for. A trial shows how wide those are.
-    fn x_ticks(&self) -> Vec<Tick> {
-        const TRIAL_LABELS: f64 = 8.0;
-        const LEAST_LABELS: f64 = 3.0;
-        const MOST_LABELS: f64 = 9.0;
-        const LABEL_GAP: f64 = 20.0;
-        let label_width = widest_label(&ticks(&self.x, TRIAL_LABELS)) + LABEL_GAP;
-        let labels = (self.frame.width / label_width).clamp(LEAST_LABELS, MOST_LABELS);
-        ticks(&self.x, labels)
-    }
-
     fn x_pixel(&self, value: f64) -> f64 {
         self.frame.x_at(self.x.share(value))
     }

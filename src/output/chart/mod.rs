@@ -3,6 +3,7 @@
 //! The SVG is written here, since the plotting crates neither keep a legend clear of the data
 //! nor thin a line.
 
+mod bars;
 mod canvas;
 mod export;
 mod extent;
@@ -11,6 +12,7 @@ mod geometry;
 mod heat;
 mod legend;
 mod line_chart;
+mod look;
 mod path;
 mod scale;
 mod series;
@@ -18,12 +20,14 @@ mod sketch;
 mod style;
 mod ticks;
 
+pub use bars::{Bar, BarChart};
 pub use canvas::escaped;
 pub use export::Format;
 pub use geometry::{BandPoint, Interval, Point};
 pub use heat::{CellAxis, HeatMap};
 pub use legend::Key;
 pub use line_chart::Chart;
+pub use look::{AxisLook, Look, Size};
 pub use scale::{Axis, Spacing};
 pub use sketch::Sketch;
 pub use style::{Ink, Stroke};

@@ -1,10 +1,11 @@
 //! Many points to a short SVG path that looks the same. All points here are in pixels.
 
-use super::canvas::WIDTH;
 use super::geometry::{BandPoint, Point};
 
 /// A point that is nearer than so many pixels to the line through its neighbours is left out.
 const UNSEEN_OFFSET: f64 = 0.1;
+/// A count of stretches is that within so many pixels.
+const STRETCHED_WIDTH: f64 = 640.0;
 
 /// Cuts the points into at most `count` stretches of equal length.
 fn stretches_by_length<T>(points: &[T], count: usize) -> Vec<&[T]> {
@@ -16,7 +17,7 @@ fn stretches_by_width<T>(points: &[T], count: usize, x: impl Fn(&T) -> f64) -> V
     if !points.is_sorted_by(|a, b| x(a) <= x(b)) {
         return stretches_by_length(points, count);
     }
-    let column = |point: &T| (x(point) * count as f64 / WIDTH) as usize;
+    let column = |point: &T| (x(point) * count as f64 / STRETCHED_WIDTH) as usize;
     points.chunk_by(|a, b| column(a) == column(b)).collect()
 }
 

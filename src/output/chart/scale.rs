@@ -11,6 +11,8 @@ const SMALLEST: f64 = 1.0 / LARGEST;
 const LOG_SPAN: f64 = 20.0;
 /// An axis that shows a single value reaches this share of it to either side.
 const FLAT_MARGIN: f64 = 0.1;
+/// A value that is cut off is drawn at most so many lengths of its axis away.
+const FARTHEST: f64 = 100.0;
 
 /// The spacing says whether an axis is even in its values or in their logarithms.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,6 +27,8 @@ pub struct Axis {
     pub label: String,
     /// Without a spacing, the axis is logarithmic if its values span more than a factor of 20.
     pub spacing: Option<Spacing>,
+    /// Its values are logarithms already, and it gets a floor.
+    pub is_decibels: bool,
 }
 
 impl Axis {
@@ -32,6 +36,14 @@ impl Axis {
         Self {
             label: label.into(),
             spacing: spacing.into(),
+            is_decibels: false,
+        }
+    }
+
+    pub fn decibels(label: impl Into<String>) -> Self {
+        Self {
+            is_decibels: true,
+            ..Self::new(label, Spacing::Linear)
         }
     }
 }
@@ -44,6 +56,8 @@ pub struct Scale {
     pub ends: Interval,
     /// This is true if all values are whole numbers, so that no tick falls between two.
     pub is_whole: bool,
+    /// A value beyond an end is cut off, and does not stay at that end.
+    pub cuts_off: bool,
 }
 
 /// A survey holds what a scale needs to know of its finite values.
@@ -134,16 +148,36 @@ impl Scale {
                 high: range.high + spare,
             },
             is_whole: survey.is_whole,
+            cuts_off: false,
         }
     }
 
-    /// Returns a value's position from 0 to 1. A value beyond an end stays at it, and NaN stays NaN.
+    /// Shows just this range, if there is one. It stays logarithmic only if it can.
+    pub fn within(self, range: Option<Interval>) -> Self {
+        let Some(Interval { low, high }) = range else {
+            return self;
+        };
+        let spacing = if self.is_log && low > 0.0 {
+            Spacing::Log
+        } else {
+            Spacing::Linear
+        };
+        let scale = Self::covering([low, high].into_iter(), Some(spacing), 0.0);
+        Self {
+            is_whole: self.is_whole && scale.is_whole,
+            cuts_off: true,
+            ..scale
+        }
+    }
+
+    /// Returns a value's position from 0 to 1. NaN stays NaN.
     pub fn share(&self, value: f64) -> f64 {
         let value = if self.is_log && !value.is_nan() {
             value.max(0.0).log10()
         } else {
             value
         };
-        ((value - self.ends.low) / self.ends.length()).clamp(0.0, 1.0)
+        let beyond = if self.cuts_off { FARTHEST } else { 0.0 };
+        ((value - self.ends.low) / self.ends.length()).clamp(-beyond, 1.0 + beyond)
     }
 }

@@ -23,6 +23,7 @@ pub struct Curve {
 /// A band is a shaded area between two edges.
 pub struct Band {
     pub ink: Ink,
+    pub opacity: f64,
     pub points: Vec<BandPoint>,
 }
 
@@ -33,7 +34,7 @@ impl Curve {
             .points
             .iter()
             .copied()
-            .filter(|point| point.is_finite())
+            .filter(|point| point.is_finite() && frame.spans(point.x))
             .collect();
         let series = match (self.ink, self.stroke) {
             (_, Stroke::Points) => return points,

@@ -1,6 +1,6 @@
 //! The ticks of an axis, and their labels.
 
-use super::canvas::{FONT_SIZE, text_width};
+use super::canvas::{FONT_SIZE, escaped, text_width};
 use super::geometry::Interval;
 use super::scale::Scale;
 use crate::linalg::tolerance::AXIS_TICK;
@@ -67,6 +67,14 @@ impl Label {
         match notation {
             Notation::Plain => Self::plain(digits(value, -decade_of(step))),
             Notation::Scientific => Self::scientific(value, step),
+        }
+    }
+
+    /// Makes the label of a name, which may hold any character.
+    pub fn of_text(text: &str) -> Self {
+        Self {
+            width: text_width(text),
+            markup: escaped(text),
         }
     }
 

@@ -1,7 +1,7 @@
 //! What a user may choose about the figures.
 
 use super::words::of_group;
-use crate::output::chart::Spacing;
+use crate::output::chart::{Look, Spacing};
 use crate::output::words::with_unit_in_brackets;
 
 /// These choices say what is drawn, and how. The default draws everything.
@@ -25,6 +25,25 @@ pub struct Choices {
     pub value: SweepValue,
     /// A sweep also shows the least value of this axis at which a filter's claim is met.
     pub needed: Option<String>,
+    pub look: Look,
+    /// These are left out of every figure.
+    pub hidden: Vec<Reference>,
+}
+
+/// A figure shows these beside the real errors.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reference {
+    Claim,
+    Exact,
+    Band,
+    Bound,
+    Steady,
+}
+
+impl Choices {
+    pub(super) fn shows(&self, reference: Reference) -> bool {
+        !self.hidden.contains(&reference)
+    }
 }
 
 /// The metric is the form in which errors are shown.

@@ -126,6 +126,6 @@ fn figure(results: &Results, candidates: &[Candidate]) -> Figure {
     Figure {
         name: "design".into(),
         caption: caption.into(),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }
 }

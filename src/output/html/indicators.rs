@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::choices::Reference;
 use super::results::{ChosenFilter, Results};
 use super::section::{FEW_SERIES, Figure, TextTable};
 use super::table::Table;
@@ -114,7 +115,7 @@ impl Drawing<'_> {
         Some(Figure {
             name: format!("{stem}_{}", file_part(self.filter.name)),
             caption,
-            svg: chart.svg(),
+            svg: chart.svg(&self.results.choices.look),
         })
     }
 
@@ -178,14 +179,16 @@ impl Drawing<'_> {
         let band = band.map(|(value, deviation)| {
             BandPoint::new(value.x, Interval::around(value.y, 2.0 * deviation.y))
         });
-        chart.add_band(ink, band);
-        chart.add_curve(ink, Stroke::Solid, values);
+
+        chart.add_curve(ink, Stroke::Solid, values.iter().copied());
         chart.explain(self.filter.name, Key::Curve(ink, Stroke::Solid));
-        chart.explain("2 claimed standard deviations", Key::Band(Ink::Grey));
+        if self.results.choices.shows(Reference::Band) && chart.add_band(ink, band) {
+            chart.explain("2 claimed standard deviations", Key::Band(Ink::Grey));
+        }
         Ok(Some(Figure {
             name: format!("parameter_{}_{}", index + 1, file_part(self.filter.name)),
             caption: format!("The parameter {name}, as {} has it.", self.filter.name),
-            svg: chart.svg(),
+            svg: chart.svg(&self.results.choices.look),
         }))
     }
 }

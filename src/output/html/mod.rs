@@ -4,11 +4,14 @@
 //! tables and figures. [`report`] joins the sections into one page.
 
 mod acceptance;
+mod beams;
+mod budget;
 mod choices;
 mod design;
 mod fit;
 mod indicators;
 mod page;
+mod references;
 mod results;
 mod section;
 mod study;
@@ -18,12 +21,13 @@ mod table;
 mod timeline;
 mod trace;
 mod track;
+mod tune;
 mod words;
 
 use std::io;
 use std::path::Path;
 
-pub use self::choices::{Choices, Metric, SweepValue};
+pub use self::choices::{Choices, Metric, Reference, SweepValue};
 pub use self::page::report;
 pub use self::results::Age;
 use self::results::Results;
@@ -43,6 +47,9 @@ pub fn section(folder: &Path, record: &Record, choices: &Choices, age: Age) -> i
         "run" | "analyze" => study::section(&results),
         "sweep" => sweep::section(&results),
         "design" => design::section(&results),
+        "budget" => budget::section(&results),
+        "tune" => tune::section(&results),
+        "beams" => beams::section(&results),
         "filter" => fit::section(&results),
         "trace" => trace::section(&results),
         _ => Ok(Section::default()),

@@ -86,6 +86,13 @@ impl<'a> Results<'a> {
         chosen
     }
 
+    /// Finds a filter by its name, if it is drawn.
+    pub fn filter_named(&self, name: &str) -> Option<ChosenFilter<'a>> {
+        self.filters()
+            .into_iter()
+            .find(|filter| filter.name == name)
+    }
+
     /// Lists the groups of states that are drawn.
     pub fn groups(&self) -> Vec<&'a str> {
         let only = self.choices.group.as_deref();
@@ -146,7 +153,7 @@ impl<'a> Results<'a> {
         let error = metric.label(group, self.record.unit(group));
         let label = format!("{adjective} {error}").trim_start().to_owned();
         if metric == Metric::Decibels {
-            return Axis::new(label, Spacing::Linear);
+            return Axis::decibels(label);
         }
         Axis::new(label, self.choices.y_scale)
     }

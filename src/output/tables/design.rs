@@ -1,11 +1,12 @@
 //! `design.csv` has a row for each candidate, with the best first.
 
-use std::io::{self, Write};
+use std::io;
 
 use super::column::{Cell, cells, columns, names};
 use super::csv_file::CsvFile;
+use super::scenario;
 use crate::output::words::INFEASIBLE;
-use crate::scenario::{Copies, ParameterFiles};
+use crate::scenario::ParameterFiles;
 use crate::store::Folder;
 use crate::study::{Candidate, Design, Score};
 
@@ -47,8 +48,8 @@ fn reason(candidate: &Candidate) -> Cell {
 
 /// Lists the files that [`write()`] writes.
 pub fn files(loaded: &ParameterFiles) -> Vec<String> {
-    let mut names = vec![FILE.into(), SCENARIO_FILE.into()];
-    names.extend(Copies::of(loaded).files.into_iter().map(|copy| copy.path));
+    let mut names = scenario::files(SCENARIO_FILE, loaded);
+    names.push(FILE.into());
     names
 }
 
@@ -59,9 +60,5 @@ pub fn write(folder: &mut Folder, design: &Design) -> io::Result<()> {
         file.write_row(cells(COLUMNS, candidate))?;
     }
     file.finish()?;
-    for copy in &design.files {
-        folder.file(&copy.path)?.write_all(&copy.bytes)?;
-    }
-    let mut scenario = folder.file(SCENARIO_FILE)?;
-    scenario.write_all(design.scenario.as_bytes())
+    scenario::write(folder, SCENARIO_FILE, &design.scenario, &design.files)
 }

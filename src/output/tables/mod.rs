@@ -4,6 +4,8 @@
 //! value. The header and the rows both come from that list, and the terminal and the report refer
 //! to it. Tables with columns for each state or output take their endings from [`names`].
 
+pub mod beams;
+pub mod budget;
 mod column;
 mod csv_file;
 pub mod design;
@@ -15,6 +17,7 @@ pub mod metrics;
 pub mod names;
 pub mod outcome;
 pub mod ranking;
+mod scenario;
 pub mod scores;
 pub mod steady;
 mod streamed;
@@ -22,6 +25,7 @@ pub mod summary;
 pub mod sweep;
 pub mod switches;
 pub mod trace;
+pub mod tune;
 pub mod whiteness;
 
 pub(super) use column::columns;

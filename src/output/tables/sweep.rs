@@ -24,6 +24,7 @@ pub struct Row<'a> {
     /// This says why the point is infeasible, and is otherwise empty.
     reason: &'a str,
     overall: OverallMetrics,
+    final_rmse_se: Option<f64>,
     steady: SteadyRmse,
 }
 
@@ -42,6 +43,11 @@ columns! {
     STEADY_COLUMNS: fn(&Row) -> Cell;
     STEADY_PREDICTED_RMSE = "steady_predicted_rmse", |row| row.steady.predicted.into();
     STEADY_EXACT_RMSE = "steady_exact_rmse", |row| row.steady.exact.into();
+}
+
+columns! {
+    LAST_COLUMNS: fn(&Row) -> Cell;
+    FINAL_RMSE_SE = "final_rmse_se", |row| row.final_rmse_se.into();
 }
 
 /// Returns what the names of a point's own files start with.
@@ -72,6 +78,7 @@ pub fn write(
     if has_steady {
         own_columns.extend(STEADY_COLUMNS);
     }
+    own_columns.extend(LAST_COLUMNS);
     let axes = sweep.grid.axes.iter().map(|axis| axis.name.clone());
     let declared = names(summary::COLUMNS).chain(names(&own_columns));
     let mut file = CsvFile::create(folder, FILE, axes.chain(declared.map(String::from)))?;
@@ -122,12 +129,15 @@ fn own_row(point: usize, result: &PointResult, filter: usize, group: usize) -> R
         point,
         reason: "",
         overall: OverallMetrics::default(),
+        final_rmse_se: None,
         steady: SteadyRmse::default(),
     };
     match result {
         PointResult::Infeasible(error) => row.reason = &error.summary,
         PointResult::Feasible(found) => {
-            row.overall = found.outcome.filters[filter].groups[group].overall;
+            let of_group = &found.outcome.filters[filter].groups[group];
+            row.overall = of_group.overall;
+            row.final_rmse_se = of_group.last().rmse_se;
             // A steady state is over all states, which is the first group.
             if group == 0 {
                 row.steady = found.steady.get(filter).copied().unwrap_or_default();

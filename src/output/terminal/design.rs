@@ -32,7 +32,9 @@ pub fn print(out: &mut dyn Write, found: &Design) -> io::Result<()> {
 /// Says what was tried, why the search ended, and which states count if not all do.
 pub fn describe_search(found: &Design) -> String {
     let mut text = on_candidates(found);
-    if let Some(states) = &found.scored_states {
+    if let Some(group) = &found.group {
+        text += &format!(" Every RMSE is that of the group {group}.");
+    } else if let Some(states) = &found.scored_states {
         text += &format!(
             " Every RMSE covers only {}, since the assumed model lacks the other states. \
              The RMSE without mismatch is the one that the filter claims.",

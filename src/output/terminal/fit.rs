@@ -9,16 +9,14 @@ use crate::diagnostic::counted;
 use crate::experiment::Experiment;
 use crate::montecarlo::Verdict;
 use crate::output::tables::{Cell, Column, fit, switches};
-use crate::output::words::{LARGEST_WITH_DECIMALS, listed_briefly};
+use crate::output::words::{listed_briefly, log_likelihood};
 use crate::study::FilterResult;
 use crate::text::printable;
 
-/// Likelihoods are compared by their differences, so they keep their decimals.
 const LOG_LIKELIHOOD: Column<fn(&fit::Row) -> Cell> = Column {
     name: "log-likelihood",
     value: |row| match row.totals.log_likelihood() {
-        Some(value) if value.abs() < LARGEST_WITH_DECIMALS => Cell::Text(format!("{value:.4}")),
-        Some(value) => Cell::Text(format!("{value:.6e}")),
+        Some(value) => Cell::Text(log_likelihood(value)),
         None => Cell::Number(None),
     },
 };

@@ -1,5 +1,7 @@
 //! What each command prints: a table, and sentences on what it means and on what went wrong.
 
+pub mod beams;
+pub mod budget;
 pub mod check;
 pub mod design;
 pub mod fit;
@@ -12,3 +14,4 @@ pub mod sweep;
 mod switches;
 mod table;
 pub mod troubles;
+pub mod tune;

@@ -5,6 +5,7 @@ use std::io;
 use super::files;
 use crate::output::chart::{BandPoint, Chart, Ink, Key, Point, Spacing, Stroke};
 use crate::output::html::acceptance::acceptance_band;
+use crate::output::html::choices::Reference;
 use crate::output::html::results::{ChosenFilter, Results};
 use crate::output::html::section::Figure;
 use crate::output::html::table::Table;
@@ -59,13 +60,15 @@ pub fn figure(results: &Results, is_complex: bool) -> io::Result<Option<Figure>>
         |sample: &Sample| BandPoint::new(sample.x, acceptance_band(real_parts * sample.dof));
     // The band bridges the rows without a measurement, or else a slow sensor would have none.
     let measured = first.samples.iter().filter(|sample| sample.dof > 0.0);
-    chart.add_band(Ink::Grey, measured.map(band_at));
-    chart.explain("95 % acceptance band", Key::Band(Ink::Grey));
+    if results.choices.shows(Reference::Band) {
+        chart.add_band(Ink::Grey, measured.map(band_at));
+        chart.explain("95 % acceptance band", Key::Band(Ink::Grey));
+    }
     let caption = "The normalised innovation squared, of what each filter's constraints leave. A long series shows its extremes.";
     Ok(Some(Figure {
         name: "nis".into(),
         caption: caption.into(),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }))
 }
 

@@ -91,6 +91,6 @@ fn figure(results: &Results, filter: &str, correlograms: &[&Correlogram]) -> Fig
         caption: format!(
             "The autocorrelation of the standardised innovations of {filter}, for its least white outputs."
         ),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }
 }

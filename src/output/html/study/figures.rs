@@ -4,8 +4,9 @@ use super::read::{Entry, Group, Metrics};
 use crate::linalg::tolerance::UNBOUNDED_NEES;
 use crate::montecarlo::Verdict;
 use crate::output::chart::{BandPoint, Chart, Ink, Interval, Key, Point, Spacing, Stroke};
-use crate::output::html::acceptance::{Z_95, acceptance_band};
-use crate::output::html::choices::Metric;
+use crate::output::html::acceptance::acceptance_band;
+use crate::output::html::choices::{Metric, Reference};
+use crate::output::html::references::{drawn_bound, error_band};
 use crate::output::html::results::Results;
 use crate::output::html::section::{FEW_SERIES, Figure};
 use crate::output::html::timeline::Timeline;
@@ -13,8 +14,6 @@ use crate::output::html::words::{group_file, of_group};
 
 /// The real steady state gets a line of its own if it differs from the claimed one by this share.
 const VISIBLE_DIFFERENCE: f64 = 0.005;
-/// A band stays above this share of its RMSE, so that it has a logarithm.
-const BAND_FLOOR: f64 = 1e-3;
 
 /// Draws each filter's real and claimed error, with the bound and the other references.
 pub fn error_figure(results: &Results, group: &Group) -> Figure {
@@ -27,6 +26,7 @@ pub fn error_figure(results: &Results, group: &Group) -> Figure {
         timeline,
     };
     let has_room = group.entries.len() <= FEW_SERIES;
+    let shows = |reference| results.choices.shows(reference);
     let real_label = if group.is_simulated {
         "simulated"
     } else {
@@ -39,8 +39,14 @@ pub fn error_figure(results: &Results, group: &Group) -> Figure {
     // The bound is drawn first, so that a filter which reaches it still shows. Filters with
     // different states have no bound in common.
     let mixes_states = results.mixes_states(group.name);
-    if let Some(entry) = group.entries.first().filter(|_| !mixes_states) {
-        let bound = errors.points(entry, |metrics| metrics.pcrb_rmse);
+    if let Some(entry) = group
+        .entries
+        .first()
+        .filter(|_| !mixes_states && shows(Reference::Bound))
+    {
+        let bound = errors.points(entry, |metrics| {
+            drawn_bound(metrics.pcrb_rmse, group.real_rmse(metrics))
+        });
         errors.draw("Cramér-Rao bound", Ink::Black, Stroke::Solid, bound);
     }
     for entry in &group.entries {
@@ -49,21 +55,25 @@ pub fn error_figure(results: &Results, group: &Group) -> Figure {
         errors.chart.explain(&label, Key::Curve(ink, Stroke::Solid));
         let real = errors.points(entry, |metrics| group.real_rmse(metrics));
         errors.draw(real_label, ink, Stroke::Solid, real);
-        let claimed = errors.points(entry, |metrics| metrics.predicted_rmse);
-        errors.draw("claimed", ink, Stroke::Dashed, claimed);
+        if shows(Reference::Claim) {
+            let claimed = errors.points(entry, |metrics| metrics.predicted_rmse);
+            errors.draw("claimed", ink, Stroke::Dashed, claimed);
+        }
         if has_room {
             let smoothed = errors.points(entry, |metrics| metrics.smoothed_rmse);
             errors.draw("smoothed", ink, Stroke::Dotted, smoothed);
+        }
+        if has_room && shows(Reference::Steady) {
             errors.draw_steady_state(entry);
         }
     }
-    if has_room && group.is_simulated {
+    if has_room && group.is_simulated && shows(Reference::Exact) {
         for entry in &group.entries {
             let exact = errors.points(entry, |metrics| metrics.exact_rmse);
             errors.draw("exact", Ink::Black, Stroke::Dotted, exact);
         }
     }
-    if has_room {
+    if has_room && shows(Reference::Band) {
         for entry in &group.entries {
             errors.draw_confidence_band(entry);
         }
@@ -75,7 +85,7 @@ pub fn error_figure(results: &Results, group: &Group) -> Figure {
             "{subject} against the {}. A filter is honest where its dashed claim meets its real error.",
             timeline.noun
         ),
-        svg: errors.chart.svg(),
+        svg: errors.chart.svg(&results.choices.look),
     }
 }
 
@@ -130,15 +140,10 @@ impl ErrorChart<'_> {
     fn draw_confidence_band(&mut self, entry: &Entry) {
         let (metric, timeline) = (self.metric, self.timeline);
         let band = entry.steps.iter().map(|metrics| {
-            let Interval { low, high } = Interval::around(metrics.rmse, Z_95 * metrics.rmse_se);
-            let floor = BAND_FLOOR * metrics.rmse;
-            // Unlike `max`, this leaves NaN where there is no standard error.
-            let low = if low < floor { floor } else { low };
-            BandPoint {
-                x: timeline.at(metrics.step),
-                low: metric.of(low),
-                high: metric.of(high),
-            }
+            BandPoint::new(
+                timeline.at(metrics.step),
+                error_band(metrics.rmse, metrics.rmse_se, metric),
+            )
         });
         if self.chart.add_band(entry.filter.ink(), band) {
             self.chart.explain("95 % band", Key::Band(Ink::Grey));
@@ -174,7 +179,7 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
         .iter()
         .min_by(|a, b| final_dof(a).total_cmp(&final_dof(b)))
     {
-        draw_consistent_range(&mut chart, timeline, &entry.steps, group.is_simulated);
+        draw_consistent_range(&mut chart, results, &entry.steps, group.is_simulated);
     }
     let subject = of_group("The squared error", group.name);
     Figure {
@@ -182,7 +187,7 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
         caption: format!(
             "{subject}, normalised by the filter's claim. Above the band a filter is overconfident.{remark}"
         ),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }
 }
 
@@ -190,16 +195,20 @@ pub fn nees_figure(results: &Results, group: &Group) -> Figure {
 /// of the verdict's tolerance.
 fn draw_consistent_range(
     chart: &mut Chart,
-    timeline: Timeline,
+    results: &Results,
     steps: &[Metrics],
     is_simulated: bool,
 ) {
+    let timeline = results.timeline();
     let ones = steps
         .iter()
         .map(|metrics| Point::new(timeline.at(metrics.step), 1.0));
     chart.add_curve(Ink::Black, Stroke::Dashed, ones);
     chart.explain("consistent", Key::Curve(Ink::Black, Stroke::Dashed));
 
+    if !results.choices.shows(Reference::Band) {
+        return;
+    }
     let range = |metrics: &Metrics| {
         if is_simulated {
             acceptance_band(metrics.nees_dof * metrics.runs)

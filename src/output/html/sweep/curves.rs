@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::grid::{Cell, Grid};
-use crate::output::chart::{Chart, Ink, Key, Point, Spacing, Stroke};
+use super::grid::{Cell, Grid, GridAxis};
+use crate::output::chart::{Axis, BandPoint, Chart, Ink, Key, Point, Spacing, Stroke};
+use crate::output::html::choices::Reference;
+use crate::output::html::references::{drawn_bound, error_band};
 use crate::output::html::results::Results;
 use crate::output::html::section::{FEW_SERIES, Figure};
 use crate::output::html::words::{group_file, of_group};
@@ -12,6 +14,8 @@ use crate::output::html::words::{group_file, of_group};
 const MOST_CURVES: usize = 20;
 /// A claim counts as met within this share of the real MSE: Chauchat, section 5.3.
 const CLAIM_MET: f64 = 0.05;
+/// An axis may be logarithmic if its values span more than this factor.
+const LOG_SPAN: f64 = 20.0;
 
 /// A slice holds the cells of one filter at fixed values of the other axes, and becomes one curve.
 struct Slice<'a> {
@@ -26,7 +30,7 @@ pub fn error_figure(results: &Results, grid: &Grid, group: &str, against: usize)
     let adjective = results.choices.value.adjective();
     let mut chart = Chart::new(
         results.title(),
-        results.x_axis(x_name),
+        swept_axis(results, &grid.axes[against]),
         results.error_axis(adjective, group),
     );
     let points = |slice: &Slice, rmse: fn(&Cell) -> f64| -> Vec<Point> {
@@ -40,6 +44,7 @@ pub fn error_figure(results: &Results, grid: &Grid, group: &str, against: usize)
     };
 
     let slices = slices(results, grid, group, &[against]);
+    let shows = |reference| slices.len() <= FEW_SERIES && results.choices.shows(reference);
     for slice in &slices {
         chart.add_curve(
             slice.ink,
@@ -48,17 +53,31 @@ pub fn error_figure(results: &Results, grid: &Grid, group: &str, against: usize)
         );
         chart.explain(&slice.label, Key::Curve(slice.ink, Stroke::Solid));
         let claimed = points(slice, |cell| cell.claimed_rmse);
-        if slices.len() <= FEW_SERIES && chart.add_curve(slice.ink, Stroke::Dashed, claimed) {
+        if shows(Reference::Claim) && chart.add_curve(slice.ink, Stroke::Dashed, claimed) {
             chart.explain("real", Key::Curve(Ink::Grey, Stroke::Solid));
             chart.explain("claimed", Key::Curve(Ink::Grey, Stroke::Dashed));
+        }
+    }
+    for slice in slices.iter().filter(|_| shows(Reference::Band)) {
+        let band = slice.cells.iter().map(|cell| {
+            let edges = error_band(cell.real_rmse, cell.standard_error, results.choices.metric);
+            BandPoint::new(grid.coordinate(cell, against), edges)
+        });
+        if chart.add_band(slice.ink, band) {
+            chart.explain("95 % band", Key::Band(Ink::Grey));
         }
     }
     // The bound is the same for all filters with the same states, but not for all values of the
     // other axes.
     if slices.len() == grid.filters_of(results, group).len()
         && !results.mixes_states(group)
+        && results.choices.shows(Reference::Bound)
         && let Some(first) = slices.first()
-        && chart.add_curve(Ink::Black, Stroke::Solid, points(first, |cell| cell.bound))
+        && chart.add_curve(
+            Ink::Black,
+            Stroke::Solid,
+            points(first, |cell| drawn_bound(cell.bound, cell.real_rmse)),
+        )
     {
         chart.explain("Cramér-Rao bound", Key::Curve(Ink::Black, Stroke::Solid));
     }
@@ -66,8 +85,23 @@ pub fn error_figure(results: &Results, grid: &Grid, group: &str, against: usize)
     Figure {
         name: group_file("sweep", group),
         caption: format!("{subject} against {x_name}."),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }
+}
+
+/// Makes a horizontal axis, which is logarithmic if its values lie more evenly that way.
+fn swept_axis(results: &Results, axis: &GridAxis) -> Axis {
+    let values = &axis.values;
+    let (low, high) = (values[0], values[values.len() - 1]);
+    let median = (values[values.len() / 2] + values[(values.len() - 1) / 2]) / 2.0;
+    let between_centres = ((low * high).sqrt() + (low + high) / 2.0) / 2.0;
+    let is_log = low > 0.0 && high > LOG_SPAN * low && median < between_centres;
+    let own = if is_log {
+        Spacing::Log
+    } else {
+        Spacing::Linear
+    };
+    Axis::new(&axis.name, results.choices.x_scale.unwrap_or(own))
 }
 
 /// Draws the least value of the axis `needed` at which each filter's claim is met.
@@ -79,7 +113,7 @@ pub fn needed_figure(
     needed: usize,
 ) -> Figure {
     let name = &grid.axes[needed].name;
-    let x_axis = results.x_axis(&grid.axes[against].name);
+    let x_axis = swept_axis(results, &grid.axes[against]);
     let y_axis = results.y_axis(
         &format!("least {name} for a claim within 5 %"),
         Spacing::Linear,
@@ -103,7 +137,7 @@ pub fn needed_figure(
         caption: format!(
             "The least {name} at which the claimed MSE is within 5 % of the real one."
         ),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }
 }
 

@@ -35,6 +35,7 @@ pub struct Cell {
     pub filter: usize,
     group: String,
     pub real_rmse: f64,
+    pub standard_error: f64,
     pub claimed_rmse: f64,
     /// This is the Cramér-Rao bound on the RMSE.
     pub bound: f64,
@@ -76,6 +77,7 @@ struct Columns {
     failed_runs: usize,
     simulated: Option<usize>,
     exact: usize,
+    standard_error: Option<usize>,
     claimed: Option<usize>,
     bound: Option<usize>,
     overconfident_steps: Option<usize>,
@@ -99,6 +101,7 @@ impl Columns {
                 SweepValue::Mean => summary::MEAN_RMSE.name,
                 SweepValue::Steady => sweep::STEADY_EXACT_RMSE.name,
             })?,
+            standard_error: None,
             claimed: None,
             bound: None,
             overconfident_steps: table.column(summary::OVERCONFIDENT_STEPS.name),
@@ -110,10 +113,12 @@ impl Columns {
         match value {
             SweepValue::Final => {
                 columns.simulated = table.column(summary::FINAL_RMSE.name);
+                columns.standard_error = table.column(sweep::FINAL_RMSE_SE.name);
                 columns.claimed = table.column(summary::FINAL_PREDICTED_RMSE.name);
                 columns.bound = table.column(summary::FINAL_PCRB_RMSE.name);
             }
-            SweepValue::Mean => {}
+            // Both errors average over the same runs and steps, and so have about the same one.
+            SweepValue::Mean => columns.standard_error = columns.pooled_rmse_se,
             SweepValue::Steady => columns.claimed = table.column(sweep::STEADY_PREDICTED_RMSE.name),
         }
         Ok(columns)
@@ -139,6 +144,7 @@ impl Columns {
             filter,
             group: row.text(self.group).into(),
             real_rmse: if simulated.is_nan() { exact } else { simulated },
+            standard_error: row.number(self.standard_error)?,
             claimed_rmse: row.number(self.claimed)?,
             bound: row.number(self.bound)?,
             pooled_rmse,
@@ -162,15 +168,13 @@ impl Grid {
         let mut table = results.table(sweep::FILE)?;
         let columns = Columns::find(&table, results.choices.value)?;
         let names = table.header[..columns.filter].to_vec();
-        let filters = results.filters();
 
         let mut cells = Vec::new();
         // Each axis has its value in every cell here.
         let mut coordinates = vec![Vec::new(); names.len()];
         let mut unsimulated_groups = BTreeSet::new();
         while let Some(row) = table.next_row()? {
-            let name = row.text(columns.filter);
-            let Some(filter) = filters.iter().find(|filter| filter.name == name) else {
+            let Some(filter) = results.filter_named(row.text(columns.filter)) else {
                 continue;
             };
             let mut cell = columns.cell(&row, filter.index)?;

@@ -60,7 +60,7 @@ pub fn figures(results: &Results, grid: &Grid, group: &str, against: usize) -> V
             caption: format!(
                 "The {adjective} error of {name}{place} over both axes. Grey points have no value."
             ),
-            svg: map.svg(),
+            svg: map.svg(&results.choices.look),
         });
     }
     figures

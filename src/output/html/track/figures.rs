@@ -5,6 +5,7 @@ use std::f64::consts::SQRT_2;
 use super::read::{Sample, StateSample, Track, are_complex};
 use super::selection::{DrawnState, Selection};
 use crate::output::chart::{Axis, BandPoint, Chart, Ink, Interval, Key, Point, Spacing, Stroke};
+use crate::output::html::choices::Reference;
 use crate::output::html::results::Results;
 use crate::output::html::section::{FEW_SERIES, Figure};
 use crate::text::file_part;
@@ -90,7 +91,7 @@ fn trajectory_figure(
             "The trajectory in {} and {}, with its estimates.",
             first.name, second.name
         ),
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     })
 }
 
@@ -125,7 +126,10 @@ fn state_figure(results: &Results, tracks: &[Track], index: usize, state: &Drawn
             let centre = if state.error.is_some() { 0.0 } else { value };
             BandPoint::new(sample.x, Interval::around(centre, deviations * deviation))
         });
-        if drawn.len() <= FEW_SERIES && chart.add_band(track.ink, band) {
+        if drawn.len() <= FEW_SERIES
+            && results.choices.shows(Reference::Band)
+            && chart.add_band(track.ink, band)
+        {
             chart.explain("2 claimed standard deviations", Key::Band(Ink::Grey));
         }
     }
@@ -146,6 +150,6 @@ fn state_figure(results: &Results, tracks: &[Track], index: usize, state: &Drawn
     Figure {
         name: format!("state_{number}_{}", file_part(state.name)),
         caption,
-        svg: chart.svg(),
+        svg: chart.svg(&results.choices.look),
     }
 }

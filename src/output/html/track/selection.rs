@@ -76,8 +76,12 @@ impl<'a> Selection<'a> {
         };
         is_cut |= states.len() > MOST_STATES;
         states.truncate(MOST_STATES);
+        let mut position = None;
+        if chosen.is_empty() {
+            position = available.add_position(&mut states);
+        }
         Self {
-            trajectory: trajectory(record, &states, chosen.is_empty()),
+            trajectory: position.or_else(|| trajectory(record, &states, chosen.is_empty())),
             states,
             is_cut,
         }
@@ -131,6 +135,20 @@ impl<'a> Available<'a, '_> {
         }
         let has_more = entries > FIRST_ENTRIES || rotations > FIRST_ROTATIONS;
         (states, has_more)
+    }
+
+    /// Returns the indices among `states` of the position's first two entries, which join them if need be.
+    fn add_position(&self, states: &mut Vec<DrawnState<'a>>) -> Option<[usize; 2]> {
+        let [first, second, ..] = &self.record.position[..] else {
+            return None;
+        };
+        Some([self.entry(first)?, self.entry(second)?].map(|wanted| {
+            let known = states.iter().position(|state| state.name == wanted.name);
+            known.unwrap_or_else(|| {
+                states.push(wanted);
+                states.len() - 1
+            })
+        }))
     }
 
     /// Lists what the names of entries, vectors, rotations and their axes stand for, each once.
