@@ -71,6 +71,11 @@ figure aircraft-modes modes_imm
 study run gnss_multipath
 figure gnss-multipath rmse_position --group position
 
+study budget ins --only lcekf
+figure ins-budget budget_1_lcekf_attitude --group attitude
+study beams ula_jammer --over angle=-90:90:721 --response "ula(N, d, deg(angle))"
+figure ula-pattern pattern --x-label "angle (degrees)"
+
 study sweep starter --over bias=0:1:5 --exact --quiet
 figure tutorial sweep_position --group position
 
