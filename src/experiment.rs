@@ -21,6 +21,8 @@ pub struct Experiment {
     pub complex: bool,
     /// A step takes so many seconds, if the scenario gives one fixed `dt`.
     pub dt: Option<f64>,
+    /// Or only the first step takes so many, and the times of a recording give all others.
+    pub first_dt: Option<f64>,
     /// The truth takes its steps in this way, if its time is continuous.
     pub integration: Option<Integration>,
     /// The group `all` comes first.

@@ -3,7 +3,7 @@
 //! `LCKF_FUZZ_SECONDS=300 cargo test --lib fuzz` goes on for that long, past the cases that always
 //! run.
 
-use std::io::Cursor;
+use std::io::{Cursor, Read, Write};
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::cli::{EXAMPLES, TABLES};
-use crate::data::{Data, ReadOptions, Selection, read_matrix};
+use crate::data::{Data, Input, ReadOptions, Selection, read_matrix};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::montecarlo::SimulationOptions;
 use crate::recording::{Runner, Wanted, match_columns};
@@ -193,18 +193,21 @@ fn filter_data(bytes: &[u8]) -> Result<(), Diagnostic> {
     const SCENARIO: &[u8] = b"[nominal]\nfield = 'complex'\nF = 1\nH = [1, 2]\nQ = 1\nR = 1\n\
         [[filter]]\nname = 'f'\ninit = 'diffuse'";
     let options = ReadOptions::default();
-    let input = Box::new(Cursor::new(bytes.to_vec()));
+    let input = Input {
+        bytes: Box::new(Cursor::new(bytes.to_vec())),
+        seekable: None,
+    };
     let declared = declared_names(&source(SCENARIO));
-    let mut data = Data::read_from("y", input, None, &options, &declared)?;
+    let mut data = Data::read_from("y", input, &options, &declared)?;
     let scenario =
         Scenario::load_for_data(source(SCENARIO), Overrides::default(), &data, &[]).unwrap();
     let experiment = &scenario.experiment;
-    let matched = match_columns(&data, &options, experiment)?;
+    let matched = match_columns(&mut data, &options, experiment)?;
     let mut runner = Runner::new(
         experiment,
         &experiment.filters[0],
         &matched,
-        Wanted::Estimates,
+        Wanted::default(),
     )?;
     loop {
         let chunk = data.read(&matched, 2)?;
@@ -373,6 +376,83 @@ fn data() {
     fuzz(4000, make, attempt_data);
 }
 
+/// Changes some bytes. A binary file gets further if all its parts stay in their places.
+fn damaged(random: &mut ChaCha8Rng, mut file: Vec<u8>) -> Vec<u8> {
+    for _ in 0..=file.len() / 500 {
+        let at = random.random_range(0..file.len());
+        let any = random.random();
+        file[at] = *pick(random, &[0, 1, 0x7f, 0xff, any]);
+    }
+    file
+}
+
+fn test_file(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/files/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// Mutates one member of an archive, and packs all again so that their sums still hold.
+fn repacked(random: &mut ChaCha8Rng, file: &[u8], words: &[&str]) -> Vec<u8> {
+    let archive = rawzip::ZipArchive::from_slice(file).unwrap();
+    let chosen = random.random_range(0..archive.entries_hint());
+    let mut zip = rawzip::ZipArchiveWriter::new(Vec::new());
+    for (index, entry) in (0..).zip(archive.entries().map(Result::unwrap)) {
+        let mut bytes = Vec::new();
+        let packed = archive.get_entry(entry.wayfinder()).unwrap();
+        flate2::read::DeflateDecoder::new(packed.data()).read_to_end(&mut bytes).unwrap();
+        if index == chosen {
+            bytes = mutated(random, &bytes, words);
+        }
+        let name = String::from_utf8_lossy(entry.file_path().as_ref()).into_owned();
+        let (mut member, config) = zip.new_file(name.as_str()).start().unwrap();
+        let mut writer = config.wrap(&mut member);
+        writer.write_all(&bytes).unwrap();
+        let (_, descriptor) = writer.finish().unwrap();
+        member.finish(descriptor).unwrap();
+    }
+    zip.finish().unwrap()
+}
+
+#[test]
+fn binary_recordings() {
+    let good = ["log.csv.gz", "log.npz", "log.mat", "log.xlsx", "records.npy", "times.npy"].map(test_file);
+    let words = ["0", "7", "99999999999", "1e999", "ZZZZ9", "", "<", "\"", "(", "V8", "U0", "M8[D]", "True", "\0"];
+    let make = |random: &mut ChaCha8Rng| {
+        let file = pick(random, &good);
+        match random.random_range(0..4) {
+            0 => damaged(random, file.clone()),
+            1 | 2 if file.starts_with(b"PK") => repacked(random, file, &words),
+            _ => mutated(random, file, &words),
+        }
+    };
+    let attempt = |bytes: &[u8]| match filter_data(bytes) {
+        Ok(()) => Response::Accepted,
+        Err(_) => Response::Refused,
+    };
+    fuzz(1200, make, attempt);
+}
+
+/// The input is a scenario's tables and a tagged log, with a zero between them.
+#[test]
+fn tagged_logs() {
+    const MODEL: &str = "[[filter]]\nname = 'f'\n[nominal]\nstates = ['p']\noutputs = { z = 2 }\nf = 'p + dt * v'\nh = 'p + at'\nQ = 1\nR = 1\nP0 = 1\n";
+    const GOOD: &[u8] = b"[[data]]\nwhere = { 1 = 'L' }\ntime = 2\nstack = true\ncolumns = { z = 3, at = 'deg(column_4)' }\n\
+        [[data]]\nwhere = { tag = 'V' }\ncolumns = { v = 3 }\n[[data]]\nwhere = { 1 = 'T' }\ntruth = { p = 3 }\n\0\
+        tag,time,a,b\nT,0,1\nL,1,2,3\nL,1,4,5\nV,2,0.5\nL,1.5,2,3\nT,3,2\nV,4,1\n";
+    let words = ["0", "1", "5", "-1", "1e30", "99999", "", ",", "\n", "\"", "#", "L", "V", "z", "dt", "time", "[1, 2]", "1j", "2024-02-29 01:02", "12:00", "false"];
+    let log = tempfile::NamedTempFile::new().unwrap();
+    let attempt = |bytes: &[u8]| {
+        let (tables, rows) = bytes.split_at(bytes.iter().position(|&byte| byte == 0).unwrap_or(0));
+        std::fs::write(log.path(), rows.get(1..).unwrap_or_default()).unwrap();
+        let options = ReadOptions { path: log.path().into(), ..ReadOptions::default() };
+        let file = source(&[MODEL.as_bytes(), tables].concat());
+        let filtered = Scenario::with_recording(file, Overrides::default(), options).and_then(|(scenario, mut data, matched)| {
+            study::filter(&scenario, &mut data, &matched, Wanted::default(), &|_| (), &mut |_| Ok(()))
+        });
+        filtered.map_or(Response::Refused, |_| Response::Accepted)
+    };
+    fuzz(2000, |random| mutated(random, GOOD, &words), attempt);
+}
+
 /// Reads each of several variables. The file is accepted if any of them is.
 fn attempt_matrices(bytes: &[u8]) -> Response {
     let variables = ["real", "complex", "sparse", "sys.noise.Z", "chunked"];
@@ -396,7 +476,6 @@ fn attempt_matrices(bytes: &[u8]) -> Response {
 
 #[test]
 fn matrices() {
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/files");
     let mut good = vec![
         b",a,b\n0,1.5,-2\n1,3+1j,1e3\n".to_vec(),
         b"% F\r\n 1 0,5\r\n 0 1\r\n".to_vec(),
@@ -409,7 +488,7 @@ fn matrices() {
         "v7.mat",
         "v73.mat",
     ] {
-        good.push(std::fs::read(format!("{folder}/{name}")).unwrap());
+        good.push(test_file(name));
     }
     let words = [
         ",",
@@ -424,17 +503,11 @@ fn matrices() {
         "\0",
     ];
     let make = |random: &mut ChaCha8Rng| {
-        let mut file = pick(random, &good).clone();
+        let file = pick(random, &good).clone();
         if random.random_bool(0.3) {
             return mutated(random, &file, &words);
         }
-        // A binary file gets further if all its parts stay in their places.
-        for _ in 0..=file.len() / 500 {
-            let at = random.random_range(0..file.len());
-            let any = random.random();
-            file[at] = *pick(random, &[0, 1, 0x7f, 0xff, any]);
-        }
-        file
+        damaged(random, file)
     };
     fuzz(1500, make, attempt_matrices);
 }

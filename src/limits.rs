@@ -53,5 +53,16 @@ pub const SHARDS: u64 = 10_000;
 /// compressed file so many when it is unpacked.
 pub const PARAMETER_FILE_BYTES: u64 = 256 << 20;
 pub const DATA_COLUMNS: usize = 10_000;
+pub const DATA_TABLES: usize = 64;
+/// A row is sorted past at most so many others.
+pub const SORTED_ROWS: usize = 1000;
+/// A recording that is held whole may have so many bytes, packed or unpacked, and so many variables.
+pub const BINARY_DATA_BYTES: u64 = 256 << 20;
+pub const DATA_VARIABLES: usize = 256;
+/// The parts of a workbook that are read may have so many bytes, unpacked.
+pub const WORKBOOK_BYTES: u64 = 64 << 20;
+/// A gzip stream may unpack to so many bytes, or to so many times its size.
+pub const ANY_GZIP_BYTES: u64 = 4 << 20;
+pub const GZIP_FACTOR: u64 = 200;
 /// Smoothing recorded data, or tuning on them, may hold so many numbers, which is 8 GiB.
 pub const SMOOTHED_VALUES: u64 = 1 << 30;

@@ -93,7 +93,8 @@ enum Command {
     /// Run the scenario's filters on recorded measurements
     #[command(after_help = "Examples:
   lckf filter mine.toml --data measurements.csv --smooth
-  gunzip -c log.csv.gz | lckf filter mine.toml --data - --columns range,bearing")]
+  lckf filter mine.toml --data log.csv.gz --columns range,bearing
+  tail -f log.csv | lckf filter mine.toml --data - --out -")]
     Filter(ScenarioFlags<FilterFlags>),
     /// Submit a run or a sweep to Slurm, as a job array and a job that merges its shards
     #[command(after_help = "Example:
@@ -160,6 +161,9 @@ fn carry_out(command: Command, out: &mut Vec<u8>) -> Result<(), Stop> {
         Command::Tune(flags) => flags.execution.with_threads(|| tune(&flags, out)),
         Command::Beams(flags) => flags.carry_out(beams, out),
         Command::Trace(flags) => flags.carry_out(trace, out),
+        Command::Filter(flags) if flags.own.streams() => flags
+            .execution
+            .without_progress(|| super::filter::stream(&flags)),
         Command::Filter(flags) => flags.execution.with_threads(|| filter(&flags, out)),
         Command::Submit(flags) => {
             let threads = flags.execution.threads;

@@ -11,8 +11,6 @@ use super::shell::flag;
 use super::stop::Stop;
 use crate::data::{self, Data, Matched, ReadOptions};
 use crate::diagnostic::Source;
-use crate::recording::{match_columns, take_inputs};
-use crate::scenario::declared_names;
 use crate::study::Scenario;
 
 /// These flags become the reader's [`ReadOptions`].
@@ -27,8 +25,8 @@ pub struct DataFlags {
     #[arg(help = "The columns of true states, in the same forms \
                   [default: those named as a state, or <state>_true]")]
     truth: Vec<String>,
-    /// The time column, which is copied to the results [default: one named time, t, date or the
-    /// like]
+    /// The time column, which gives t and dt and is copied to the results [default: one named
+    /// time, t, date or the like]
     #[arg(long, value_name = "COLUMN")]
     time: Option<String>,
     /// What separates the cells [default: found from the first rows]
@@ -83,6 +81,7 @@ impl DataFlags {
             delimiter: self.delimiter.map(Into::into),
             decimal: self.decimal.map(Into::into),
             empty_rows: self.empty_rows.map(Into::into),
+            ..ReadOptions::default()
         }
     }
 
@@ -110,11 +109,8 @@ impl DataFlags {
 pub fn load_for_data<Own: Args + Sync>(
     command: &ScenarioFlags<Own>,
     file: Source,
-    mut options: ReadOptions,
+    options: ReadOptions,
 ) -> Result<(Job, Data, Matched), Stop> {
-    let declared = declared_names(&file);
-    let data = Data::open(&options, &declared)?;
-    let aliases = take_inputs(&mut options, &declared.inputs, &data)?;
     let overrides = command.overrides();
     if overrides.runs.is_some() || overrides.steps.is_some() || overrides.seed.is_some() {
         warn(
@@ -122,8 +118,7 @@ pub fn load_for_data<Own: Args + Sync>(
              `--seed` have no effect",
         );
     }
-    let scenario = Scenario::load_for_data(file, overrides, &data, &aliases)?;
-    let matched = match_columns(&data, &options, &scenario.experiment)?;
+    let (scenario, data, matched) = Scenario::with_recording(file, overrides, options)?;
     Ok((Job::new(scenario, command.execution.quiet), data, matched))
 }
 

@@ -23,6 +23,10 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
+    pub fn is_standard_output(&self) -> bool {
+        self.out.as_deref() == Some(Path::new("-"))
+    }
+
     /// Finds the output folder of the scenario at that path.
     pub fn path(&self, scenario: &Path) -> PathBuf {
         if let Some(out) = &self.out {

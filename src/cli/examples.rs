@@ -67,11 +67,16 @@ pub fn write_new(flags: &NewFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
         .iter()
         .map(|(path, _)| path.to_string_lossy())
         .collect();
+    let file = shell_word(&path.to_string_lossy());
+    let command = if text.contains("\n[[data]]") {
+        format!("filter {file} --data PATH")
+    } else {
+        format!("run {file}")
+    };
     writeln!(
         out,
-        "Wrote {}. Run it with: lckf run {}",
-        written.join(", "),
-        shell_word(&path.to_string_lossy())
+        "Wrote {}. Run it with: lckf {command}",
+        written.join(", ")
     )?;
     Ok(())
 }

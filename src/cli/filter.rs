@@ -1,5 +1,6 @@
 //! `lckf filter`: a scenario's filters on recorded measurements.
 
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -11,20 +12,25 @@ use super::job::Job;
 use super::scenario_flags::ScenarioFlags;
 use super::shell::flag;
 use super::stop::Stop;
-use crate::data::Matched;
+use crate::data::{Data, Matched};
 use crate::diagnostic::Diagnostic;
 use crate::estimator::Filter;
 use crate::output::tables::estimates::{self, EstimateWriter};
+use crate::output::tables::live::LiveTable;
+use crate::output::tables::matrices::{self, MatrixWriter};
 use crate::output::tables::{fit, switches, whiteness};
 use crate::output::terminal::{self, troubles};
-
+use crate::recording::Wanted;
 use crate::store::Record;
-use crate::study::{self, FilterResult};
+use crate::study::{self, Event, FilterResult};
 
 /// These are the flags that `lckf filter` has beside those of its scenario.
 #[derive(Args)]
 pub struct FilterFlags {
-    /// The measurements: a text table or a .npy array; - for standard input
+    #[arg(
+        help = "The measurements: a text table, a .npy, .npz, .mat or .xlsx file, or the folder \
+                  of the scenario's [[data]]; - for standard input"
+    )]
     #[arg(long, value_name = "FILE")]
     data: PathBuf,
     #[command(flatten)]
@@ -32,6 +38,9 @@ pub struct FilterFlags {
     /// Also estimate each state from all rows, the later ones included
     #[arg(long)]
     smooth: bool,
+    /// Also write each filter's covariance P and gain L at every step, as matrices_<filter>.npz
+    #[arg(long)]
+    matrices: bool,
     #[command(flatten)]
     output: OutputFlags,
 }
@@ -43,7 +52,15 @@ impl FilterFlags {
         if self.smooth {
             line += " --smooth";
         }
+        if self.matrices {
+            line += " --matrices";
+        }
         line
+    }
+
+    /// Tells whether the estimates go to standard output, where no progress may get between them.
+    pub fn streams(&self) -> bool {
+        self.output.is_standard_output()
     }
 }
 
@@ -57,7 +74,13 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     )?;
     let experiment = job.experiment();
 
-    let destination = open_destination(&job, &flags.output, &flags.data)?;
+    let destination = open_destination(&job, flags, &data)?;
+    let mut archives = destination.write(|folder| {
+        flags
+            .matrices
+            .then(|| MatrixWriter::new(folder, experiment))
+            .transpose()
+    })?;
     let mut writer = destination.write(|folder| {
         EstimateWriter::new(
             folder,
@@ -71,21 +94,26 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
         &job.scenario,
         &mut data,
         &matched,
-        flags.smooth,
+        Wanted {
+            smoothed: flags.smooth,
+            matrices: flags.matrices,
+            ..Wanted::default()
+        },
         &job.observer(),
         &mut |chunk| {
-            writer
-                .write(chunk)
-                .map_err(|error| destination.not_saved(error))
+            let mut written = writer.write(chunk);
+            if let Some(archives) = &mut archives {
+                let results = chunk.filters.iter().map(|rows| rows.filtered);
+                written = written.and(archives.write(chunk.data.lines.len(), results));
+            }
+            written.map_err(|error| destination.not_saved(error))
         },
     )?;
-    let troubles = troubles::of_recording(experiment, &result.totals);
-    for trouble in &troubles {
-        tell(&Diagnostic::new(trouble).render_warning(&[]));
-    }
+    let troubles = tell_troubles(&job, &result);
 
     destination.write(|folder| {
         writer.finish(folder)?;
+        archives.map_or(Ok(()), |archives| archives.finish(folder))?;
         fit::write(folder, experiment, &result.totals)?;
         let rows = switches::rows_of_recording(experiment, &result.totals);
         switches::write(folder, switches::FILE, rows)?;
@@ -93,27 +121,86 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     })?;
     let path = destination.commit(record(&job, flags, &matched, &result, troubles))?;
     if !job.is_quiet() {
-        terminal::fit::print(out, experiment, &data.name, &matched, &result)?;
+        terminal::fit::print(out, experiment, &data, &matched, &result)?;
         print_location(out, &path)?;
     }
     Ok(())
 }
 
+/// Writes the estimates to standard output as they come, and the fit to standard error at the end.
+pub fn stream(command: &ScenarioFlags<FilterFlags>) -> Result<(), Stop> {
+    let flags = &command.own;
+    if flags.smooth || flags.matrices {
+        let cause = "`--out -` gives each estimate as its row arrives, so it has no `--smooth` and no `--matrices`";
+        return Err(Stop::bad_input(cause, "give `--out` a folder"));
+    }
+    let mut options = flags.reading.options(&flags.data);
+    options.is_live =
+        flags.data == Path::new("-") || !(flags.data.is_file() || flags.data.is_dir());
+    let (job, mut data, matched) = load_for_data(command, command.read_file()?, options)?;
+    let observer = |event: Event| {
+        if matches!(event, Event::Warning(_)) {
+            job.console.show(event);
+        }
+    };
+    let mut is_closed = false;
+    let mut unwritten = |error: io::Error| {
+        is_closed = error.kind() == ErrorKind::BrokenPipe;
+        Stop::from(error)
+    };
+    let table = LiveTable::new(io::stdout(), job.experiment(), &matched).map_err(&mut unwritten);
+    let result = table.and_then(|mut table| {
+        study::filter(
+            &job.scenario,
+            &mut data,
+            &matched,
+            Wanted::default(),
+            &observer,
+            &mut |chunk| table.write(chunk).map_err(&mut unwritten),
+        )
+    });
+    // A reader that has seen enough, such as `head`, is no failure.
+    if is_closed {
+        return Ok(());
+    }
+    let result = result?;
+    tell_troubles(&job, &result);
+    if !job.is_quiet() {
+        let mut summary = Vec::new();
+        terminal::fit::print(&mut summary, job.experiment(), &data, &matched, &result)?;
+        tell(String::from_utf8_lossy(&summary).trim_end());
+    }
+    Ok(())
+}
+
+fn tell_troubles(job: &Job, result: &FilterResult) -> Vec<String> {
+    let troubles = troubles::of_recording(job.experiment(), &result.totals);
+    for trouble in &troubles {
+        tell(&Diagnostic::new(trouble).render_warning(&[]));
+    }
+    troubles
+}
+
 /// Opens the output folder, unless a result there would replace the data.
-fn open_destination(job: &Job, flags: &OutputFlags, data: &Path) -> Result<Destination, Stop> {
+fn open_destination(job: &Job, flags: &FilterFlags, data: &Data) -> Result<Destination, Stop> {
     let mut files = estimates::files(job.experiment());
+    if flags.matrices {
+        files.extend(matrices::files(job.experiment()));
+    }
     files.extend([fit::FILE, whiteness::FILE].map(String::from));
     let has_switches = |filter: &Filter| !filter.indicator_names().switches.is_empty();
     if job.experiment().filters.iter().any(has_switches) {
         files.push(switches::FILE.into());
     }
-    let destination = job.open_destination(flags, &files)?;
-    let Ok(data) = data.canonicalize() else {
-        return Ok(destination);
-    };
+    let destination = job.open_destination(&flags.output, &files)?;
+    let data: Vec<PathBuf> = data
+        .paths
+        .iter()
+        .filter_map(|path| path.canonicalize().ok())
+        .collect();
     for name in &files {
         let result = destination.path.join(name).canonicalize();
-        if result.is_ok_and(|result| result == data) {
+        if result.is_ok_and(|result| data.contains(&result)) {
             let cause = format!("the results would replace the data, {name}");
             return Err(Stop::bad_input(cause, "choose another folder with `--out`"));
         }

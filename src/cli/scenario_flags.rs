@@ -67,6 +67,18 @@ impl ExecutionFlags {
         let threads = self.threads.map(|threads| threads as usize);
         with_progress(self.quiet, || study::with_threads(threads, work))?
     }
+
+    /// Does the same, and shows nothing meanwhile.
+    pub fn without_progress(
+        &self,
+        work: impl FnOnce() -> Result<(), Stop> + Send,
+    ) -> Result<(), Stop> {
+        Self {
+            quiet: true,
+            ..*self
+        }
+        .with_threads(work)
+    }
 }
 
 impl<Own: Args + Sync> ScenarioFlags<Own> {

@@ -8,6 +8,7 @@ use super::console::warn;
 use super::destination::OutputFlags;
 use super::job::Job;
 use super::stop::Stop;
+use crate::output::tables::matrices::{self, MatrixWriter};
 use crate::output::tables::trace::{self, TraceWriter};
 use crate::output::terminal::troubles;
 use crate::study;
@@ -18,6 +19,9 @@ pub struct TraceFlags {
     /// The run, counted from 1
     #[arg(long, value_name = "I")]
     run: u64,
+    /// Also write each filter's covariance P and gain L at every step, as matrices_<filter>.npz
+    #[arg(long)]
+    matrices: bool,
     #[command(flatten)]
     output: OutputFlags,
 }
@@ -26,23 +30,47 @@ pub struct TraceFlags {
 pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Stop> {
     let experiment = job.experiment();
     let run = flags.run;
-    let files = trace::files(experiment);
+    let mut files = trace::files(experiment);
+    let mut command_line = format!(" --run {run}");
+    if flags.matrices {
+        files.extend(matrices::files(experiment));
+        command_line += " --matrices";
+    }
     let destination = job.open_destination(&flags.output, &files)?;
     let mut writer = destination.write(|folder| TraceWriter::new(folder, experiment))?;
 
-    let mut failures = Vec::new();
-    let mut notes = study::trace(&job.scenario, run, &job.observer(), &mut |step| {
-        for failure in troubles::of_traced_step(experiment, step) {
-            warn(&failure);
-            failures.push(failure);
-        }
-        let written = writer.write(step);
-        written.map_err(|error| destination.not_saved(error))
+    let mut archives = destination.write(|folder| {
+        flags
+            .matrices
+            .then(|| MatrixWriter::new(folder, experiment))
+            .transpose()
     })?;
+
+    let mut failures = Vec::new();
+    let mut notes = study::trace(
+        &job.scenario,
+        run,
+        flags.matrices,
+        &job.observer(),
+        &mut |step, results| {
+            for failure in troubles::of_traced_step(experiment, step) {
+                warn(&failure);
+                failures.push(failure);
+            }
+            let mut written = writer.write(step);
+            if let Some(archives) = &mut archives {
+                written = written.and(archives.write(1, results.iter().map(Vec::as_slice)));
+            }
+            written.map_err(|error| destination.not_saved(error))
+        },
+    )?;
     notes.extend(failures);
 
-    destination.write(|_| writer.finish())?;
-    let path = destination.commit(job.record("trace", &format!(" --run {run}"), notes))?;
+    destination.write(|folder| {
+        writer.finish()?;
+        archives.map_or(Ok(()), |archives| archives.finish(folder))
+    })?;
+    let path = destination.commit(job.record("trace", &command_line, notes))?;
     if !job.is_quiet() {
         let files = files.join(", ");
         writeln!(out, "Run {run} is in {}: {files}", path.display())?;

@@ -26,7 +26,8 @@ pub enum Unusable {
         rows: usize,
         columns: usize,
     },
-    TooLargeUnpacked,
+    /// Unpacked, it has more than so many bytes.
+    TooLargeUnpacked(u64),
     /// No variable was named, and the file has these.
     Unchosen(Vec<String>),
     /// The file, or a struct in it, has these names and not the wanted one.
@@ -79,11 +80,8 @@ impl Unusable {
                 ),
                 "save only the part that is needed".into(),
             ),
-            Self::TooLargeUnpacked => (
-                format!(
-                    "unpacked, it is past the limit of {} MiB",
-                    limits::PARAMETER_FILE_BYTES >> 20
-                ),
+            Self::TooLargeUnpacked(limit) => (
+                format!("unpacked, it is past the limit of {} MiB", limit >> 20),
                 "save only the part that is needed".into(),
             ),
             Self::Unchosen(names) if names.is_empty() => {

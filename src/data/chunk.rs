@@ -23,14 +23,21 @@ pub struct Time {
     pub cell: String,
     /// The value is NaN if the time is no number, as a date is not.
     pub value: f64,
+    /// This is the text that tells the instant, if the cell alone does not.
+    pub in_full: Option<String>,
 }
 
 impl Time {
-    pub(super) fn not_numeric(cell: String) -> Self {
+    pub(super) fn new(cell: String, value: f64) -> Self {
         Self {
             cell,
-            value: f64::NAN,
+            value,
+            in_full: None,
         }
+    }
+
+    pub(super) fn not_numeric(cell: String) -> Self {
+        Self::new(cell, f64::NAN)
     }
 }
 

@@ -8,6 +8,30 @@ pub struct Column {
     pub content: Content,
     /// It is a first column that labels the rows and has no name, as pandas and R write it.
     pub is_index: bool,
+    pub holds_dates: bool,
+    pub part: Option<Part>,
+}
+
+/// A column of merged tables is this entry of the matrix that formulas know by this name.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub name: String,
+    pub row: usize,
+    pub column: usize,
+    /// The name is written in the scenario's `[[data]]`, and not only in a header.
+    pub is_written: bool,
+}
+
+impl Column {
+    pub fn new(name: String, content: Content) -> Self {
+        Self {
+            name,
+            content,
+            is_index: false,
+            holds_dates: false,
+            part: None,
+        }
+    }
 }
 
 /// The content of a column is judged from its first rows.

@@ -44,8 +44,18 @@ impl Fault {
 }
 
 pub fn unreadable(file: &str, error: &io::Error) -> Diagnostic {
-    Diagnostic::new(format!("cannot read {file}: {error}"))
-        .help("give `--data` a text table or a .npy file, or - for standard input")
+    let help = match error.kind() {
+        io::ErrorKind::InvalidData => {
+            "copy the file again if it is damaged; otherwise unpack it first"
+        }
+        io::ErrorKind::IsADirectory => {
+            "give `--data` a file, or name the folder's files in [[data]] tables"
+        }
+        _ => {
+            "give `--data` a text table, a .npy, .npz, .mat or .xlsx file, or - for standard input"
+        }
+    };
+    Diagnostic::new(format!("cannot read {file}: {error}")).help(help)
 }
 
 pub fn too_wide(place: &str) -> Diagnostic {

@@ -21,6 +21,7 @@ pub struct Field {
 }
 
 /// A match says which fields of the data a scenario reads, and what it reads them as.
+#[derive(Clone)]
 pub struct Matched {
     /// The outputs come first, then the inputs, and then the true states.
     pub fields: Vec<Field>,
@@ -125,7 +126,7 @@ impl Field {
 
 impl Matched {
     /// Makes the match that reads just these fields. An empty row between others is not skipped.
-    pub(super) fn of_fields(fields: Vec<Field>) -> Self {
+    pub fn of_fields(fields: Vec<Field>) -> Self {
         Self {
             fields,
             inputs: Vec::new(),

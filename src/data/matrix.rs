@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::array::{Numbers, Unusable, matrix_shape};
 use super::errors::{excerpt, place};
+use super::format::SNIFFED_BYTES;
 use super::options::{Decimal, Delimiter};
-use super::stream::SNIFFED_BYTES;
 use super::table_matrix::read_table;
-use super::{mat, npy, npz, text};
+use super::{mat, npy, npz, text, zip};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// Octave saves a text with this start by default, in which all variables stand under one another.
@@ -38,7 +38,7 @@ pub fn read_matrix(
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Numbers> {
     let variable = selection.variable.as_deref();
-    let array = if file.starts_with(npz::MAGIC) {
+    let array = if file.starts_with(zip::MAGIC) {
         npz::read(file, variable)
     } else if let Some(format) = mat::Format::of(file) {
         format.read(file, variable)

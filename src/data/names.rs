@@ -18,6 +18,14 @@ pub const TIME_NAMES: [&str; 14] = [
     "step",
 ];
 
+/// Those of the names that surely stand for a clock, also with a unit after them as in `time_ms`.
+pub const CLOCK_NAMES: [&str; 6] = ["time", "t", "timestamp", "datetime", "date", "seconds"];
+
+/// Tells whether a time of that name counts something other than seconds.
+pub fn is_counter_name(name: &str) -> bool {
+    ["year", "k", "sample", "index", "step"].contains(&Spellings::of(name).unitless.as_str())
+}
+
 pub fn is_time_name(name: &str) -> bool {
     TIME_NAMES.contains(&Spellings::of(name).unitless.as_str())
 }

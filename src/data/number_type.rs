@@ -48,19 +48,35 @@ impl NumberType {
         from_parts(self.decode_real(entry), 0.0)
     }
 
-    fn decode_real(self, bytes: &[u8]) -> f64 {
+    /// Decodes that entry with all its digits, if it is an integer.
+    pub fn whole(self, array: &[u8], index: usize) -> Option<i128> {
+        let entry = &array[index * self.bytes..][..self.bytes];
+        match self.kind {
+            Kind::Signed => Some(self.signed(entry).into()),
+            Kind::Unsigned => Some(self.word(entry).into()),
+            Kind::Float | Kind::Complex => None,
+        }
+    }
+
+    fn word(self, bytes: &[u8]) -> u64 {
         let append = |word: u64, byte: &u8| (word << 8) | u64::from(*byte);
-        let word = if self.is_big_endian {
+        if self.is_big_endian {
             bytes.iter().fold(0, append)
         } else {
             bytes.iter().rfold(0, append)
-        };
+        }
+    }
+
+    fn signed(self, bytes: &[u8]) -> i64 {
+        // Shifting up and back down extends the sign.
+        let unused_bits = 64 - 8 * bytes.len();
+        (self.word(bytes) << unused_bits) as i64 >> unused_bits
+    }
+
+    fn decode_real(self, bytes: &[u8]) -> f64 {
+        let word = self.word(bytes);
         match self.kind {
-            Kind::Signed => {
-                // Shifting up and back down extends the sign.
-                let unused_bits = 64 - 8 * bytes.len();
-                ((word << unused_bits) as i64 >> unused_bits) as f64
-            }
+            Kind::Signed => self.signed(bytes) as f64,
             Kind::Unsigned => word as f64,
             Kind::Float | Kind::Complex => match bytes.len() {
                 2 => half_precision(word as u16),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 /// These options name a data file, and say how it is read.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ReadOptions {
     /// The path `-` stands for standard input.
     pub path: PathBuf,
@@ -17,6 +17,22 @@ pub struct ReadOptions {
     pub delimiter: Option<Delimiter>,
     pub decimal: Option<Decimal>,
     pub empty_rows: Option<EmptyRows>,
+    /// Each row is wanted as soon as it arrives.
+    pub is_live: bool,
+    /// A table of `[[data]]` reads only the rows that have all these tags.
+    pub tags: Vec<Tag>,
+    /// Each table that reads this file has its tags here.
+    pub tags_of_file: Vec<Vec<Tag>>,
+    /// The table asks for columns or variables by these names, and by numbers up to this.
+    pub names: Vec<String>,
+    pub least_columns: usize,
+}
+
+/// A row has a tag if this column, by name or by number from 1, holds this text.
+#[derive(Clone)]
+pub struct Tag {
+    pub column: String,
+    pub text: String,
 }
 
 /// These names help to find the header of recorded data, which the formulas may depend on.
@@ -27,6 +43,8 @@ pub struct DeclaredNames {
     pub parameters: Vec<String>,
     /// These are the vectors of the measured inputs. Their entries are among the parameters.
     pub inputs: Vec<String>,
+    /// The scenario has `dt` as a key or as a parameter.
+    pub has_time_step: bool,
 }
 
 /// A delimiter separates the cells of a text table.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::array::{Numbers, matrix_shape};
 use super::column::Content;
 use super::field::{Field, Matched};
+use super::format::Input;
 use super::matrix::{ColumnChoice, Selection, not_finite};
 use super::options::{Decimal, DeclaredNames, Delimiter, ReadOptions};
 use super::stream::Data;
@@ -73,8 +74,11 @@ fn open(name: &str, file: &Arc<[u8]>, selection: &Selection) -> Result<Data> {
         }
     }
     let open_with = |options: &ReadOptions| {
-        let input = Box::new(Cursor::new(file.clone()));
-        Data::read_from(name, input, None, options, &DeclaredNames::default())
+        let input = Input {
+            bytes: Box::new(Cursor::new(file.clone())),
+            seekable: None,
+        };
+        Data::read_from(name, input, options, &DeclaredNames::default())
     };
     let data = open_with(&options)?;
     let is_in_doubt = |layout: &&Layout| !layout.has_header_row && selection.delimiter.is_none();

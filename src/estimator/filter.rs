@@ -41,6 +41,16 @@ impl Filter {
         self.kind.capabilities().carries
     }
 
+    /// Tells whether a step corrects it by one L times the innovation. An IMM has an L for each
+    /// mode, and a filter that splits complex values has one for their parts.
+    pub fn has_one_gain(&self) -> bool {
+        match self.carries() {
+            Carries::Belief | Carries::Bank { .. } => true,
+            Carries::Modes(_) => false,
+            Carries::Parameters(augmentation) => !augmentation.splits_complex,
+        }
+    }
+
     /// Returns the specification that its steps run on, which may hold parameters as states.
     pub fn working_spec(&self) -> &FilterSpec {
         match self.carries() {

@@ -45,6 +45,8 @@ pub struct FilterGraph<'a> {
     /// Each switch of a gate has rejected so many measurements in a row.
     streaks: Slot,
     pub smoother: Option<Smoother>,
+    /// Its steps are to build the gain too, which none of them needs.
+    pub gives_gain: bool,
     /// This is the first place after all of its own.
     pub end: usize,
 }
@@ -80,6 +82,8 @@ pub struct StepOutputs {
     pub next: Vec<Assignment>,
     pub reported: Reported,
     pub fit: Fit,
+    /// This is L, if it is asked for. The column of an absent or rejected output is zero.
+    pub gain: Option<Matrix>,
     /// Where this is not zero, the plain form loses digits and the step is to be taken with factors.
     pub needs_factors: Expr,
     pub suspects: Suspects,
@@ -137,6 +141,7 @@ impl<'a> FilterGraph<'a> {
             is_opening: slots.real(1),
             streaks: slots.real(working.gate.map_or(0, |gate| gate.switches(outputs))),
             smoother: smooths.then(|| Smoother::new(&mut slots, &working.model.state_space)),
+            gives_gain: false,
             end: slots.next,
         }
     }
@@ -250,7 +255,8 @@ impl<'a> FilterGraph<'a> {
     fn refuse(&self, too_large: GraphTooLarge) -> Diagnostic {
         let error = too_large.at(&self.filter.working_spec().origin());
         let smoothing = self.smoother.is_some().then_some("`--smooth`");
-        match smoothing.or(self.filter.needs_graph()) {
+        let matrices = self.gives_gain.then_some("`--matrices`");
+        match smoothing.or(matrices).or(self.filter.needs_graph()) {
             Some(reason) if self.filter.is_large() => error.help(format!(
                 "use fewer states or outputs, or do without {reason}, which the matrix kernels for \
                  large models do not serve"
@@ -411,6 +417,15 @@ impl<'a> FilterGraph<'a> {
         };
         let reported = self.in_own_states(reported, context.limit)?;
         let needs_factors = result.needs_factors(self.limit(inputs.form))?;
+        let gain = self.gives_gain.then(|| {
+            let gain = result
+                .update
+                .gain()
+                .with_rows(self.filter.spec.model.states());
+            gain.transpose()
+                .masked_rows(&context.model.observed.value)
+                .transpose()
+        });
         let mut fit = result.fit;
         if !self.filter.kind.capabilities().has_likelihood {
             fit = fit.without_scores();
@@ -419,6 +434,7 @@ impl<'a> FilterGraph<'a> {
             next,
             reported,
             fit,
+            gain,
             needs_factors,
             suspects: Suspects {
                 model: context.model.clone(),

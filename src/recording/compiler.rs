@@ -5,6 +5,7 @@ use std::ops::Range;
 use nalgebra::Complex;
 
 use super::places::ResultPlaces;
+use super::replay::data_variable;
 use crate::data::Matched;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::estimator::symbolic::CovarianceForm::{self, Factored, Plain};
@@ -24,13 +25,16 @@ pub struct BackwardTape {
     pub row: RowPlaces,
 }
 
-/// A filter is compiled for one of these ends.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
-    Estimates,
-    Smoothed,
+/// A filter is compiled for its estimates, and for these further ends.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    pub smoothed: bool,
     /// Its likelihood is that of what its hard constraints leave of the innovations.
-    FreeLikelihood,
+    pub free_likelihood: bool,
+    /// Each step gives its P and its L.
+    pub matrices: bool,
+    /// The rows are those of a traced run, which has draws.
+    pub of_trace: bool,
 }
 
 /// Each of these tasks has a tape of its own.
@@ -108,7 +112,7 @@ impl<'a> Compiler<'a> {
         wanted: Wanted,
     ) -> Self {
         let outputs = experiment.outputs().entries();
-        let results = ResultPlaces::new(experiment, filter, matched);
+        let results = ResultPlaces::new(experiment, filter, matched, wanted.matrices);
         let mut slots = Slots {
             next: results.end,
             complex: experiment.complex,
@@ -119,6 +123,8 @@ impl<'a> Compiler<'a> {
             present: slots.real(outputs),
             inputs: slots.real(INPUT_PARTS * (matched.inputs.len() + matched.truths.len())),
         };
+        let mut graph = FilterGraph::new(filter, &experiment.nominal, slots, wanted.smoothed);
+        graph.gives_gain = wanted.matrices && filter.has_one_gain();
         Self {
             experiment,
             filter,
@@ -126,12 +132,7 @@ impl<'a> Compiler<'a> {
             wanted,
             results,
             row,
-            graph: FilterGraph::new(
-                filter,
-                &experiment.nominal,
-                slots,
-                wanted == Wanted::Smoothed,
-            ),
+            graph,
         }
     }
 
@@ -172,7 +173,7 @@ impl<'a> Compiler<'a> {
             measurement: &self.row.measurement.read(),
             present: Some(present),
             settles: true,
-            scores_free_part: self.wanted == Wanted::FreeLikelihood,
+            scores_free_part: self.wanted.free_likelihood,
             form,
         })
     }
@@ -214,6 +215,10 @@ impl<'a> Compiler<'a> {
         let mut assignments = step.next;
         assignments.extend(self.report(&step.reported));
         assignments.extend(self.results.write_fit(step.fit));
+        if self.wanted.matrices {
+            let covariance = step.reported.belief.covariance.matrix();
+            assignments.extend(self.results.write_matrices(&covariance, step.gain.as_ref()));
+        }
         if self.graph.smoother.is_none() {
             assignments.push((self.results.needs_factors, step.needs_factors));
         }
@@ -236,13 +241,19 @@ impl<'a> Compiler<'a> {
 
     /// Compiles assignments. The values in the `settling` places may stop changing.
     fn tape(&self, assignments: Vec<Assignment>, settling: &[usize]) -> Result<ScalarTape> {
-        if (assignments.iter()).any(|(_, formula)| formula.uses(VarKind::Draw)) {
+        if !self.wanted.of_trace
+            && (assignments.iter()).any(|(_, formula)| formula.uses(VarKind::Draw))
+        {
             return Err(self.no_draw());
         }
         let assignments = rewritten(assignments, |formulas| {
-            formulas.substitute(|var| match var.kind {
-                VarKind::Data => Some(Expr::var(VarKind::Slot, self.input_place(var.index))),
-                _ => None,
+            formulas.substitute(|var| {
+                let variable = match var.kind {
+                    VarKind::Data => var.index,
+                    _ if self.wanted.of_trace => data_variable(self.experiment, var)?,
+                    _ => return None,
+                };
+                Some(Expr::var(VarKind::Slot, self.input_place(variable)))
             })
         });
         Ok(ScalarTape::compile(&assignments, self.graph.end, settling))

@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use super::compiler::{Compiler, Wanted};
+use super::compiler::Compiler;
 use super::places::ResultPlaces;
 use crate::diagnostic::Result;
 use crate::estimator::blocked::{BlockedFilter, RunState, Surroundings};
@@ -79,7 +79,7 @@ impl KernelSteps {
         slots[belief].copy_from_slice(&self.state.belief);
         slots[compiler.results.failure] = failure.map_or(0.0, FailureCause::code);
         self.write_results(&compiler.results, slots);
-        if compiler.wanted == Wanted::FreeLikelihood {
+        if compiler.wanted.free_likelihood {
             slots[compiler.results.scores.log_likelihood] = self.filter.fit().free_log_likelihood();
         }
         self.state.form

@@ -5,19 +5,52 @@
 
 use super::assignments::by_entry;
 use crate::data::{
-    Content, Data, Field, Finder, Matched, ReadOptions, Strictness, TIME_NAMES, labels,
+    Content, Data, Field, Finder, Matched, ReadOptions, StepLengths, Strictness, TIME_NAMES, Usage,
+    labels,
 };
 use crate::diagnostic::{Result, counted};
 use crate::experiment::Experiment;
 use crate::model::Space;
 use crate::text::printable;
 
-/// Decides which fields of a file the experiment reads.
+/// Decides which fields of the data the experiment reads, and prepares the data for that.
 pub fn match_columns(
-    data: &Data,
+    data: &mut Data,
     options: &ReadOptions,
     experiment: &Experiment,
 ) -> Result<Matched> {
+    let mut matched = match_fields(data, options, experiment).map_err(|error| {
+        if data.is_merged() && error.message.contains("no column") {
+            return error.help("name each output in the `columns` of a [[data]] table, and each true state in a `truth`");
+        }
+        error
+    })?;
+    let first_truth = matched.fields.len() - matched.truths.len();
+    let field_of = |entry: usize| Some(first_truth + matched.truths.binary_search(&entry).ok()?);
+    let states = experiment.states();
+    let entry_of_axes = states.entry_of_axes();
+    let usage = Usage {
+        inputs: experiment.inputs.clone(),
+        lengths: StepLengths {
+            fixed: experiment.dt,
+            first: experiment.first_dt,
+        },
+        angles: states
+            .angles
+            .iter()
+            .filter_map(|&axis| field_of(entry_of_axes[axis]?))
+            .collect(),
+        rotations: (states.rotations())
+            .filter_map(|vector| {
+                field_of(vector.entries.start).map(|first| first..first + vector.entries.len())
+            })
+            .collect(),
+    };
+    data.start(&mut matched, &usage)?;
+    Ok(matched)
+}
+
+fn match_fields(data: &Data, options: &ReadOptions, experiment: &Experiment) -> Result<Matched> {
     let finder = &data.finder();
     let matcher = Matcher {
         finder,
@@ -96,9 +129,10 @@ struct Matcher<'a> {
 }
 
 impl Matcher<'_> {
-    /// Returns the indices of the fields that formulas use, in rising order.
+    /// Returns the indices of the file's fields that formulas use, in rising order.
     fn inputs(&self) -> Result<Vec<usize>> {
         let mut inputs = self.experiment.inputs.clone();
+        inputs.retain(|&input| input < self.finder.fields.len());
         inputs.sort_unstable();
         inputs.dedup();
         // Two columns of one name are as ambiguous in a formula as anywhere.

@@ -19,6 +19,8 @@ pub struct ResultPlaces {
     pub error_axes: Vec<usize>,
     /// These are the columns of its parameters, its modes and, last, its switches.
     pub indicators: Slot,
+    /// These hold P and then L, row after row, if they are wanted. They end a row of results.
+    pub(super) matrices: Slot,
     pub(super) standardised: Slot,
     /// This is not zero where its gate has been shut for long.
     pub(super) is_locked_out: usize,
@@ -32,8 +34,34 @@ pub struct ResultPlaces {
     pub(super) end: usize,
 }
 
+/// A filter's P has so many rows and columns, and its L so many columns if it has one.
+#[derive(Clone, Copy)]
+pub struct MatrixShapes {
+    pub states: usize,
+    pub outputs: Option<usize>,
+}
+
+impl MatrixShapes {
+    pub fn of(filter: &Filter) -> Self {
+        let model = &filter.spec.model;
+        Self {
+            states: model.states(),
+            outputs: filter.has_one_gain().then(|| model.outputs()),
+        }
+    }
+
+    pub fn entries(self) -> usize {
+        self.states * (self.states + self.outputs.unwrap_or(0))
+    }
+}
+
 impl ResultPlaces {
-    pub fn new(experiment: &Experiment, filter: &Filter, matched: &Matched) -> Self {
+    pub fn new(
+        experiment: &Experiment,
+        filter: &Filter,
+        matched: &Matched,
+        has_matrices: bool,
+    ) -> Self {
         let states = &filter.spec.model.state_space;
         let output_components = real_parts(experiment.complex) * experiment.outputs().axes();
         let mut error_axes = Vec::new();
@@ -64,6 +92,10 @@ impl ResultPlaces {
             errors: slots.matrix(error_axes.len(), 1),
             error_axes,
             indicators: slots.real(filter.indicator_names().columns()),
+            matrices: slots.matrix(
+                usize::from(has_matrices) * MatrixShapes::of(filter).entries(),
+                1,
+            ),
             standardised: slots.real(output_components),
             is_locked_out: one(&mut slots),
             is_undetermined: one(&mut slots),
@@ -100,6 +132,18 @@ impl ResultPlaces {
             assignments.push((self.is_locked_out, is_locked_out.clone()));
         }
         assignments
+    }
+
+    pub(super) fn write_matrices(
+        &self,
+        covariance: &Matrix,
+        gain: Option<&Matrix>,
+    ) -> Vec<Assignment> {
+        let mut entries = Vec::new();
+        for matrix in std::iter::once(covariance).chain(gain) {
+            entries.extend_from_slice(matrix.transpose().entries());
+        }
+        self.matrices.write(&Matrix::vector(entries))
     }
 
     /// Sums the squared errors among a step's results. It is NaN if the data hold no true state, or

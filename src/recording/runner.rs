@@ -41,7 +41,7 @@ impl<'a> Runner<'a> {
         matched: &'a Matched,
         wanted: Wanted,
     ) -> Result<Self, Diagnostic> {
-        let places = ResultPlaces::new(experiment, filter, matched);
+        let places = ResultPlaces::new(experiment, filter, matched, wanted.matrices);
         let (forward, backward) = tapes::compile(experiment, filter, matched, wanted)?;
         Ok(Self {
             experiment,
@@ -166,6 +166,7 @@ impl<'a> Runner<'a> {
             row[places.indicators.places.clone()].fill(f64::NAN);
             row[..places.belief_width()].fill(f64::NAN);
             row[places.errors.places.clone()].fill(f64::NAN);
+            row[places.matrices.places.clone()].fill(f64::NAN);
         }
         totals.add_scores(slots, &places.scores);
         let standardised = &slots[places.standardised.places.clone()];

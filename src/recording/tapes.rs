@@ -150,7 +150,7 @@ pub fn compile<'a>(
     let compiler = Compiler::new(experiment, filter, matched, wanted);
     let form = compiler.graph.usual_form();
     let mut kernels = None;
-    if wanted != Wanted::Smoothed {
+    if !wanted.smoothed && !wanted.matrices {
         kernels = KernelSteps::new(&compiler)?;
     }
     let idle = match kernels {

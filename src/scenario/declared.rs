@@ -29,6 +29,8 @@ pub fn declared_names(file: &Source) -> DeclaredNames {
     let mut parameters = keys(table(top::PARAMS));
     parameters.extend(inputs.into_iter().flat_map(possible_names));
     DeclaredNames {
+        has_time_step: of_nominal(model::TIME_STEP).is_some()
+            || parameters.iter().any(|name| name == model::TIME_STEP.name),
         outputs: names(model::OUTPUTS, 'y', limits::OUTPUTS),
         states: names(model::STATES, 'x', limits::STATES),
         parameters,

@@ -87,12 +87,78 @@ pub mod top {
         "The axes of `sweep` and `design` when there is no --over",
     );
 
+    pub const DATA: Key = Key::new(
+        "data",
+        Value::List(&data::TABLE),
+        "Where things are in a recording, for `filter` and `tune`",
+    );
+
     pub const ALL: &[Key] = &[
-        TITLE, FORMAT, RUN, PARAMS, NOMINAL, ASSUMED, TRUE, GROUPS, FILTER, SWEEP,
+        TITLE, FORMAT, RUN, PARAMS, NOMINAL, ASSUMED, TRUE, GROUPS, FILTER, SWEEP, DATA,
     ];
     pub const TABLE: Value = Value::Table {
         keys: || ALL.to_vec(),
         required: &[NOMINAL, FILTER],
+    };
+}
+
+/// A table of `[[data]]`.
+pub mod data {
+    use super::*;
+    use crate::data::TimeUnit;
+
+    const ONE_COLUMN: Value = Value::AnyOf(&[Value::Text, Value::Count]);
+    const TIME_APART: Value = Value::Table {
+        keys: || OF_TIME.to_vec(),
+        required: &[FILE],
+    };
+
+    pub const FILE: Key = Key::new(
+        "file",
+        Value::Text,
+        "A file inside the folder that --data names; by default what --data names",
+    )
+    .example("\"imu.csv\"");
+    pub const WHERE: Key = Key::new(
+        "where",
+        Value::Map(&Value::Formula),
+        "Only the rows whose column, by number or name, holds this text",
+    );
+    pub const TIME: Key = Key::new(
+        "time",
+        Value::AnyOf(&[ONE_COLUMN, TIME_APART]),
+        "The column of the times, or the file that they are kept in",
+    );
+    pub const COLUMN: Key = Key::new(
+        "column",
+        ONE_COLUMN,
+        "The column or the variable of the times, if their file has several",
+    );
+    pub const TIME_UNIT: Key = Key::new(
+        "time_unit",
+        Value::Choice(|| words(TimeUnit::SYMBOLS)),
+        "The unit of times that are numbers; s by default",
+    );
+    pub const COLUMNS: Key = Key::new(
+        "columns",
+        Value::Map(&Value::Formula),
+        "For each output, input or name in a formula: a column, a variable, a formula of them, or a list",
+    );
+    pub const TRUTH: Key = Key::new(
+        "truth",
+        Value::Map(&Value::Formula),
+        "The same for each true state",
+    );
+    pub const STACK: Key = Key::formula(
+        "stack",
+        "If true, the rows of one time fill the entries 1, 2, ... of each name",
+    );
+
+    pub const OF_TIME: &[Key] = &[FILE, COLUMN];
+    pub const ALL: &[Key] = &[FILE, WHERE, TIME, TIME_UNIT, COLUMNS, TRUTH, STACK];
+    pub const TABLE: Value = Value::Table {
+        keys: || ALL.to_vec(),
+        required: &[],
     };
 }
 

@@ -44,8 +44,8 @@ pub struct Parameter {
 /// Where a parameter gets its value.
 pub enum Definition {
     Formula(Tree),
-    /// It is the column of recorded data with that index.
-    Column(usize),
+    /// Recorded data have a value of its name.
+    Recorded,
     Drawn(Distribution),
     File(FileValue),
     /// It is a white noise of this covariance.
@@ -216,7 +216,7 @@ impl Definition {
             Self::Formula(tree) | Self::Noise(tree) => vec![tree],
             Self::Input(value) => value.iter().collect(),
             Self::Drawn(distribution) => vec![&distribution.first, &distribution.second],
-            Self::Column(_) | Self::File(_) => Vec::new(),
+            Self::Recorded | Self::File(_) => Vec::new(),
         }
     }
 }

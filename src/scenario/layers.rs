@@ -82,7 +82,7 @@ pub fn lowest_layer<'a>(
 }
 
 /// Lets columns of data take the place of the parameters of their names, unless `--set` gives
-/// those. Returns a warning for each.
+/// those. Returns a warning for each that `[[data]]` does not name.
 pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic> {
     let symbols = Symbols {
         columns: columns.to_vec(),
@@ -96,13 +96,20 @@ pub fn take_columns(layer: &mut Layer, columns: &[DataColumn]) -> Vec<Diagnostic
     of_trace.push("step".into());
     let mut warnings = Vec::new();
     for name in &layer.names {
+        let column = symbols
+            .column(name)
+            .filter(|&index| !columns[index].is_of_clock);
+        let is_named = !symbols.parts(name).is_empty();
         if !of_trace.iter().any(|own| own.eq_ignore_ascii_case(name))
-            && let Some(index) = symbols.column(name)
+            && (is_named || column.is_some())
             && let Some(parameter) = layer.parameters.get_mut(name)
             && parameter.span.source == 0
             && parameter.definition.function().is_none()
         {
-            parameter.definition = Definition::Column(index);
+            parameter.definition = Definition::Recorded;
+            let Some(index) = column.filter(|_| !is_named) else {
+                continue;
+            };
             let message = format!(
                 "the data's column `{}` takes the place of this parameter",
                 columns[index].name

@@ -12,6 +12,7 @@ use super::groups::{read_groups, require_real};
 use super::keys::{self, FORMAT_VERSION, run, top};
 use super::layer::Layer;
 use super::layers;
+use super::log::{DataTable, read_tables};
 use super::model::read_model;
 use super::parameter_files::ParameterFiles;
 use super::scope::{Scope, within_limit};
@@ -85,6 +86,20 @@ pub fn load(sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
             "write `format = {FORMAT_VERSION}`, or use a newer lckf"
         )));
     }
+    let tables = read_tables(root)?;
+    load_tables(root, sources, overrides).map_err(|error| {
+        let entries = tables.iter().flat_map(|table: &DataTable| &table.columns);
+        let mut names = entries.map(|entry| entry.key).chain(["t", "dt"]);
+        let is_recorded = names.any(|name| error.message == format!("unknown name `{name}`"));
+        if is_recorded && !tables.is_empty() && overrides.data.is_none() {
+            error.help("it comes from the recording, so use `lckf filter --data`; to simulate, give it a value in [params]")
+        } else {
+            error
+        }
+    })
+}
+
+fn load_tables(root: Table, sources: &[Source], overrides: &Overrides) -> Result<Experiment> {
     let mut layer = layers::nominal_layer(root.only(top::ALL)?, sources, &overrides.files)?;
     let columns = overrides.data.as_deref().unwrap_or_default();
     let mut warnings = layers::take_columns(&mut layer, columns);
@@ -232,6 +247,7 @@ fn assemble(
         record_every: settings.record_every as usize,
         complex,
         dt: fixed_time_step(&nominal)?,
+        first_dt: symbols.first_dt.get(),
         integration: integration_of(&nominal)?,
         groups: read_groups(root, &nominal)?,
         nominal: Arc::new(true_model),

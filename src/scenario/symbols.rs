@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use crate::data::{Clock, Column, Part, fields_of};
 use crate::diagnostic::Diagnostic;
 use crate::formula::{Expr, Matrix, VarKind};
 use crate::linalg::real_parts;
@@ -20,6 +21,8 @@ pub struct Symbols {
     /// These noises and measured inputs have been given variables, in this order.
     pub arguments: RefCell<Vec<ArgumentVariables>>,
     pub has_used_whole_state: Cell<bool>,
+    /// The key `dt` gives the first step these seconds, and a clock all others.
+    pub first_dt: Cell<Option<f64>>,
     pub warnings: RefCell<Vec<Diagnostic>>,
 }
 
@@ -38,6 +41,37 @@ pub struct DataColumn {
     pub is_complex: bool,
     /// A flag has given it these names of inputs, which win over any column's own.
     pub aliases: Vec<String>,
+    pub part: Option<Part>,
+    /// It is `t` or `dt` as the time column gives them, which yield to any other of their names.
+    pub is_of_clock: bool,
+}
+
+impl DataColumn {
+    /// Lists the fields of these columns, and then what a clock adds.
+    pub fn all(columns: &[Column], has_clock: bool) -> Vec<Self> {
+        let plain = |name: String| Self {
+            name,
+            is_complex: false,
+            aliases: Vec::new(),
+            part: None,
+            is_of_clock: false,
+        };
+        let mut all = Vec::new();
+        for (index, field) in fields_of(columns).into_iter().enumerate() {
+            all.push(Self {
+                is_complex: field.is_complex,
+                part: columns.get(index).and_then(|column| column.part.clone()),
+                ..plain(field.variable())
+            });
+        }
+        if has_clock {
+            all.extend(Clock::NAMES.map(|name| Self {
+                is_of_clock: true,
+                ..plain(name.into())
+            }));
+        }
+        all
+    }
 }
 
 impl Symbols {
@@ -98,8 +132,36 @@ impl Symbols {
             |column: &DataColumn| name.len() > 1 && column.name.eq_ignore_ascii_case(name);
         let has_alias = |column: &DataColumn| column.aliases.iter().any(|alias| alias == name);
         let aliased = self.columns.iter().position(has_alias);
-        let exact = aliased.or_else(|| self.columns.iter().position(|column| column.name == name));
-        exact.or_else(|| self.columns.iter().position(is_like))
+        let is_exact = |column: &DataColumn| column.name == name && !column.is_of_clock;
+        let exact = aliased.or_else(|| self.columns.iter().position(is_exact));
+        let of_clock = || self.columns.iter().position(|column| column.name == name);
+        exact
+            .or_else(|| {
+                self.columns
+                    .iter()
+                    .position(|column| is_like(column) && !column.is_of_clock)
+            })
+            .or_else(of_clock)
+    }
+
+    /// Lists the columns of the matrix that `[[data]]` gives that name, each with its place in it.
+    pub fn parts(&self, name: &str) -> Vec<(usize, &Part)> {
+        let columns = self.columns.iter().enumerate();
+        let parts = columns.filter_map(|(index, column)| Some((index, column.part.as_ref()?)));
+        parts.filter(|(_, part)| part.name == name).collect()
+    }
+
+    /// Makes the value that the data give a name: a matrix of `[[data]]`, or else a column.
+    pub fn recorded(&self, name: &str) -> Option<Matrix> {
+        let parts = self.parts(name);
+        let Some(last) = parts.iter().map(|(_, part)| (part.row, part.column)).max() else {
+            return self.column(name).map(|index| self.input(index));
+        };
+        let mut matrix = Matrix::zeros(last.0 + 1, last.1 + 1);
+        for (index, part) in parts {
+            matrix[(part.row, part.column)] = self.input(index)[(0, 0)].clone();
+        }
+        Some(matrix)
     }
 
     /// Makes the variable of a column, and records that it is used.

@@ -51,8 +51,8 @@ impl Scope<'_> {
             Some(self.own_state().block(entries, 0..1))
         } else if constant(name).is_some() {
             None
-        } else if let Some(index) = symbols.column(name) {
-            Some(symbols.input(index))
+        } else if let Some(value) = symbols.recorded(name) {
+            Some(value)
         } else if name == "glr" {
             Some(Expr::var(VarKind::Glr, 0).into())
         } else if name == WHOLE_STATE {
@@ -88,6 +88,33 @@ impl Scope<'_> {
         let (layer, parameter) = self.definition(TIME_STEP.name)?;
         let key = layer.get(TIME_STEP)?;
         (key.key_span != parameter.span && parameter.span.source == 0).then_some(key)
+    }
+
+    /// Lets a clock take over from the key `dt` after the first step. A parameter `dt` stays as it is.
+    pub fn with_clock(&self, name: &str, value: Matrix) -> Matrix {
+        let symbols = self.symbols;
+        let is_key = self.definition(name).is_some_and(|(layer, parameter)| {
+            layer
+                .get(TIME_STEP)
+                .is_some_and(|key| key.key_span == parameter.span)
+        });
+        let clock = || {
+            symbols
+                .column(name)
+                .filter(|&index| symbols.columns[index].is_of_clock)
+        };
+        if is_key
+            && !value.uses(VarKind::Data)
+            && value.scalar().is_some()
+            && let Some(index) = clock()
+        {
+            symbols
+                .first_dt
+                .set(symbols.first_dt.get().or(value.fixed_real()));
+            let is_later = Expr::ONE.less(&Expr::var(VarKind::Step, 0));
+            return Matrix::select(&is_later, &symbols.input(index), &value);
+        }
+        value
     }
 
     /// Evaluates the length of a step: the key `dt`, or else a parameter or a column of that name.
@@ -132,7 +159,7 @@ impl Scope<'_> {
                 "`t` is `k dt`, which needs the same `dt` at every step",
             )
             .also(step.origin.span, "this one varies")
-            .help("define `t` in [params], or give the data a column `t`"));
+            .help("define `t` in [params], or give the data a time column"));
         }
         Ok(Matrix::from(Expr::var(VarKind::Step, 0) * dt).plus(&within_step))
     }
@@ -156,8 +183,9 @@ impl Scope<'_> {
     ) -> Result<Matrix> {
         let symbols = self.symbols;
         if symbols.has_data {
-            let single = symbols.column(name).map(|index| symbols.input(index));
-            let columns = single.or_else(|| symbols.vector_of_columns(name));
+            let columns = symbols
+                .recorded(name)
+                .or_else(|| symbols.vector_of_columns(name));
             return columns.ok_or_else(|| {
                 let message = format!("the data have no column for the input `{name}`");
                 Diagnostic::at(span, message).help(format!(

@@ -66,13 +66,14 @@ pub fn filter<E: From<InputError> + Send>(
     scenario: &Scenario,
     data: &mut Data,
     matched: &Matched,
-    smooths: bool,
+    wanted: Wanted,
     observer: Observer,
     sink: Sink<E>,
 ) -> Result<FilterResult, E> {
     let experiment = &scenario.experiment;
+    let smooths = wanted.smoothed;
     let prepared: Vec<_> = (experiment.filters.par_iter())
-        .map(|filter| prepare(experiment, filter, matched, smooths))
+        .map(|filter| prepare(experiment, filter, matched, wanted))
         .collect();
     let mut runners = Vec::new();
     let mut of_constraints = Vec::new();
@@ -107,7 +108,11 @@ pub fn filter<E: From<InputError> + Send>(
         observer(Event::Warning(&warning.render_warning(&[])));
         warnings.push(warning.message);
     }
-    let remarks = [matched.remark.clone(), locked(data).remark()];
+    let remarks = matched
+        .remark
+        .clone()
+        .into_iter()
+        .chain(locked(data).remarks());
     let runners = pipeline.runners.iter_mut();
     let culprits: Vec<Diagnostic> = runners.filter_map(|runner| runner.culprit.take()).collect();
     scenario.warn_further(&culprits, &mut warnings, observer);
@@ -117,7 +122,7 @@ pub fn filter<E: From<InputError> + Send>(
         has_rising_time: pipeline.seen.latest_time.is_finite(),
         totals: totals.collect(),
         warnings,
-        remarks: remarks.into_iter().flatten().collect(),
+        remarks: remarks.collect(),
     })
 }
 
@@ -125,17 +130,12 @@ fn prepare<'a>(
     experiment: &'a Experiment,
     filter: &'a Filter,
     matched: &'a Matched,
-    smooths: bool,
+    wanted: Wanted,
 ) -> Result<(Runner<'a>, ConstraintCheck), Diagnostic> {
-    if smooths {
+    if wanted.smoothed {
         filter.require_smoother()?;
     }
     let check = check_lane_filter(&filter.spec, experiment.steps, experiment.complex)?;
-    let wanted = if smooths {
-        Wanted::Smoothed
-    } else {
-        Wanted::Estimates
-    };
     Ok((Runner::new(experiment, filter, matched, wanted)?, check))
 }
 
@@ -215,6 +215,10 @@ impl Pipeline<'_, '_> {
         sink: Sink<E>,
     ) -> Result<Vec<Unsent>, E> {
         let (data, matched, smooths) = (self.data, self.matched, self.smooths);
+        if locked(data).is_live {
+            self.follow(sink)?;
+            return Ok(Vec::new());
+        }
         let chunk_rows = (CHUNK_VALUES / matched.fields.len() / self.runners.len())
             .clamp(LEAST_CHUNK_ROWS, MOST_CHUNK_ROWS);
         let mut unsent = Vec::new();
@@ -238,6 +242,17 @@ impl Pipeline<'_, '_> {
         };
         stages.run()?;
         Ok(unsent)
+    }
+
+    /// Sends each row to the sink before it waits for the next.
+    fn follow<E: From<InputError>>(&mut self, sink: Sink<E>) -> Result<(), E> {
+        loop {
+            let row = locked(self.data).read(self.matched, 1).map_err(bad_data)?;
+            if row.lines.is_empty() {
+                return Ok(());
+            }
+            sink(&self.filter_chunk(row)?.without_smoothing())?;
+        }
     }
 
     fn filter_chunk(&mut self, chunk: Chunk) -> Result<Unsent, InputError> {
@@ -339,7 +354,20 @@ impl Pipeline<'_, '_> {
         let mut data = locked(self.data);
         let mut warnings = data.take_warnings()?;
         warnings.extend(self.angles.warnings(&data));
-        let outputs = &self.seen.outputs_without_value;
+        // A stack is made for the most rows that a time may have, so only its first entry must come.
+        let stays_empty = |&output: &usize| {
+            let part = data.columns()[self.matched.fields[output].column]
+                .part
+                .as_ref();
+            part.is_none_or(|part| part.row == 0)
+        };
+        let outputs: Vec<usize> = self
+            .seen
+            .outputs_without_value
+            .iter()
+            .copied()
+            .filter(stays_empty)
+            .collect();
         for &output in outputs.iter().take(MOST_NAMED_OUTPUTS) {
             warnings.push(Diagnostic::new(format!(
                 "{}: no row has a value for `{}`",

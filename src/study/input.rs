@@ -2,11 +2,11 @@
 
 use super::memory::{Work, lack_of_memory};
 use super::observer::{Event, Observer};
-use crate::data::Data;
+use crate::data::{Data, Matched, ReadOptions};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::experiment::Experiment;
 use crate::montecarlo::{Purpose, Simulation, SimulationOptions};
-use crate::recording::Alias;
+use crate::recording::{Alias, match_columns, take_inputs};
 use crate::scenario::{self, Copies, DataColumn, Grid, Overrides, ParameterFiles};
 
 /// The user's input is wrong, and this says why.
@@ -44,6 +44,30 @@ impl Scenario {
         Ok(scenario)
     }
 
+    /// Opens a recording, reads the scenario for its columns, and finds those that it needs.
+    pub fn with_recording(
+        file: Source,
+        overrides: Overrides,
+        mut options: ReadOptions,
+    ) -> Result<(Self, Data, Matched), InputError> {
+        let of_data = |error: Diagnostic| InputError::new(&error, &[]);
+        let declared = scenario::declared_names(&file);
+        let sources = scenario::sources(file.clone(), &overrides);
+        let log = scenario::open_log(&sources, &overrides.files, &mut options, &declared);
+        let mut data = match log.map_err(|error| InputError::new(&error, &sources))? {
+            Some(data) => data,
+            None => {
+                let mut data = Data::open(&options, &declared).map_err(of_data)?;
+                data.find_clock(&mut options, &declared).map_err(of_data)?;
+                data
+            }
+        };
+        let aliases = take_inputs(&mut options, &declared.inputs, &data).map_err(of_data)?;
+        let scenario = Self::load_for_data(file, overrides, &data, &aliases)?;
+        let matched = match_columns(&mut data, &options, &scenario.experiment).map_err(of_data)?;
+        Ok((scenario, data, matched))
+    }
+
     /// Reads a scenario to be run on recorded data, whose columns its formulas may use.
     pub fn load_for_data(
         file: Source,
@@ -51,14 +75,7 @@ impl Scenario {
         data: &Data,
         aliases: &[Alias],
     ) -> Result<Self, InputError> {
-        let mut columns = Vec::new();
-        for field in data.fields() {
-            columns.push(DataColumn {
-                name: field.variable(),
-                is_complex: field.is_complex,
-                aliases: Vec::new(),
-            });
-        }
+        let mut columns = DataColumn::all(data.columns(), data.has_clock());
         for alias in aliases {
             columns[alias.field].aliases.push(alias.name.clone());
         }

@@ -15,7 +15,7 @@
 //! | [`eval()`] | The value of a formula |
 //!
 //! Load the [`Scenario`] and call the job inside [`with_threads`]. No job prints, or opens a
-//! file other than those of its parameters, and those in which Linux tells of its memory.
+//! file other than those of its parameters and its recording, and those in which Linux tells of its memory.
 //! Each tells an observer of its warnings and its progress, as [`Event`]s, and those with long
 //! results hand them to a sink as they come. `run` and `sweep` can go on from [`SavedProgress`],
 //! and can be done in [`Shard`]s that are merged later.

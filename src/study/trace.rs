@@ -4,13 +4,18 @@ use super::input::{InputError, Scenario};
 use super::observer::{Event, Observer};
 use crate::diagnostic::Diagnostic;
 use crate::montecarlo::{Purpose, SimulationOptions, TracedEstimate, TracedStep};
+use crate::recording::{Runner, Wanted, fields_of_trace, row_of_trace};
+
+/// This takes a step, and for each filter a row of results that ends with its matrices, if any.
+type Sink<'a, E> = &'a mut dyn FnMut(&TracedStep, &[Vec<f64>]) -> Result<(), E>;
 
 /// Hands each step of one run to `sink`, and returns the warnings. Runs count from 1.
 pub fn trace<E: From<InputError>>(
     scenario: &Scenario,
     run: u64,
+    matrices: bool,
     observer: Observer,
-    sink: &mut dyn FnMut(&TracedStep) -> Result<(), E>,
+    sink: Sink<E>,
 ) -> Result<Vec<String>, E> {
     let experiment = &scenario.experiment;
     if !(1..=experiment.runs).contains(&run) {
@@ -22,6 +27,21 @@ pub fn trace<E: From<InputError>>(
     }
     let simulation = scenario.prepare(Purpose::Trace, SimulationOptions::default(), observer)?;
     let mut warnings = scenario.warn(simulation.warnings(), observer);
+
+    // No engine of a study keeps its gain, so the filters take the run again as a recording.
+    let fields = fields_of_trace(experiment);
+    let wanted = Wanted {
+        matrices,
+        of_trace: true,
+        ..Wanted::default()
+    };
+    let mut runners = Vec::new();
+    for filter in experiment.filters.iter().filter(|_| matrices) {
+        runners.push(
+            Runner::new(experiment, filter, &fields, wanted)
+                .map_err(|error| scenario.refuse(error))?,
+        );
+    }
 
     observer(Event::Started {
         task: "Tracing",
@@ -37,7 +57,11 @@ pub fn trace<E: From<InputError>>(
             }
         }
         observer(Event::Advanced { units: 1 });
-        sink(step)
+        let replay = |runner: &mut Runner| {
+            let results = runner.advance(&row_of_trace(step));
+            results.unwrap_or_else(|_| vec![f64::NAN; runner.places.width()])
+        };
+        sink(step, &Vec::from_iter(runners.iter_mut().map(replay)))
     });
     observer(Event::Finished);
     traced?;

@@ -37,7 +37,12 @@ fn every_example_can_be_written_out_and_run() {
     let listed = bench.succeed("examples");
     for name in config_names() {
         assert_mentions(&listed, &[&name]);
-        bench.succeed(&format!("new {name} --from {name}"));
+        let printed = bench.succeed(&format!("new {name} --from {name}"));
+        // The tests of published results run those that need a recording.
+        if config(&name).contains("[[data]]") {
+            assert_mentions(&printed, &["lckf filter"]);
+            continue;
+        }
         assert_eq!(
             bench.succeed(&format!("run {name}.toml --runs 40 --steps 20 --quiet")),
             ""

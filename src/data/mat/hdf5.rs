@@ -118,7 +118,7 @@ fn read_array(dataset: &Dataset) -> Result<Numbers, Unusable> {
     // A chunk is unpacked whole, and may be larger than its array.
     let chunk = dataset.chunk_shape()?.unwrap_or_default().into_iter();
     if chunk.fold(entry_type.bytes() as u64, u64::saturating_mul) > limits::PARAMETER_FILE_BYTES {
-        return Err(Unusable::TooLargeUnpacked);
+        return Err(Unusable::TooLargeUnpacked(limits::PARAMETER_FILE_BYTES));
     }
     let bytes = dataset.read_raw()?;
     if bytes.len() != rows * columns * entry_type.bytes() {

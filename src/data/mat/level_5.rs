@@ -101,7 +101,7 @@ impl<'a> Variable<'a> {
             matrix_shape(&self.head.shape)?;
         }
         if self.length as u64 > limits::PARAMETER_FILE_BYTES {
-            return Err(Unusable::TooLargeUnpacked);
+            return Err(Unusable::TooLargeUnpacked(limits::PARAMETER_FILE_BYTES));
         }
         // Asking for one byte more lets the stream reach its end, where it checks its sum.
         let bytes = unpacked(self.stored, TAG_BYTES + self.length + 1)?;

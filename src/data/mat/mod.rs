@@ -32,6 +32,16 @@ impl Format {
         }
     }
 
+    /// Lists the variables.
+    pub fn names(self, file: &[u8]) -> Result<Vec<String>, Unusable> {
+        // No variable has the empty name, and the search for one tells all that there are.
+        match self.read(file, Some("")) {
+            Err(Unusable::Absent { present, .. }) => Ok(present),
+            Err(fault) => Err(fault),
+            Ok(_) => Err(Unusable::Damaged),
+        }
+    }
+
     /// Reads the variable of that name, or the only one. `sys.A` is a field of the struct `sys`.
     pub fn read(self, file: &[u8], variable: Option<&str>) -> Result<Numbers, Unusable> {
         let wanted = variable.map(|variable| variable.split('.').next().unwrap_or(variable));

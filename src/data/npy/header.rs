@@ -9,7 +9,7 @@ use crate::data::number_type::{Kind, NumberType};
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 const MOST_HEADER_BYTES: u32 = 1 << 16;
 
-/// A header describes the array that follows it.
+/// A header describes the array of numbers that follows it.
 pub struct Header {
     pub number_type: NumberType,
     /// Each axis has its length here.
@@ -23,54 +23,81 @@ pub struct Header {
 impl Header {
     /// Reads the header, and leaves `input` at the first entry.
     pub fn read(input: &mut impl Read) -> Result<Self, Unusable> {
-        let (dictionary, bytes) = read_dictionary(input).map_err(|_| Unusable::Damaged)?;
-        let order = after_key(&dictionary, "fortran_order");
+        let dictionary = Dictionary::read(input)?;
+        let description = dictionary.description().strip_prefix('\'');
+        let code = description.and_then(|rest| rest.split('\'').next());
         Ok(Self {
-            shape: shape(&dictionary).ok_or(Unusable::Damaged)?,
-            number_type: number_type(&dictionary).ok_or(Unusable::OtherEntries)?,
-            is_fortran_order: order.is_some_and(|value| value.starts_with("True")),
-            bytes,
+            shape: dictionary.shape()?,
+            number_type: code.and_then(number_type).ok_or(Unusable::OtherEntries)?,
+            is_fortran_order: dictionary.is_fortran_order(),
+            bytes: dictionary.bytes,
         })
     }
 }
 
-/// Reads the text of the header, which is a Python dictionary, and counts the bytes up to its end.
-fn read_dictionary(input: &mut impl Read) -> io::Result<(String, u64)> {
-    let mut magic_and_version = [0; MAGIC.len() + 2];
-    input.read_exact(&mut magic_and_version)?;
-    let major_version = magic_and_version[MAGIC.len()];
-    let length_bytes = if major_version == 1 { 2 } else { 4 };
-    let mut length = [0; 4];
-    input.read_exact(&mut length[..length_bytes])?;
-    let length = u32::from_le_bytes(length).min(MOST_HEADER_BYTES);
-    let mut dictionary = String::new();
-    input.take(length.into()).read_to_string(&mut dictionary)?;
-    let bytes = magic_and_version.len() + length_bytes + dictionary.len();
-    Ok((dictionary, bytes as u64))
+/// The text of a header is a Python dictionary, which ends after so many bytes of the file.
+pub struct Dictionary {
+    text: String,
+    pub bytes: u64,
 }
 
-/// Returns the rest of the dictionary, from the value of this key on.
-fn after_key<'a>(dictionary: &'a str, key: &str) -> Option<&'a str> {
-    let (_, rest) = dictionary.split_once(&format!("'{key}':"))?;
-    Some(rest.trim_start())
+impl Dictionary {
+    pub fn read(input: &mut impl Read) -> Result<Self, Unusable> {
+        Self::read_bytes(input).map_err(|_| Unusable::Damaged)
+    }
+
+    fn read_bytes(input: &mut impl Read) -> io::Result<Self> {
+        let mut magic_and_version = [0; MAGIC.len() + 2];
+        input.read_exact(&mut magic_and_version)?;
+        let major_version = magic_and_version[MAGIC.len()];
+        let length_bytes = if major_version == 1 { 2 } else { 4 };
+        let mut length = [0; 4];
+        input.read_exact(&mut length[..length_bytes])?;
+        let length = u32::from_le_bytes(length).min(MOST_HEADER_BYTES);
+        let mut text = Vec::new();
+        input.take(length.into()).read_to_end(&mut text)?;
+        let bytes = (magic_and_version.len() + length_bytes + text.len()) as u64;
+        // Before version 3 the names of fields are Latin-1.
+        let text = String::from_utf8(text)
+            .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect());
+        Ok(Self { text, bytes })
+    }
+
+    /// Returns the rest of the dictionary, from the value of this key on.
+    fn after_key(&self, key: &str) -> &str {
+        let parts = self.text.split_once(&format!("'{key}':"));
+        parts.map_or("", |(_, rest)| rest.trim_start())
+    }
+
+    /// Returns the text that starts with the type of the entries.
+    pub fn description(&self) -> &str {
+        self.after_key("descr")
+    }
+
+    pub fn is_fortran_order(&self) -> bool {
+        self.after_key("fortran_order").starts_with("True")
+    }
+
+    /// Returns the length of each axis.
+    pub fn shape(&self) -> Result<Vec<usize>, Unusable> {
+        let rest = self
+            .after_key("shape")
+            .strip_prefix('(')
+            .ok_or(Unusable::Damaged)?;
+        let tuple = rest.split(')').next().unwrap_or(rest);
+        let lengths = tuple
+            .split(',')
+            .map(str::trim)
+            .filter(|length| !length.is_empty());
+        lengths
+            .map(|length| length.parse().map_err(|_| Unusable::Damaged))
+            .collect()
+    }
 }
 
-/// Returns the length of each axis, if the dictionary has a tuple of them.
-fn shape(dictionary: &str) -> Option<Vec<usize>> {
-    let rest = after_key(dictionary, "shape")?.strip_prefix('(')?;
-    let tuple = rest.split(')').next()?;
-    let lengths = tuple
-        .split(',')
-        .map(str::trim)
-        .filter(|length| !length.is_empty());
-    lengths.map(|length| length.parse().ok()).collect()
-}
-
-/// Parses NumPy's `dtype`, such as `'<f8'`, if it is a type that can be read.
-fn number_type(dictionary: &str) -> Option<NumberType> {
-    let rest = after_key(dictionary, "descr")?.strip_prefix('\'')?;
-    let description = rest.split('\'').next()?;
-    let (byte_order, code) = description.split_at_checked(1)?;
+/// Parses NumPy's `dtype`, such as `<f8`, if it is a number that can be read.
+pub fn number_type(code: &str) -> Option<NumberType> {
+    let (byte_order, code) = code.split_at_checked(1)?;
     let (letter, bytes) = code.split_at_checked(1)?;
     let kind = match letter {
         "i" => Kind::Signed,

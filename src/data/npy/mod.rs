@@ -1,14 +1,21 @@
-//! NumPy's `.npy` format, read whole or a few `rows` at a time.
+//! NumPy's `.npy` format, read as one matrix, as its `members`, or a few `rows` at a time.
 
 mod header;
+mod members;
 mod rows;
 
 use std::io::Read;
 
 use self::header::Header;
 pub use self::header::MAGIC;
+pub use self::members::{Member, members};
 pub use self::rows::Array;
 use super::array::{Numbers, Unusable, matrix_shape};
+
+/// Tells whether a file that starts so has records, dates or text in place of numbers.
+pub fn has_other_entries(mut start: &[u8]) -> bool {
+    matches!(Header::read(&mut start), Err(Unusable::OtherEntries))
+}
 
 /// Reads a whole array, which must be all that `input` holds.
 pub fn read(mut input: impl Read) -> Result<Numbers, Unusable> {

@@ -35,6 +35,8 @@ pub struct Array {
     loaded_rows: usize,
     /// The first rows wait here from when they are sampled until they are read.
     sample: Vec<Complex<f64>>,
+    /// These are the bytes of the rows that were loaded last, which hold every digit of a time.
+    loaded: Vec<u8>,
 }
 
 /// The storage holds the entries that follow the header.
@@ -74,15 +76,12 @@ impl Array {
             storage,
             loaded_rows: 0,
             sample: Vec::new(),
+            loaded: Vec::new(),
         };
         array.sample = array.load(SAMPLE_ROWS)?;
         for column in 0..width {
             let content = array.content(column);
-            array.columns.push(Column {
-                name: String::new(),
-                content,
-                is_index: false,
-            });
+            array.columns.push(Column::new(String::new(), content));
         }
         Ok(array)
     }
@@ -108,7 +107,8 @@ impl Array {
             std::mem::take(&mut self.sample)
         };
         let rows = values.chunks(self.width);
-        let first_line = (self.loaded_rows - rows.len()) as u64 + 1;
+        let count = rows.len();
+        let first_line = (self.loaded_rows - count) as u64 + 1;
         for (row, line) in rows.zip(first_line..) {
             for field in &matched.fields {
                 match field.read(|column| finite(row[column])) {
@@ -118,10 +118,12 @@ impl Array {
             }
             if let Some(column) = matched.time {
                 let value = row[column].re;
-                chunk.times.push(Time {
-                    cell: number(value),
-                    value,
-                });
+                let entry = self.entry_at((line - first_line) as usize, column, count);
+                let cell = match self.header.number_type.whole(&self.loaded, entry) {
+                    Some(whole) if whole.abs() >> f64::MANTISSA_DIGITS > 0 => whole.to_string(),
+                    _ => number(value),
+                };
+                chunk.times.push(Time::new(cell, value));
             }
             chunk.lines.push(line);
         }
@@ -167,7 +169,7 @@ impl Array {
         let count = most
             .min(rows - self.loaded_rows)
             .min(MOST_LOADED_ENTRIES / columns);
-        let bytes = self
+        self.loaded = self
             .read_bytes(count)
             .map_err(|error| self.read_error(&error))?;
         self.loaded_rows += count;
@@ -175,15 +177,19 @@ impl Array {
         let mut values = Vec::with_capacity(count * columns);
         for i in 0..count {
             for j in 0..columns {
-                let entry = if self.header.is_fortran_order {
-                    j * count + i
-                } else {
-                    i * columns + j
-                };
-                values.push(number_type.entry(&bytes, entry));
+                values.push(number_type.entry(&self.loaded, self.entry_at(i, j, count)));
             }
         }
         Ok(values)
+    }
+
+    /// Finds the index of an entry among so many loaded `rows`.
+    fn entry_at(&self, row: usize, column: usize, rows: usize) -> usize {
+        if self.header.is_fortran_order {
+            column * rows + row
+        } else {
+            row * self.width + column
+        }
     }
 
     /// Returns the bytes of the next `count` rows, in the file's own order.

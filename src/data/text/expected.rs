@@ -50,6 +50,7 @@ impl ExpectedNames {
         }
         others.extend(options.truth.iter().map(|given| column_of(given)));
         others.extend(options.time.clone());
+        others.extend(options.names.clone());
         Self {
             outputs: loose_set(&outputs),
             others: loose_set(&others),

@@ -12,6 +12,7 @@ use super::top::{Doubt, Top, find_top};
 use crate::data::column::{Column, Content};
 use crate::data::errors::{Fault, place, too_wide};
 use crate::data::options::{Delimiter, ReadOptions};
+use crate::data::time::Instant;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
 
@@ -26,6 +27,9 @@ const LINE_OVERHEAD_BYTES: usize = 32;
 /// A row longer than so many bytes for each allowed column is refused before it is split.
 const MOST_CELL_BYTES: usize = 64;
 
+/// RTKLIB gives its two cells of time one of these names.
+const TIME_SYSTEMS: [&str; 3] = ["GPST", "UTC", "JST"];
+
 /// A layout holds all that is needed to read the rows of a table.
 pub struct Layout {
     pub delimiter: Delimiter,
@@ -35,10 +39,12 @@ pub struct Layout {
     pub first_line: u64,
     /// A header that is no comment shows that even empty rows under it belong to the table.
     pub has_header_row: bool,
+    /// This column and the next hold one time: a date and a time of day, or a week and its seconds.
+    pub split_time: Option<usize>,
 }
 
-/// Reads the lines from which the layout is judged.
-pub fn read_sample(lines: &mut Lines) -> Result<Vec<Line>> {
+/// Reads the lines from which the layout is judged. A live stream's end at its first row of numbers.
+pub fn read_sample(lines: &mut Lines, is_live: bool) -> Result<Vec<Line>> {
     let mut sample = Vec::new();
     let mut rows = 0;
     let mut bytes = 0;
@@ -55,8 +61,70 @@ pub fn read_sample(lines: &mut Lines) -> Result<Vec<Line>> {
         if has_cells(&text) {
             rows += 1;
         }
+        let holds_number = |delimiter: Delimiter| has_number(&delimiter.cells(&text));
+        let is_last = is_live && has_cells(&text) && Delimiter::ALL.into_iter().any(holds_number);
         sample.push(Line { number, text });
+        if is_last {
+            return Ok(sample);
+        }
     }
+}
+
+/// Finds the delimiter, and returns it with the sample less any line that declares it.
+pub fn dialect_of<'a>(
+    file: &str,
+    sample: &'a [Line],
+    options: &ReadOptions,
+    expected: &ExpectedNames,
+) -> Result<(&'a [Line], Delimiter)> {
+    for line in sample {
+        if has_cells(&line.text) && line.text.len() > MOST_CELL_BYTES * limits::DATA_COLUMNS {
+            return Err(too_wide(&format!("{file}, row {}", line.number)));
+        }
+    }
+    let declared = sample
+        .first()
+        .and_then(|line| Delimiter::declared(&line.text));
+    let sample = &sample[usize::from(declared.is_some())..];
+    let delimiter = match options.delimiter.or(declared) {
+        Some(delimiter) => delimiter,
+        None => dialect::guess_delimiter(sample, expected),
+    };
+    Ok((sample, delimiter))
+}
+
+/// Finds a date in a row that has its time of day in the next cell.
+pub fn split_time(row: &[&str]) -> Option<usize> {
+    let is_split =
+        |pair: &[&str]| pair[1].contains(':') && Instant::read_words(&pair.join(" ")).is_some();
+    row.windows(2).position(is_split)
+}
+
+/// Judges the column of that index from its cells in these rows.
+pub fn column_of(name: &str, rows: &[Row], index: usize, notation: Notation) -> Column {
+    let cells: Vec<&str> = rows
+        .iter()
+        .filter_map(|row| row.get(index).copied())
+        .collect();
+    let content = content_of(&cells, notation);
+    let is_date = |cell: &&str| cell.is_empty() || Instant::read_words(cell).is_some();
+    Column {
+        holds_dates: content == Content::Text && cells.iter().all(is_date),
+        ..Column::new(name.replace("\"\"", "\""), content)
+    }
+}
+
+fn content_of(cells: &[&str], notation: Notation) -> Content {
+    let numbers = || cells.iter().filter(|cell| is_number(cell));
+    if cells.iter().filter(|cell| is_text(cell)).count() > numbers().count() {
+        return Content::Text;
+    }
+    if numbers().any(|cell| before_imaginary_unit(cell).is_some()) {
+        return Content::Complex;
+    }
+    let real_part = |cell: &&str| notation.read(cell).map_or(f64::NAN, |value| value.re);
+    let values: Vec<f64> = cells.iter().map(real_part).collect();
+    Content::of_reals(&values)
 }
 
 impl Layout {
@@ -69,20 +137,7 @@ impl Layout {
         skipped: &mut Skipped,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        for line in sample {
-            if has_cells(&line.text) && line.text.len() > MOST_CELL_BYTES * limits::DATA_COLUMNS {
-                return Err(too_wide(&format!("{file}, row {}", line.number)));
-            }
-        }
-        let declared = sample
-            .first()
-            .and_then(|line| Delimiter::declared(&line.text));
-        // The line that declares the delimiter has had its use.
-        let sample = &sample[usize::from(declared.is_some())..];
-        let delimiter = match options.delimiter.or(declared) {
-            Some(delimiter) => delimiter,
-            None => dialect::guess_delimiter(sample, expected),
-        };
+        let (sample, delimiter) = dialect_of(file, sample, options, expected)?;
         let records = records(sample, delimiter);
         let table = SampledTable::new(file, sample, &records, delimiter, expected)?;
         let notation = match options.decimal {
@@ -93,10 +148,24 @@ impl Layout {
         let first_line = table.first_line(header.as_ref());
         table.skip_lines_above(first_line, header.as_ref(), skipped);
         warnings.extend(table.warning());
+        let is_rtklib = header.as_ref().is_some_and(
+            |header| matches!(header.names[..], [system, "", ..] if TIME_SYSTEMS.contains(&system)),
+        );
+        let mut columns = table.columns(header, expected, notation)?;
+        if is_rtklib {
+            columns[0].is_index = true;
+            columns[0].holds_dates = true;
+        }
         Ok(Self {
             delimiter,
             notation,
-            columns: table.columns(header, expected, notation)?,
+            split_time: if is_rtklib {
+                Some(0)
+            } else {
+                split_time(&table.data_rows()[0])
+            }
+            .filter(|first| first + 1 < columns.len()),
+            columns,
             first_line,
             has_header_row: table.top.header.is_some(),
         })
@@ -260,10 +329,14 @@ impl<'a> SampledTable<'a> {
         let data_width = self.data_width();
         let has_header = header.is_some();
         let mut names = header.map_or(vec![""; data_width], |header| header.names);
-        // R leaves the column of row names out of the header.
-        if names.len() + 1 == data_width
-            && matches!(self.content(0, notation), Content::Counter | Content::Text)
-        {
+        // R leaves the column of row names out of the header. They are in quotes, or else they count.
+        let has_row_names = || {
+            let first = column_of("", self.data_rows(), 0, notation);
+            let mut records = self.records[self.top.first_data..].iter();
+            matches!(first.content, Content::Counter | Content::Text)
+                || records.all(|record| record.text.starts_with('"') && !record.text.ends_with('"'))
+        };
+        if names.len() + 1 == data_width && has_row_names() {
             names.insert(0, "");
         }
         let width = filled_width(&names).max(data_width.min(names.len()));
@@ -277,9 +350,8 @@ impl<'a> SampledTable<'a> {
             // As a name, a number would hide the column that has this number in a flag.
             let name = if expected.admits(name) { name } else { "" };
             columns.push(Column {
-                name: name.replace("\"\"", "\""),
-                content: self.content(index, notation),
                 is_index: has_index && index == 0,
+                ..column_of(name, self.data_rows(), index, notation)
             });
         }
         Ok(columns)
@@ -332,34 +404,18 @@ impl<'a> SampledTable<'a> {
     /// Splits a comment into a name for each column, if any delimiter does that.
     fn names_in(&self, comment: &'a str, width: usize) -> Option<Row<'a>> {
         for delimiter in [self.delimiter, Delimiter::Space, Delimiter::Comma] {
-            let names = delimiter.cells(comment);
+            let mut names = delimiter.cells(comment);
+            if filled_width(&names) + 1 == width
+                && names
+                    .first()
+                    .is_some_and(|name| TIME_SYSTEMS.contains(name))
+            {
+                names.insert(1, "");
+            }
             if filled_width(&names) == width && is_words(&names) {
                 return Some(names);
             }
         }
         None
-    }
-
-    fn content(&self, column: usize, notation: Notation) -> Content {
-        let rows = self.data_rows().iter();
-        let cells: Vec<&str> = rows.filter_map(|row| row.get(column).copied()).collect();
-        let numbers: Vec<&str> = cells
-            .iter()
-            .copied()
-            .filter(|cell| is_number(cell))
-            .collect();
-        let words = cells.iter().filter(|cell| is_text(cell)).count();
-        if words > numbers.len() {
-            return Content::Text;
-        }
-        if numbers
-            .iter()
-            .any(|cell| before_imaginary_unit(cell).is_some())
-        {
-            return Content::Complex;
-        }
-        let real_part = |cell: &&str| notation.read(cell).map_or(f64::NAN, |value| value.re);
-        let values: Vec<f64> = cells.iter().map(real_part).collect();
-        Content::of_reals(&values)
     }
 }

@@ -6,13 +6,12 @@ use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::data::errors::unreadable;
-use crate::data::npz;
 use crate::data::unicode::unicode_of;
+use crate::data::{gzip, zip};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
 
 const BUFFER_BYTES: usize = 1 << 18;
-const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 /// These are dropped from the end of a line. The last marks the end of a file under DOS.
 const ENDINGS: &[u8] = b"\r\n\x1a";
 const BYTE_ORDER_MARK: char = '\u{feff}';
@@ -23,7 +22,7 @@ pub struct Lines {
     pub name: String,
     reader: BufReader<Box<dyn Read + Send>>,
     ending: u8,
-    lines_read: u64,
+    next_number: u64,
 }
 
 /// A line is kept with its number, which counts from 1.
@@ -38,8 +37,9 @@ impl Lines {
         let (encoding, _) = unicode_of(start);
         let (text, _) = encoding.decode_with_bom_removal(start);
         if is_binary(start) {
-            let message = format!("{name} is neither a text table nor a .npy array");
-            let help = "save a workbook or a .mat file as CSV, and unpack a compressed file";
+            let message =
+                format!("{name} is neither a text table nor of a binary format that lckf knows");
+            let help = "save it as CSV, .npy, .npz, .xlsx, or a .mat file of version 5 to 7.3";
             return Err(Diagnostic::new(message).help(help));
         }
         if encoding == UTF_16LE || encoding == UTF_16BE {
@@ -51,11 +51,19 @@ impl Lines {
         }
         let has_bare_returns = text.matches('\r').count() > 2 * text.matches('\n').count();
         Ok(Self {
+            ending: if has_bare_returns { b'\r' } else { b'\n' },
+            ..Self::of_utf_8(name, input, 1)
+        })
+    }
+
+    /// Reads text whose encoding is known, and whose first line has that number.
+    pub fn of_utf_8(name: &str, input: Box<dyn Read + Send>, first_number: u64) -> Self {
+        Self {
             name: name.into(),
             reader: BufReader::with_capacity(BUFFER_BYTES, input),
-            ending: if has_bare_returns { b'\r' } else { b'\n' },
-            lines_read: 0,
-        })
+            ending: b'\n',
+            next_number: first_number,
+        }
     }
 
     /// Reads the next line into `line`, without its ending, and returns its number. There is none
@@ -73,7 +81,6 @@ impl Lines {
         if count == 0 {
             return Ok(None);
         }
-        self.lines_read += 1;
         if count as u64 == limits::FILE_BYTES {
             return Err(self.too_long());
         }
@@ -84,7 +91,7 @@ impl Lines {
         if line.starts_with(BYTE_ORDER_MARK) {
             line.remove(0);
         }
-        Ok(Some(self.lines_read))
+        Ok(Some(self.pass_over(0)))
     }
 
     /// Returns the bytes that come next, as far as they have been fetched. There are none unless
@@ -100,15 +107,15 @@ impl Lines {
     /// Passes over a line of so many of the fetched bytes, and returns its number.
     pub fn pass_over(&mut self, length: usize) -> u64 {
         self.reader.consume(length);
-        self.lines_read += 1;
-        self.lines_read
+        self.next_number += 1;
+        self.next_number - 1
     }
 
     fn too_long(&self) -> Diagnostic {
         let message = format!(
             "{}, row {}: it is longer than the limit of {} MiB",
             self.name,
-            self.lines_read,
+            self.next_number,
             limits::FILE_BYTES >> 20
         );
         Diagnostic::new(message).help("give each step its own line, and close every quote")
@@ -119,7 +126,7 @@ impl Lines {
 pub fn is_binary(start: &[u8]) -> bool {
     let (encoding, _) = unicode_of(start);
     let (text, _) = encoding.decode_with_bom_removal(start);
-    text.contains('\0') || start.starts_with(npz::MAGIC) || start.starts_with(GZIP_MAGIC)
+    text.contains('\0') || start.starts_with(zip::MAGIC) || start.starts_with(gzip::MAGIC)
 }
 
 /// Reads UTF-8, or else guesses a code page. Numbers are the same in all of them, so a wrong guess

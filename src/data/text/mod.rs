@@ -7,6 +7,7 @@
 //! `layout` reads a sample of the first lines, and asks `dialect` for the delimiter and the
 //! decimal mark, and `top` for the header. `table` then streams the rows. Both enter every line
 //! that they do not use in `skipped`. `plain` is a short cut from the bytes to the values.
+//! A `tagged` log has a layout for each of its sensors.
 
 mod cells;
 mod dialect;
@@ -20,8 +21,10 @@ mod records;
 mod rows;
 mod skipped;
 mod table;
+mod tagged;
 mod top;
 
 pub use layout::Layout;
 pub use lines::{Lines, is_binary};
+pub use skipped::LineSet;
 pub use table::Table;

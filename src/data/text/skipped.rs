@@ -81,6 +81,10 @@ impl LineSet {
         }
     }
 
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
     pub fn is_empty(&self) -> bool {
         self.count == 0
     }

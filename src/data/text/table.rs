@@ -14,10 +14,11 @@ use super::number::{Notation, is_text};
 use super::plain::PlainRow;
 use super::records::MOST_QUOTED_LINES;
 use super::skipped::{LineSet, Reason, Skipped};
+use super::tagged::{self, Picker};
 use crate::data::chunk::{Chunk, Time, from_parts};
 use crate::data::column::{Column, Content};
 use crate::data::errors::{Fault, place};
-use crate::data::field::{BadCell, Matched};
+use crate::data::field::{BadCell, Field, Matched};
 use crate::data::options::DeclaredNames;
 use crate::data::options::{Decimal, EmptyRows, ReadOptions};
 use crate::diagnostic::{Diagnostic, Result, counted};
@@ -52,6 +53,8 @@ pub struct Table {
     skipped: Skipped,
     /// These lines were joined by a quote that holds a whole row, and so may be a stray one.
     quoted_rows: LineSet,
+    /// Of a tagged log, only the rows that this takes are read.
+    picker: Option<Picker>,
 }
 
 /// A row is a line that has been split into cells.
@@ -76,17 +79,19 @@ impl Table {
         declared: &DeclaredNames,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        let mut sample = read_sample(&mut lines)?;
+        let mut sample = read_sample(&mut lines, options.is_live)?;
         let expected = ExpectedNames::new(declared, options);
         let mut skipped = Skipped::default();
-        let layout = Layout::new(
-            &lines.name,
-            &sample,
-            options,
-            &expected,
-            &mut skipped,
-            warnings,
-        )?;
+        let file = &lines.name;
+        let (layout, picker) = if options.tags.is_empty() {
+            (
+                Layout::new(file, &sample, options, &expected, &mut skipped, warnings)?,
+                None,
+            )
+        } else {
+            let (layout, picker) = tagged::layout(file, &sample, options, &expected, &mut skipped)?;
+            (layout, Some(picker))
+        };
         sample.retain(|line| line.number >= layout.first_line);
         Ok(Self {
             lines,
@@ -99,6 +104,7 @@ impl Table {
             has_warned_of_gap: false,
             skipped,
             quoted_rows: LineSet::default(),
+            picker,
         })
     }
 
@@ -148,14 +154,25 @@ impl Table {
                 self.unread.push_front(Line { number, text });
                 continue;
             }
+            if self
+                .picker
+                .as_mut()
+                .is_some_and(|picker| !picker.takes(number, &text))
+            {
+                continue;
+            }
             self.split(number, &mut text, &mut cells)?;
             let row = Row {
                 number,
                 text: &text,
                 cells: &cells,
             };
-            self.check_width(&row)?;
-            self.refuse_summary(&row)?;
+            if self.picker.is_some() {
+                self.require_cells(&row, matched)?;
+            } else {
+                self.check_width(&row)?;
+                self.refuse_summary(&row)?;
+            }
             self.add_row(&row, matched, chunk)?;
             self.has_begun = true;
         }
@@ -166,6 +183,7 @@ impl Table {
     pub fn warnings_of_lines(&self) -> Vec<Diagnostic> {
         let file = &self.lines.name;
         let mut warnings = self.skipped.warnings(file);
+        warnings.extend(self.picker.iter().filter_map(|picker| picker.warning(file)));
         if !self.quoted_rows.is_empty() {
             let lines = &self.quoted_rows;
             let message =
@@ -177,15 +195,17 @@ impl Table {
     }
 
     /// Tells of the other lines that were skipped.
-    pub fn remark(&self) -> Option<String> {
-        self.skipped.remark()
+    pub fn remarks(&self) -> Vec<String> {
+        let of_tags = self.picker.iter().filter_map(Picker::remark);
+        self.skipped.remark().into_iter().chain(of_tags).collect()
     }
 
     /// Adds the next line if it holds only plain numbers, and tells whether it has.
     fn add_plain_row(&mut self, row: &mut PlainRow, matched: &Matched, chunk: &mut Chunk) -> bool {
         let notation = self.layout.notation;
         let is_next = self.has_begun && self.unread.is_empty() && self.gap.first_line().is_none();
-        if !is_next || notation.decimal != Decimal::Point {
+        let is_plain_table = self.picker.is_none() && self.layout.split_time.is_none();
+        if !is_next || !is_plain_table || notation.decimal != Decimal::Point {
             return false;
         }
         let bytes = self.lines.fetched();
@@ -327,6 +347,25 @@ impl Table {
         Err(Diagnostic::new(message).help(help))
     }
 
+    /// Refuses a tagged row that ends before a column that is read.
+    fn require_cells(&self, row: &Row, matched: &Matched) -> Result<()> {
+        let read = matched
+            .fields
+            .iter()
+            .flat_map(Field::columns)
+            .chain(matched.time);
+        let Some(column) = read.filter(|&column| column >= row.cells.len()).min() else {
+            return Ok(());
+        };
+        let message = format!(
+            "{}: the row has only {}",
+            self.place(row, column),
+            counted(row.cells.len(), "cell")
+        );
+        Err(Diagnostic::new(message)
+            .help("correct the column in [[data]], or mend or remove the row"))
+    }
+
     fn refuse_summary(&self, row: &Row) -> Result<()> {
         let label = row.cell(0);
         let word = label.trim_end_matches(':');
@@ -351,13 +390,26 @@ impl Table {
         }
         if let Some(column) = matched.time {
             let cell = row.cell(column);
-            let time = read_time(cell, notation);
+            let mut time = read_time(cell, notation);
             // Words among numeric times are a footer or a second header.
             if time.value.is_nan()
                 && self.columns()[column].content != Content::Text
                 && is_text(cell)
             {
                 return Err(self.cell_error(row, column, Fault::NoNumber));
+            }
+            if let Some(first) = self.layout.split_time
+                && (first..=first + 1).contains(&column)
+                && first + 1 < row.cells.len()
+            {
+                let in_full = format!("{} {}", row.cell(first), row.cell(first + 1));
+                // A header that gives the two cells one name makes them one in the results.
+                if self.columns()[first + 1].name.is_empty()
+                    && !self.columns()[first].name.is_empty()
+                {
+                    time = Time::not_numeric(as_csv_text(&in_full));
+                }
+                time.in_full = Some(in_full);
             }
             chunk.times.push(time);
         }
@@ -383,16 +435,13 @@ fn read_time(cell: &str, notation: Notation) -> Time {
         .bytes()
         .all(|byte| byte.is_ascii_digit() || byte == b'.');
     if is_plain && notation.decimal == Decimal::Point {
-        return Time {
-            cell: cell.into(),
-            value,
-        };
+        return Time::new(cell.into(), value);
     }
     let cell = match notation.normalised(cell) {
         Ok(digits) if digits.parse() == Ok(value) => digits,
         _ => value.to_string(),
     };
-    Time { cell, value }
+    Time::new(cell, value)
 }
 
 /// Writes a cell so that a CSV file holds it as one cell of text, without control characters.

@@ -1,6 +1,6 @@
 //! The gain-constrained Kalman filter: `left L delta = target`, Vila-Valls (15).
 
-use super::update::MeasurementUpdate;
+use super::update::{LeftChange, MeasurementUpdate};
 use crate::constraint::symbolic::{Column, REDUNDANT_SQUARED};
 use crate::formula::vector::{scaled, squared_norm_in};
 use crate::formula::{Expr, GraphTooLarge, Ldl, Matrix, Term};
@@ -101,5 +101,6 @@ pub(super) fn constrain_left(
         *entry = &*entry + more;
     }
     update.covariance = update.covariance.plus_mapped(&change, &between_columns);
+    update.left_changes.push(LeftChange { change, free });
     update.limit.check()
 }

@@ -87,6 +87,13 @@ pub struct MeasurementUpdate {
     pub(super) covariance: Covariance,
     pub(super) is_indefinite: Expr,
     pub(super) is_contradictory: Expr,
+    pub(super) left_changes: Vec<LeftChange>,
+}
+
+/// Constraints with a `left` have added `change free^H S^-1` to the gain, for these filtered columns.
+pub(super) struct LeftChange {
+    pub change: Matrix,
+    pub free: Vec<Vec<Term>>,
 }
 
 impl MeasurementUpdate {
@@ -170,6 +177,7 @@ impl MeasurementUpdate {
             covariance: sequential.covariance.leading(n),
             is_indefinite: sequential.is_indefinite,
             is_contradictory: Expr::ZERO,
+            left_changes: Vec::new(),
         };
         let filtered = update.filter(innovation);
         update.free_innovations = filtered.innovations;
@@ -248,10 +256,18 @@ impl MeasurementUpdate {
     pub fn gain(&self) -> Matrix {
         let (n, outputs) = (self.covariance.size(), self.outputs.len());
         let minus_identity = Matrix::identity(outputs).map(|entry| -entry);
-        let columns: Vec<Matrix> = Column::all(&minus_identity, &Matrix::zeros(n, outputs))
-            .iter()
-            .map(|column| Matrix::vector(self.residual(column).target))
-            .collect();
+        let mut columns = Vec::new();
+        for column in Column::all(&minus_identity, &Matrix::zeros(n, outputs)) {
+            let rest = self.residual(&column);
+            let mut gain = Matrix::vector(rest.target);
+            for LeftChange { change, free } in &self.left_changes {
+                let amplitudes = free
+                    .iter()
+                    .map(|free| self.imposed.inner(free, &rest.delta));
+                gain = gain.minus(&change.times(&Matrix::vector(amplitudes.collect())));
+            }
+            columns.push(gain);
+        }
         Matrix::beside(n, &columns)
     }
 

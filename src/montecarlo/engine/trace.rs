@@ -8,7 +8,7 @@ use super::layout::{Layout, Rows};
 use super::windows::Windows;
 use crate::estimator::Filter;
 use crate::experiment::Experiment;
-use crate::formula::{Expr, LANES, Lane, Matrix, Program, VarKind};
+use crate::formula::{Expr, LANES, Lane, Matrix, Program, Var, VarKind};
 use crate::model::{Point, VaryingMatrix};
 use crate::montecarlo::statistics::outcome::Failure;
 
@@ -24,6 +24,8 @@ pub struct TracedStep {
     pub measurement: Vec<Option<Complex<f64>>>,
     /// These are the measured inputs, as the filters get them.
     pub inputs: DVector<Complex<f64>>,
+    /// The run's random parameters are made of these numbers.
+    pub draws: Vec<f64>,
     /// There is one for each filter.
     pub estimates: Vec<TracedEstimate>,
 }
@@ -183,7 +185,15 @@ impl RunReader<'_> {
         let measurement = (values.iter().zip(observed.iter()))
             .map(|(&value, &is_observed)| (is_observed != 0.0).then_some(value))
             .collect();
+        let draw = |index: usize| {
+            let row = layout.row_of(Var {
+                kind: VarKind::Draw,
+                index,
+            });
+            row.map_or(0.0, |row| self.value(&step.memory[row]))
+        };
         TracedStep {
+            draws: (0..self.experiment.draws.len()).map(draw).collect(),
             step: step.step,
             state,
             true_state,

@@ -60,7 +60,7 @@ impl EstimateWriter {
         let mut filters = Vec::new();
         for filter in &experiment.filters {
             let name = estimates_file(filter.name());
-            let places = ResultPlaces::new(experiment, filter, matched);
+            let places = ResultPlaces::new(experiment, filter, matched, false);
             let columns = estimate_columns(experiment, filter, matched, &places, smooths);
             let mut estimates = StreamedTable::create(folder, name, time, columns)?;
             let name = innovations_file(filter.name());
@@ -110,7 +110,7 @@ fn add(columns: &mut Vec<StreamedColumn>, names: Vec<String>, origin: impl Fn(us
     }
 }
 
-fn estimate_columns(
+pub(super) fn estimate_columns(
     experiment: &Experiment,
     filter: &Filter,
     matched: &Matched,

@@ -13,6 +13,8 @@ mod digits;
 pub mod estimates;
 pub mod failures;
 pub mod fit;
+pub mod live;
+pub mod matrices;
 pub mod metrics;
 pub mod names;
 pub mod outcome;

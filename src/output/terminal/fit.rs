@@ -4,8 +4,7 @@ use std::io::{self, Write};
 
 use super::heading::print_title;
 use super::table::print_table;
-use crate::data::Matched;
-use crate::diagnostic::counted;
+use crate::data::{Data, Matched};
 use crate::experiment::Experiment;
 use crate::montecarlo::Verdict;
 use crate::output::tables::{Cell, Column, fit, switches};
@@ -21,19 +20,19 @@ const LOG_LIKELIHOOD: Column<fn(&fit::Row) -> Cell> = Column {
     },
 };
 
-/// Prints the fit to the data of that name.
+/// Prints the fit to the data.
 pub fn print(
     out: &mut dyn Write,
     experiment: &Experiment,
-    data_name: &str,
+    data: &Data,
     matched: &Matched,
     result: &FilterResult,
 ) -> io::Result<()> {
     print_title(out, experiment)?;
-    let rows = counted(result.rows, "row");
-    write!(out, "{rows} of {}.", printable(data_name))?;
+    write!(out, "{}.", printable(&data.in_words(result.rows)))?;
+    let separator = if data.is_merged() { '\n' } else { ' ' };
     for remark in &result.remarks {
-        write!(out, " {remark}")?;
+        write!(out, "{separator}{remark}")?;
     }
     writeln!(out, "\n")?;
     let columns = [

@@ -224,12 +224,12 @@ impl Names for Scope<'_> {
         let of_states = states.known_names(&states.entry_names).into_iter();
         names.extend(of_states.map(str::to_owned));
         names.extend(self.arguments().iter().map(|known| known.name.to_owned()));
-        names.extend(
-            self.symbols
-                .columns
-                .iter()
-                .map(|column| column.name.clone()),
-        );
+        for column in &self.symbols.columns {
+            let name = column.part.as_ref().map_or(&column.name, |part| &part.name);
+            if !name.is_empty() && names.last() != Some(name) {
+                names.push(name.clone());
+            }
+        }
         if let Some(nominal) = self.nominal {
             names.extend(
                 nominal

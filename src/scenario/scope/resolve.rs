@@ -80,9 +80,10 @@ impl Scope<'_> {
 
         let mut value = match definition {
             Definition::Formula(tree) => {
-                not_empty(evaluate_unbounded(tree, self, &self.budget)?, tree)?
+                let value = not_empty(evaluate_unbounded(tree, self, &self.budget)?, tree)?;
+                self.with_clock(name, value)
             }
-            Definition::Column(index) => self.symbols.input(*index),
+            Definition::Recorded => (self.symbols.recorded(name)).expect("the data have this name"),
             Definition::File(value) => value.load(&layer.files, &self.budget)?,
             Definition::Noise(covariance) => self.noise_variables(name, covariance)?,
             Definition::Input(value) => {

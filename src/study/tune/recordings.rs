@@ -34,24 +34,30 @@ impl Recording {
     ) -> Result<Self, InputError> {
         let name = data.name.clone();
         let (mut chunks, mut values) = (Vec::new(), 0);
-        let result = filter(scenario, data, &matched, false, observer, &mut |chunk| {
-            values += 2 * chunk.data.values.len() as u64;
-            if values > limits::SMOOTHED_VALUES {
-                let message = format!(
-                    "{name}: tuning is past its limit of {} numbers",
-                    limits::SMOOTHED_VALUES
-                );
-                return Err(
-                    scenario.refuse(Diagnostic::new(message).help("tune on a part of the data"))
-                );
-            }
-            chunks.push(Chunk {
-                values: chunk.data.values.clone(),
-                lines: chunk.data.lines.clone(),
-                times: Vec::new(),
-            });
-            Ok(())
-        })?;
+        let result = filter(
+            scenario,
+            data,
+            &matched,
+            Wanted::default(),
+            observer,
+            &mut |chunk| {
+                values += 2 * chunk.data.values.len() as u64;
+                if values > limits::SMOOTHED_VALUES {
+                    let message = format!(
+                        "{name}: tuning is past its limit of {} numbers",
+                        limits::SMOOTHED_VALUES
+                    );
+                    return Err(scenario
+                        .refuse(Diagnostic::new(message).help("tune on a part of the data")));
+                }
+                chunks.push(Chunk {
+                    values: chunk.data.values.clone(),
+                    lines: chunk.data.lines.clone(),
+                    times: Vec::new(),
+                });
+                Ok(())
+            },
+        )?;
         Ok(Self {
             name,
             overrides: scenario.overrides.clone(),
@@ -138,7 +144,11 @@ pub(super) fn likelihood(
             return Err("the likelihood grows with all that it rejects or nulls; give the data true states, or tune \
                         it without its gate and its triggered constraints".into());
         }
-        let totals = recording.run(&experiment, Wanted::FreeLikelihood, &mut |_, _| ())?;
+        let wanted = Wanted {
+            free_likelihood: true,
+            ..Wanted::default()
+        };
+        let totals = recording.run(&experiment, wanted, &mut |_, _| ())?;
         Ok(Share {
             sum: totals.log_likelihood().ok_or("it has no likelihood")?,
             count: totals.freedom(),
@@ -164,7 +174,7 @@ pub(super) fn error(
         let experiment = recording.load(file, filter)?;
         let axes = &experiment.groups[group].errors;
         let (mut sum, mut count) = (0.0, 0.0);
-        let totals = recording.run(&experiment, Wanted::Estimates, &mut |runner, row| {
+        let totals = recording.run(&experiment, Wanted::default(), &mut |runner, row| {
             let square = runner.places.squared_error_in(axes, row);
             if !square.is_nan() {
                 sum += square;
