@@ -1,15 +1,18 @@
 #!/usr/bin/env bash
 # Draws the figures of the manual with lckf alone.
-# Usage: scripts/figures.sh [--runs N] [--out DIR]. LCKF names a binary to use instead of a release build.
+# Usage: scripts/figures.sh [--runs N] [--out DIR] [--data DIR]. LCKF names a binary to use instead of a release build.
+# Those of docs/real-recordings.md are drawn only with --data, a folder that holds smartloc, broad and comma2k19.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 out=$root/results/figures
 runs=()
+data=
 while (($#)); do
     case $1 in
     --runs) runs=(--runs "${2:?--runs needs a number}") ;;
     --out) out=${2:?--out needs a folder} ;;
-    *) echo "usage: $0 [--runs N] [--out DIR]" >&2 && exit 2 ;;
+    --data) data=${2:?--data needs a folder} ;;
+    *) echo "usage: $0 [--runs N] [--out DIR] [--data DIR]" >&2 && exit 2 ;;
     esac
     shift 2
 done
@@ -78,6 +81,16 @@ figure ula-pattern pattern --x-label "angle (degrees)"
 
 study sweep starter --over bias=0:1:5 --exact --quiet
 figure tutorial sweep_position --group position
+
+if [[ -n $data ]]; then
+    runs=()
+    study filter urban_odometry --data "$data/smartloc" --only ekf --only gated --only strong --quiet
+    figure urban-track trajectory --x-label "east (m)" --y-label "north (m)"
+    study filter attitude_magnet --data "$data/broad/28_disturbed_stationary_magnet_A.mat" --only ekf --only lcekf --quiet
+    figure attitude-magnet state_3_att_3 --states att --hide band
+    study filter highway --data "$data/comma2k19" --only ekf --only lcekf --quiet
+    figure highway-speed state_4_speed --states speed --hide band --y-label "speed (m/s)"
+fi
 
 mkdir -p "$out"
 cp "$work"/figures/*.svg "$out"

@@ -398,7 +398,9 @@ fn repacked(random: &mut ChaCha8Rng, file: &[u8], words: &[&str]) -> Vec<u8> {
     for (index, entry) in (0..).zip(archive.entries().map(Result::unwrap)) {
         let mut bytes = Vec::new();
         let packed = archive.get_entry(entry.wayfinder()).unwrap();
-        flate2::read::DeflateDecoder::new(packed.data()).read_to_end(&mut bytes).unwrap();
+        flate2::read::DeflateDecoder::new(packed.data())
+            .read_to_end(&mut bytes)
+            .unwrap();
         if index == chosen {
             bytes = mutated(random, &bytes, words);
         }
@@ -414,8 +416,31 @@ fn repacked(random: &mut ChaCha8Rng, file: &[u8], words: &[&str]) -> Vec<u8> {
 
 #[test]
 fn binary_recordings() {
-    let good = ["log.csv.gz", "log.npz", "log.mat", "log.xlsx", "records.npy", "times.npy"].map(test_file);
-    let words = ["0", "7", "99999999999", "1e999", "ZZZZ9", "", "<", "\"", "(", "V8", "U0", "M8[D]", "True", "\0"];
+    let good = [
+        "log.csv.gz",
+        "log.npz",
+        "log.mat",
+        "log.xlsx",
+        "records.npy",
+        "times.npy",
+    ]
+    .map(test_file);
+    let words = [
+        "0",
+        "7",
+        "99999999999",
+        "1e999",
+        "ZZZZ9",
+        "",
+        "<",
+        "\"",
+        "(",
+        "V8",
+        "U0",
+        "M8[D]",
+        "True",
+        "\0",
+    ];
     let make = |random: &mut ChaCha8Rng| {
         let file = pick(random, &good);
         match random.random_range(0..4) {
@@ -438,16 +463,50 @@ fn tagged_logs() {
     const GOOD: &[u8] = b"[[data]]\nwhere = { 1 = 'L' }\ntime = 2\nstack = true\ncolumns = { z = 3, at = 'deg(column_4)' }\n\
         [[data]]\nwhere = { tag = 'V' }\ncolumns = { v = 3 }\n[[data]]\nwhere = { 1 = 'T' }\ntruth = { p = 3 }\n\0\
         tag,time,a,b\nT,0,1\nL,1,2,3\nL,1,4,5\nV,2,0.5\nL,1.5,2,3\nT,3,2\nV,4,1\n";
-    let words = ["0", "1", "5", "-1", "1e30", "99999", "", ",", "\n", "\"", "#", "L", "V", "z", "dt", "time", "[1, 2]", "1j", "2024-02-29 01:02", "12:00", "false"];
+    let words = [
+        "0",
+        "1",
+        "5",
+        "-1",
+        "1e30",
+        "99999",
+        "",
+        ",",
+        "\n",
+        "\"",
+        "#",
+        "L",
+        "V",
+        "z",
+        "dt",
+        "time",
+        "[1, 2]",
+        "1j",
+        "2024-02-29 01:02",
+        "12:00",
+        "false",
+    ];
     let log = tempfile::NamedTempFile::new().unwrap();
     let attempt = |bytes: &[u8]| {
         let (tables, rows) = bytes.split_at(bytes.iter().position(|&byte| byte == 0).unwrap_or(0));
         std::fs::write(log.path(), rows.get(1..).unwrap_or_default()).unwrap();
-        let options = ReadOptions { path: log.path().into(), ..ReadOptions::default() };
+        let options = ReadOptions {
+            path: log.path().into(),
+            ..ReadOptions::default()
+        };
         let file = source(&[MODEL.as_bytes(), tables].concat());
-        let filtered = Scenario::with_recording(file, Overrides::default(), options).and_then(|(scenario, mut data, matched)| {
-            study::filter(&scenario, &mut data, &matched, Wanted::default(), &|_| (), &mut |_| Ok(()))
-        });
+        let filtered = Scenario::with_recording(file, Overrides::default(), options).and_then(
+            |(scenario, mut data, matched)| {
+                study::filter(
+                    &scenario,
+                    &mut data,
+                    &matched,
+                    Wanted::default(),
+                    &|_| (),
+                    &mut |_| Ok(()),
+                )
+            },
+        );
         filtered.map_or(Response::Refused, |_| Response::Accepted)
     };
     fuzz(2000, |random| mutated(random, GOOD, &words), attempt);

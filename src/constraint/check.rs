@@ -184,7 +184,10 @@ pub fn check_lane_filter(
             .filter(|constraint| holds(constraint));
         ConstraintSet::<Complex<f64>>::with_start(filter, chosen.cloned().collect())
     };
-    let mut scheduled = set(&|constraint| constraint.when.uses_only(&[VarKind::Step]));
+    // No row of a recording has been read yet, so nothing is known of a constraint that uses one.
+    let mut scheduled = set(&|constraint| {
+        constraint.when.uses_only(&[VarKind::Step]) && !constraint.uses(VarKind::Data)
+    });
     let mut constraints = set(&|constraint| !constraint.competes());
     // Competing constraints need not agree, since each is judged on what the others have left.
     let mut competing = Vec::new();

@@ -34,6 +34,8 @@ pub struct Matched {
     pub time_name: Option<String>,
     /// This is true if every column of the file belongs to an output.
     pub has_only_outputs: bool,
+    /// Some inputs are stacked beside outputs, and so are absent whenever those are.
+    pub has_stack: bool,
     /// The remark tells the user which columns were taken, unless their names said so.
     pub remark: Option<String>,
 }
@@ -134,6 +136,7 @@ impl Matched {
             time: None,
             time_name: None,
             has_only_outputs: true,
+            has_stack: false,
             remark: None,
         }
     }

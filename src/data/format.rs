@@ -46,11 +46,8 @@ pub fn open(
     }
     let is_npy = start.starts_with(npy::MAGIC);
     if is_npy && !npy::has_other_entries(&start) && options.tags.is_empty() {
-        return Ok(Reader::Npy(npy::Array::open(
-            name,
-            input.bytes,
-            input.seekable,
-        )?));
+        let array = npy::Array::open(name, input.bytes, input.seekable)?;
+        return Ok(Reader::Npy(Box::new(array)));
     }
     let mut options = options.clone();
     let lines = if is_npy || start.starts_with(zip::MAGIC) || mat::Format::of(&start).is_some() {

@@ -33,7 +33,7 @@ pub struct Data {
 /// Each kind of table has a reader of its own.
 pub(super) enum Reader {
     Text(Box<text::Table>),
-    Npy(npy::Array),
+    Npy(Box<npy::Array>),
     Merged(Box<Merged>),
 }
 

@@ -318,6 +318,7 @@ impl Matcher<'_> {
             time,
             time_name: time.map(|column| self.time_name(column)),
             has_only_outputs: output_columns == self.finder.columns.len(),
+            has_stack: false,
             remark: assignment.remark,
         })
     }

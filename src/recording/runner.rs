@@ -110,7 +110,7 @@ impl<'a> Runner<'a> {
         let (outputs, rest) = row.split_at(self.experiment.outputs().entries());
         let inputs = &rest[..self.matched.inputs.len()];
         let input = inputs.iter().position(is_empty)?;
-        if is_sound && outputs.iter().any(is_empty) {
+        if (is_sound || self.matched.has_stack) && outputs.iter().any(is_empty) {
             return None;
         }
         Some(self.matched.fields[outputs.len() + input].column)

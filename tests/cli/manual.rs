@@ -29,7 +29,10 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 /// line.
 fn with_named_files(page: &str) -> Bench {
     let bench = Bench::new("");
-    for file in [blocks(page, "toml"), blocks(page, "csv")].concat() {
+    for file in ["toml", "csv", "text"]
+        .map(|language| blocks(page, language))
+        .concat()
+    {
         if let Some(name) = file.lines().next().unwrap().strip_prefix("# ") {
             fs::write(bench.path(name), file).unwrap();
         }

@@ -1,6 +1,6 @@
 //! `lckf filter` against published results, whose data are read in place.
 
-use crate::support::{Bench, Row, assert_close, project, table};
+use crate::support::{Bench, Row, assert_close, config, project, table};
 
 /// Filters the data, and reads the published results if the folder has any.
 fn published(data: &str, model: &str, results: &str, flags: &str) -> (Bench, Vec<Row>) {
@@ -196,4 +196,113 @@ Q = 'kron([dt^3 / 3, dt^2 / 2; dt^2 / 2, dt], eye(2))'\nR = 0.25\nx0 = [0, 0, 1,
     let (bench, _) = published(data, model, "", "");
     let found = ["", "_smoothed"].map(|what| sarkka_rmse(&bench, data, "kf", &["px", "py"], what));
     assert_close(&found, &[0.425382466053, 0.264971046382], 1e-9);
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_robot_of_pykalman() {
+    let file = project("../shared/data/pykalman/robot.mat");
+    let matrices = ["A", "C", "d", "Q", "R", "x0", "P_0", "xfilt", "xsmooth"];
+    let parameters =
+        matrices.map(|name| format!("m_{name} = {{ file = {file:?}, variable = '{name}' }}"));
+    let model = format!(
+        "outputs = {{ y = 2 }}\nF = 'm_A'\nu = 'b'\nH = 'm_C'\nc = 'm_d'\nQ = 'm_Q'\nR = 'm_R'\nx0 = 'm_x0'\nP0 = 'm_P_0'\n\
+         [params]\n{}\n[[data]]\ncolumns = {{ y = 'y', b = 'b' }}\n[[filter]]\nname = 'kf'",
+        parameters.join("\n")
+    );
+    let (bench, _) = published("pykalman/robot.mat", &model, "", "");
+    let rows = bench.table("estimates_kf.csv");
+    assert_eq!(rows.len(), 500);
+    for (stored, suffix) in [("m_xfilt", ""), ("m_xsmooth", "_smoothed")] {
+        // The first stored estimate is that before any measurement.
+        std::fs::write(
+            bench.path("stored.toml"),
+            format!("[params]\n{}", parameters.join("\n")),
+        )
+        .unwrap();
+        let printed = bench.succeed(&format!("eval stored.toml {stored}(:,2:end)"));
+        assert_eq!(printed.lines().count(), 5);
+        for (state, line) in (1..).zip(printed.lines()) {
+            for (row, cell) in rows.iter().zip(line.split(',')) {
+                let (found, stored) = (
+                    row.number(&format!("x{state}{suffix}")),
+                    cell.parse::<f64>().unwrap(),
+                );
+                assert!(
+                    (found - stored).abs() < 1e-8 * (1.0 + stored.abs()),
+                    "{found} against {stored}"
+                );
+            }
+        }
+    }
+}
+
+/// Runs a shipped scenario on its recording, and returns the RMSE of these filters.
+fn on_recording<const N: usize>(name: &str, data: &str, filters: [&str; N]) -> (Bench, [f64; N]) {
+    let bench = Bench::new(config(name));
+    let mut command = bench.command("filter s.toml --quiet --no-plots --data");
+    assert!(
+        command
+            .arg(project("../shared/data").join(data))
+            .status()
+            .unwrap()
+            .success()
+    );
+    let fit = bench.table("fit.csv");
+    let rmse = filters.map(|filter| {
+        fit.iter()
+            .find(|row| row.text("filter") == filter)
+            .unwrap()
+            .number("rmse")
+    });
+    (bench, rmse)
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_drive_through_berlin() {
+    // The reference is an independent filter in NumPy.
+    let (bench, rmse) = on_recording("urban_gnss", "smartloc", ["ekf", "gated"]);
+    assert_close(&rmse, &[73.9691, 64.0285], 1e-6);
+    // Its vertical is the line from the centre of the Earth.
+    let up = nalgebra::Vector3::new(3785108.0, 899901.0, 5037234.0).normalize();
+    for (filter, whole, expected) in [("ekf", rmse[0], 34.6), ("gated", rmse[1], 31.7)] {
+        let rows = bench.table(&format!("estimates_{filter}.csv"));
+        let height = |row: &Row| {
+            (0..3)
+                .map(|i| up[i] * row.number(&format!("p_{}_error", i + 1)))
+                .sum::<f64>()
+        };
+        let vertical: f64 = rows.iter().map(|row| height(row).powi(2) / 1372.0).sum();
+        assert!(((whole * whole - vertical).sqrt() - expected).abs() < 0.05);
+    }
+    let (_, [ekf, gated, strong]) =
+        on_recording("urban_odometry", "smartloc", ["ekf", "gated", "strong"]);
+    assert!(ekf < 34.6 && gated < ekf && strong < ekf / 2.0);
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_attitude_is_better_than_madgwicks() {
+    for (trial, published) in [
+        ("02_undisturbed_slow_rotation_B", 1.50),
+        ("28_disturbed_stationary_magnet_A", 8.33),
+    ] {
+        let (_, [rmse]) = on_recording("attitude_magnet", &format!("broad/{trial}.mat"), ["lcekf"]);
+        assert!(rmse.to_degrees() < published, "{trial}: {rmse}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn the_wheel_scale_on_the_highway() {
+    let (bench, [ekf, lcekf]) = on_recording("highway", "comma2k19", ["ekf", "lcekf"]);
+    assert!(lcekf < ekf / 4.0);
+    // The mean wheel speed is 16.73 m/s, and the receiver's own mean speed 16.87 m/s.
+    let scale = bench
+        .table("estimates_augmented.csv")
+        .pop()
+        .unwrap()
+        .number("scale");
+    assert!((scale - 16.73 / 16.87).abs() < 0.005, "{scale}");
 }

@@ -83,10 +83,11 @@ impl Merged {
     /// Learns from a match which columns are outputs, inputs and true states.
     pub fn start(
         &mut self,
-        matched: &Matched,
+        matched: &mut Matched,
         usage: &Usage,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<()> {
+        matched.has_stack = self.feeds.iter().any(|feed| feed.source.stacks);
         let first_truth = matched.fields.len() - matched.truths.len();
         let first_input = first_truth - matched.inputs.len();
         // An output that a formula uses too is still an output, so the outputs come last.
@@ -226,15 +227,12 @@ impl Merged {
     /// Returns the time of a feed's next row as it is written, or in seconds if the units differ.
     fn time_of(&self, feed: usize, now: Instant) -> Time {
         let written = self.feeds[feed].next_time();
-        let units = self
+        let mut units = self
             .feeds
             .iter()
             .filter(|feed| feed.makes_steps())
             .filter_map(Feed::unit);
-        let mut time = if units
-            .into_iter()
-            .all(|unit| Some(unit) == self.feeds[feed].unit())
-        {
+        let mut time = if units.all(|unit| Some(unit) == self.feeds[feed].unit()) {
             written
         } else {
             Time::new(now.as_seconds(), now.seconds())

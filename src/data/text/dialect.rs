@@ -69,6 +69,22 @@ pub fn guess_delimiter(lines: &[Line], expected: &ExpectedNames) -> Delimiter {
     best
 }
 
+/// Picks the delimiter that makes the most digits part of a number, whatever the rows' widths are.
+pub fn guess_ragged_delimiter(lines: &[Line]) -> Delimiter {
+    let digits = |&delimiter: &Delimiter| {
+        let records = records(lines, delimiter);
+        let cells = number_cells(&split_all(&records, delimiter));
+        cells
+            .iter()
+            .flat_map(|cell| cell.text.bytes())
+            .filter(u8::is_ascii_digit)
+            .count()
+    };
+    // Of equal ones the last is picked, so they go in reverse.
+    let best = Delimiter::ALL.into_iter().rev().max_by_key(digits);
+    best.expect("there are delimiters")
+}
+
 /// Returns whether commas split a header into as many cells as the rows. That tells 1 and 5 in two
 /// columns from 1,5 in one.
 fn has_header_with_commas(lines: &[Line]) -> bool {

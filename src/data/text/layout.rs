@@ -88,7 +88,8 @@ pub fn dialect_of<'a>(
     let sample = &sample[usize::from(declared.is_some())..];
     let delimiter = match options.delimiter.or(declared) {
         Some(delimiter) => delimiter,
-        None => dialect::guess_delimiter(sample, expected),
+        None if options.tags.is_empty() => dialect::guess_delimiter(sample, expected),
+        None => dialect::guess_ragged_delimiter(sample),
     };
     Ok((sample, delimiter))
 }

@@ -183,7 +183,7 @@ impl Table {
     pub fn warnings_of_lines(&self) -> Vec<Diagnostic> {
         let file = &self.lines.name;
         let mut warnings = self.skipped.warnings(file);
-        warnings.extend(self.picker.iter().filter_map(|picker| picker.warning(file)));
+        warnings.extend(self.picker.iter().flat_map(|picker| picker.warnings(file)));
         if !self.quoted_rows.is_empty() {
             let lines = &self.quoted_rows;
             let message =

@@ -32,6 +32,8 @@ pub struct Picker {
     other_widths: LineSet,
     left: LineSet,
     tags_left: BTreeSet<String>,
+    /// These of them would be this table's, but for their letter case or their punctuation.
+    near_misses: LineSet,
 }
 
 struct FoundTag {
@@ -48,6 +50,15 @@ fn has_tags(row: &[&str], tags: &[FoundTag]) -> bool {
         };
         row.get(tag.column).is_some_and(is_same)
     })
+}
+
+/// Tells whether two words have the same letters and digits, in any case. Numbers never do.
+fn is_alike(word: &str, other: &str) -> bool {
+    let letters = |word: &str| {
+        word.to_lowercase()
+            .replace(|c: char| !c.is_alphanumeric(), "")
+    };
+    word.contains(char::is_alphabetic) && letters(word) == letters(other)
 }
 
 /// Judges the layout of the rows that have the options' tags, and accounts for the lines above them.
@@ -196,6 +207,7 @@ impl Picker {
             other_widths: LineSet::default(),
             left: LineSet::default(),
             tags_left: BTreeSet::new(),
+            near_misses: LineSet::default(),
         })
     }
 
@@ -210,6 +222,12 @@ impl Picker {
         }
         if !self.all.iter().any(|tags| has_tags(&row, tags)) {
             self.left.add(number..=number);
+            if self.own.iter().all(|tag| {
+                row.get(tag.column)
+                    .is_some_and(|cell| is_alike(cell, &tag.text))
+            }) {
+                self.near_misses.add(number..=number);
+            }
             let column = self
                 .all
                 .first()
@@ -223,29 +241,39 @@ impl Picker {
         false
     }
 
-    pub fn warning(&self, file: &str) -> Option<Diagnostic> {
-        let tags: Vec<String> = self
-            .own
-            .iter()
-            .map(|tag| format!("`{}` in column {}", excerpt(&tag.text), tag.column + 1))
-            .collect();
-        let tags = tags.join(" and ");
-        let Some(width) = self.width else {
-            let message = format!("{file}: no row has {tags}");
-            return Some(
-                Diagnostic::new(message)
-                    .help("compare `where` with the file; the letter case counts"),
-            );
-        };
-        if self.other_widths.is_empty() {
-            return None;
+    pub fn warnings(&self, file: &str) -> Vec<Diagnostic> {
+        let in_words =
+            |tag: &FoundTag| format!("`{}` in column {}", excerpt(&tag.text), tag.column + 1);
+        let tags = Vec::from_iter(self.own.iter().map(in_words)).join(" and ");
+        let mut warnings = Vec::new();
+        let mut warn =
+            |message: String, help: &str| warnings.push(Diagnostic::new(message).help(help));
+        match self.width {
+            None => warn(
+                format!("{file}: no row has {tags}"),
+                "compare `where` with the file; the letter case counts",
+            ),
+            Some(width) if !self.other_widths.is_empty() => {
+                let (lines, cells) = (&self.other_widths, counted(width, "cell"));
+                warn(
+                    format!(
+                        "{file}, {lines}: the width differs from the {cells} of the first row with {tags}"
+                    ),
+                    "look for rows that are cut short or run together",
+                );
+            }
+            Some(_) => {}
         }
-        let message = format!(
-            "{file}, {}: the first row with {tags} has {}, and these have not",
-            self.other_widths,
-            counted(width, "cell")
-        );
-        Some(Diagnostic::new(message).help("look for rows that are cut short or run together"))
+        if !self.near_misses.is_empty() {
+            warn(
+                format!(
+                    "{file}, {}: skipped for a tag that is nearly {tags}",
+                    self.near_misses
+                ),
+                "mend the tag, or give that spelling a [[data]] table too",
+            );
+        }
+        warnings
     }
 
     pub fn remark(&self) -> Option<String> {

@@ -57,9 +57,9 @@ pub fn open_log(
     };
     let mut feeds = Vec::new();
     let mut values: Vec<TableValues> = Vec::new();
-    for index in 0..tables.len() {
+    for (index, table) in tables.iter().enumerate() {
         let feed = opener.feed(index)?;
-        values.push(read_values(&tables[index], &feed, &layer)?);
+        values.push(read_values(table, &feed, &layer)?);
         feeds.push(feed);
     }
     let is_timed = require_one_order(&tables, &feeds)?;
