@@ -172,6 +172,10 @@ fn a_log_that_is_split_and_merged_again_gives_the_wide_tables_estimates() {
     ]);
     let apart = bench(&scenario, &files);
     assert_same_cells(&estimates(&apart, ". --smooth").0, &expected, 1e-12);
+    assert_mentions(
+        &apart.refuse("filter s.toml --data absent"),
+        &["cannot read absent"],
+    );
     assert_eq!(apart.table("estimates_kf.csv")[3].text("time"), "1.25");
 }
 

@@ -35,7 +35,7 @@ pub struct Merged {
 }
 
 /// A step has a value in each column, and knows how many rows have given one.
-struct Step {
+pub struct Step {
     values: Vec<Complex<f64>>,
     rows: Vec<usize>,
 }

@@ -163,8 +163,10 @@ impl Opener<'_> {
                 "give `--data` a folder that holds all the files, and write their paths from there",
             ));
         }
+        let is_one_file = given.path == Path::new("-")
+            || given.path.metadata().is_ok_and(|found| !found.is_dir());
         let folder = match given.path.parent() {
-            Some(parent) if !given.path.is_dir() => parent.to_owned(),
+            Some(parent) if is_one_file => parent.to_owned(),
             _ => given.path.clone(),
         };
         // A file called `-` is not standard input.
