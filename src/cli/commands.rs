@@ -94,7 +94,7 @@ enum Command {
     #[command(after_help = "Examples:
   lckf filter mine.toml --data measurements.csv --smooth
   lckf filter mine.toml --data log.csv.gz --columns range,bearing
-  tail -f log.csv | lckf filter mine.toml --data - --out -")]
+  tail -f -n +1 log.csv | lckf filter mine.toml --data - --out -")]
     Filter(ScenarioFlags<FilterFlags>),
     /// Submit a run or a sweep to Slurm, as a job array and a job that merges its shards
     #[command(after_help = "Example:

@@ -38,7 +38,7 @@ pub struct FilterFlags {
     /// Also estimate each state from all rows, the later ones included
     #[arg(long)]
     smooth: bool,
-    /// Also write each filter's covariance P and gain L at every step, as matrices_<filter>.npz
+    /// Also write each filter's covariance P and gain L at every step, as a .npz file
     #[arg(long)]
     matrices: bool,
     #[command(flatten)]

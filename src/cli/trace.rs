@@ -19,7 +19,7 @@ pub struct TraceFlags {
     /// The run, counted from 1
     #[arg(long, value_name = "I")]
     run: u64,
-    /// Also write each filter's covariance P and gain L at every step, as matrices_<filter>.npz
+    /// Also write each filter's covariance P and gain L at every step, as a .npz file
     #[arg(long)]
     matrices: bool,
     #[command(flatten)]
