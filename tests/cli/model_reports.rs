@@ -121,11 +121,15 @@ fn a_fixed_step_gives_a_time_axis() {
     bench.succeed("filter s.toml --data results/s/measurements.csv");
     assert_axis(&["state_2_p_1.svg", "nis.svg"]);
 
-    // The data's own times win, and where they fall there is no time at all.
-    for (times, label) in [([3, 4], "time"), ([4, 3], "step")] {
+    // The data's own times win, and are sorted. Where they fall under a fixed dt, there is no time.
+    for (times, flags, label) in [
+        ([3, 4], "", "time"),
+        ([4, 3], "", "time"),
+        ([4, 3], "--set dt=50", "step"),
+    ] {
         let data = format!("time,y1,y2\n{},1,2\n{},2,1\n", times[0], times[1]);
         fs::write(bench.path("d.csv"), data).unwrap();
-        bench.succeed("filter s.toml --data d.csv");
+        bench.succeed(&format!("filter s.toml --data d.csv {flags}"));
         assert_shows(&bench, "nis.svg", &[label]);
     }
 }
