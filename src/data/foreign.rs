@@ -7,7 +7,7 @@ const UNPACK: &str =
 const EXPORT: &str = "export the sensors as CSV files, and give each a [[data]] table";
 const AS_XLSX: &str = "save it as .xlsx or as CSV";
 
-/// A file of each format starts with these bytes.
+/// Each format has the bytes that its files start with, its name, and the way out.
 const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (
         b"PAR1",
@@ -62,7 +62,16 @@ const SIGNATURES: &[(&[u8], &str, &str)] = &[
     ),
     (b"TDSm", "a LabVIEW TDMS file", EXPORT),
     (b"MDF    ", "an ASAM MDF file", EXPORT),
-    (b"RDX", "an R data file", "save the table with `write.csv`"),
+    (
+        b"RDX2\n",
+        "an R data file",
+        "save the table with `write.csv`",
+    ),
+    (
+        b"RDX3\n",
+        "an R data file",
+        "save the table with `write.csv`",
+    ),
     (
         b"X\n\0\0\0",
         "an R data file",

@@ -375,6 +375,8 @@ fn other_formats_are_named_and_huge_ones_refused() {
         fs::write(bench.path("d"), file).unwrap();
         assert_mentions(&bench.refuse("filter s.toml --data d"), &[cause]);
     }
+    fs::write(bench.path("d"), "RDX,y1\n1,2\n").unwrap();
+    bench.succeed("filter s.toml --data d --no-plots");
     fs::copy(project("tests/files/log.mat"), bench.path("d")).unwrap();
     fs::File::options()
         .write(true)
