@@ -1,7 +1,7 @@
 //! `lckf filter`: a scenario's filters on recorded measurements.
 
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 
@@ -75,12 +75,8 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
     let experiment = job.experiment();
 
     let destination = open_destination(&job, flags, &data)?;
-    let mut archives = destination.write(|folder| {
-        flags
-            .matrices
-            .then(|| MatrixWriter::new(folder, experiment))
-            .transpose()
-    })?;
+    let mut archives =
+        destination.write(|folder| MatrixWriter::new(folder, experiment, flags.matrices))?;
     let mut writer = destination.write(|folder| {
         EstimateWriter::new(
             folder,
@@ -101,11 +97,10 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
         },
         &job.observer(),
         &mut |chunk| {
-            let mut written = writer.write(chunk);
-            if let Some(archives) = &mut archives {
-                let results = chunk.filters.iter().map(|rows| rows.filtered);
-                written = written.and(archives.write(chunk.data.lines.len(), results));
-            }
+            let results = chunk.filters.iter().map(|rows| rows.filtered);
+            let written = writer
+                .write(chunk)
+                .and(archives.write(chunk.data.lines.len(), results));
             written.map_err(|error| destination.not_saved(error))
         },
     )?;
@@ -113,7 +108,7 @@ pub fn filter(command: &ScenarioFlags<FilterFlags>, out: &mut Vec<u8>) -> Result
 
     destination.write(|folder| {
         writer.finish(folder)?;
-        archives.map_or(Ok(()), |archives| archives.finish(folder))?;
+        archives.finish(folder)?;
         fit::write(folder, experiment, &result.totals)?;
         let rows = switches::rows_of_recording(experiment, &result.totals);
         switches::write(folder, switches::FILE, rows)?;
@@ -135,8 +130,7 @@ pub fn stream(command: &ScenarioFlags<FilterFlags>) -> Result<(), Stop> {
         return Err(Stop::bad_input(cause, "give `--out` a folder"));
     }
     let mut options = flags.reading.options(&flags.data);
-    options.is_live =
-        flags.data == Path::new("-") || !(flags.data.is_file() || flags.data.is_dir());
+    options.is_live = options.names_pipe();
     let (job, mut data, matched) = load_for_data(command, command.read_file()?, options)?;
     let observer = |event: Event| {
         if matches!(event, Event::Warning(_)) {

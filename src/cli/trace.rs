@@ -39,12 +39,8 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
     let destination = job.open_destination(&flags.output, &files)?;
     let mut writer = destination.write(|folder| TraceWriter::new(folder, experiment))?;
 
-    let mut archives = destination.write(|folder| {
-        flags
-            .matrices
-            .then(|| MatrixWriter::new(folder, experiment))
-            .transpose()
-    })?;
+    let mut archives =
+        destination.write(|folder| MatrixWriter::new(folder, experiment, flags.matrices))?;
 
     let mut failures = Vec::new();
     let mut notes = study::trace(
@@ -57,10 +53,8 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
                 warn(&failure);
                 failures.push(failure);
             }
-            let mut written = writer.write(step);
-            if let Some(archives) = &mut archives {
-                written = written.and(archives.write(1, results.iter().map(Vec::as_slice)));
-            }
+            let results = results.iter().map(Vec::as_slice);
+            let written = writer.write(step).and(archives.write(1, results));
             written.map_err(|error| destination.not_saved(error))
         },
     )?;
@@ -68,7 +62,7 @@ pub fn trace(job: &Job, flags: &TraceFlags, out: &mut Vec<u8>) -> Result<(), Sto
 
     destination.write(|folder| {
         writer.finish()?;
-        archives.map_or(Ok(()), |archives| archives.finish(folder))
+        archives.finish(folder)
     })?;
     let path = destination.commit(job.record("trace", &command_line, notes))?;
     if !job.is_quiet() {

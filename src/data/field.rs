@@ -141,6 +141,11 @@ impl Matched {
         }
     }
 
+    /// Returns the index of the first field that holds a true state.
+    pub fn first_truth(&self) -> usize {
+        self.fields.len() - self.truths.len()
+    }
+
     /// Finds where a variable of the data stands among the real and imaginary parts of the inputs.
     pub fn input_part(&self, variable: usize) -> usize {
         let input = self.inputs.partition_point(|&field| field < variable / 2);

@@ -14,6 +14,7 @@ pub struct Unpacked {
     bytes: u64,
 }
 
+/// This reader counts the packed bytes.
 struct Counted {
     input: Box<dyn Read + Send>,
     bytes: u64,

@@ -1,6 +1,6 @@
 //! What a user may say about a data file. Whatever is left unsaid is found from the file itself.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// These options name a data file, and say how it is read.
 #[derive(Clone, Default)]
@@ -26,6 +26,13 @@ pub struct ReadOptions {
     /// The table asks for columns or variables by these names, and by numbers up to this.
     pub names: Vec<String>,
     pub least_columns: usize,
+}
+
+impl ReadOptions {
+    /// Tells whether the path is standard input or another stream, which can be read only once.
+    pub fn names_pipe(&self) -> bool {
+        self.path == Path::new("-") || !(self.path.is_file() || self.path.is_dir())
+    }
 }
 
 /// A row has a tag if this column, by name or by number from 1, holds this text.

@@ -13,6 +13,7 @@ use super::{mat, npy, npz, zip};
 use crate::diagnostic::{Diagnostic, Result, counted, listed};
 use crate::limits;
 
+/// A variable is a named matrix of the file.
 struct Variable {
     /// The field of a struct has its whole path here, as in `log.acc`.
     name: String,
@@ -21,6 +22,7 @@ struct Variable {
     is_transposed: bool,
 }
 
+/// The entries are kept as the reader of their format gives them.
 enum Entries {
     Mat(Numbers),
     NumPy(npy::Member),
@@ -154,16 +156,9 @@ impl Loader<'_> {
         } else if file.starts_with(zip::MAGIC) {
             let names = npz::names(&file).map_err(whole)?;
             self.require_few(names.len())?;
-            let mut room = limits::BINARY_DATA_BYTES;
+            let mut archive = zip::Unpacker::new(&file, limits::BINARY_DATA_BYTES);
             for name in names {
-                let bytes =
-                    zip::unpack(&file, &npz::member(&name), room).map_err(|fault| match fault {
-                        Unusable::TooLargeUnpacked(_) => {
-                            whole(Unusable::TooLargeUnpacked(limits::BINARY_DATA_BYTES))
-                        }
-                        fault => whole(fault),
-                    })?;
-                room -= bytes.len() as u64;
+                let bytes = archive.unpack(&npz::member(&name)).map_err(whole)?;
                 match npy::members(bytes.into()) {
                     Ok(members) => self.add_members(&name, members)?,
                     Err(fault) => self.leave_out(&name, fault)?,

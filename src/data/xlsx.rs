@@ -36,17 +36,12 @@ struct Workbook {
 /// Returns the table. A remark names its sheet, if there are others.
 pub fn table(file: &[u8], remarks: &mut Vec<String>) -> Result<Box<dyn Read + Send>, Unusable> {
     let members = zip::names(file)?;
-    let mut room = limits::WORKBOOK_BYTES;
+    let mut archive = zip::Unpacker::new(file, limits::WORKBOOK_BYTES);
     let mut part = |name: &str| {
         if !members.iter().any(|member| member == name) {
             return Ok("<absent/>".to_owned());
         }
-        let bytes = zip::unpack(file, name, room).map_err(|fault| match fault {
-            Unusable::TooLargeUnpacked(_) => Unusable::TooLargeUnpacked(limits::WORKBOOK_BYTES),
-            fault => fault,
-        })?;
-        room -= bytes.len() as u64;
-        String::from_utf8(bytes).map_err(|_| Unusable::Damaged)
+        String::from_utf8(archive.unpack(name)?).map_err(|_| Unusable::Damaged)
     };
     let (index, links) = (part(WORKBOOK)?, part("xl/_rels/workbook.xml.rels")?);
     let (index, links) = (parse(&index)?, parse(&links)?);

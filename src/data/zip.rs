@@ -54,17 +54,34 @@ pub fn read<T>(
     Err(Unusable::Damaged)
 }
 
-/// Unpacks a whole member, unless it has more than so many bytes.
-pub fn unpack(file: &[u8], name: &str, most_bytes: u64) -> Result<Vec<u8>, Unusable> {
-    read(file, name, |member, size| {
-        if size > most_bytes {
-            return Err(Unusable::TooLargeUnpacked(most_bytes));
+/// An unpacker takes whole members from an archive, up to a limit on all their bytes together.
+pub struct Unpacker<'a> {
+    file: &'a [u8],
+    limit: u64,
+    unpacked: u64,
+}
+
+impl<'a> Unpacker<'a> {
+    pub fn new(file: &'a [u8], limit: u64) -> Self {
+        Self {
+            file,
+            limit,
+            unpacked: 0,
         }
-        let mut bytes = Vec::new();
-        // Asking for one byte more lets the member reach its end, where it checks its sum.
-        match member.take(size + 1).read_to_end(&mut bytes) {
-            Ok(count) if count as u64 == size => Ok(bytes),
-            _ => Err(Unusable::Damaged),
-        }
-    })
+    }
+
+    pub fn unpack(&mut self, name: &str) -> Result<Vec<u8>, Unusable> {
+        read(self.file, name, |member, size| {
+            if size > self.limit - self.unpacked {
+                return Err(Unusable::TooLargeUnpacked(self.limit));
+            }
+            self.unpacked += size;
+            let mut bytes = Vec::new();
+            // Asking for one byte more lets the member reach its end, where it checks its sum.
+            match member.take(size + 1).read_to_end(&mut bytes) {
+                Ok(count) if count as u64 == size => Ok(bytes),
+                _ => Err(Unusable::Damaged),
+            }
+        })
+    }
 }

@@ -40,7 +40,7 @@ impl<'a> AngleCheck<'a> {
                 angles.push(angle(name, output));
             }
         }
-        let first_truth = matched.fields.len() - matched.truths.len();
+        let first_truth = matched.first_truth();
         for (field, &state) in (first_truth..).zip(&matched.truths) {
             let name = &experiment.states().entry_names[state];
             if models().any(|model| is_angle(&model.state_space, name)) {

@@ -25,7 +25,7 @@ pub fn match_columns(
         }
         error
     })?;
-    let first_truth = matched.fields.len() - matched.truths.len();
+    let first_truth = matched.first_truth();
     let field_of = |entry: usize| Some(first_truth + matched.truths.binary_search(&entry).ok()?);
     let states = experiment.states();
     let entry_of_axes = states.entry_of_axes();

@@ -88,7 +88,7 @@ impl Merged {
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<()> {
         matched.has_stack = self.feeds.iter().any(|feed| feed.source.stacks);
-        let first_truth = matched.fields.len() - matched.truths.len();
+        let first_truth = matched.first_truth();
         let first_input = first_truth - matched.inputs.len();
         // An output that a formula uses too is still an output, so the outputs come last.
         for (index, field) in matched.fields.iter().enumerate().rev() {

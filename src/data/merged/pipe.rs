@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
-use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
@@ -14,11 +13,13 @@ use crate::data::stream::Data;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::limits;
 
+/// A pipe is a stream that is shared among the tables that name no file.
 pub struct Pipe {
     name: String,
     sharing: Sharing,
 }
 
+/// The sharing says how each table gets all the lines.
 enum Sharing {
     /// Each table reads a copy at its own pace.
     Copied(NamedTempFile),
@@ -46,12 +47,12 @@ fn locked(tee: &Mutex<Tee>) -> MutexGuard<'_, Tee> {
 
 impl Pipe {
     /// Prepares what `--data` names for so many tables, unless each can open it itself.
-    pub fn share(path: &Path, tables: usize, is_live: bool) -> Result<Option<Self>> {
-        if tables < 2 || (path != Path::new("-") && (path.is_file() || path.is_dir())) {
+    pub fn share(options: &ReadOptions, tables: usize) -> Result<Option<Self>> {
+        if tables < 2 || !options.names_pipe() {
             return Ok(None);
         }
-        let (name, mut input) = Input::open(path)?;
-        let sharing = if is_live {
+        let (name, mut input) = Input::open(&options.path)?;
+        let sharing = if options.is_live {
             Sharing::Live(Arc::new(Mutex::new(Tee {
                 input: BufReader::new(input.bytes),
                 queues: vec![VecDeque::new(); tables],

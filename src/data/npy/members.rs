@@ -24,6 +24,7 @@ pub struct Member {
     column_bytes: usize,
 }
 
+/// An entry type says what one entry holds, and how it is stored.
 #[derive(Clone, Copy)]
 enum EntryType {
     Number(NumberType),

@@ -36,17 +36,31 @@ pub struct Picker {
     near_misses: LineSet,
 }
 
+/// A found tag has the index of its column, and its value if it is a number.
 struct FoundTag {
     column: usize,
     text: String,
+    number: Option<f64>,
+}
+
+/// The rank of a line as the header. An earlier field outweighs all later ones.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct HeaderRank {
+    has_tag: bool,
+    known_names: usize,
+    is_no_comment: bool,
+    width: usize,
+}
+
+fn number_in(text: &str) -> Option<f64> {
+    text.replace(',', ".").parse().ok()
 }
 
 /// Tells whether a row has all these tags. A number may be written in any way.
 fn has_tags(row: &[&str], tags: &[FoundTag]) -> bool {
-    let number = |text: &str| text.replace(',', ".").parse::<f64>().ok();
     tags.iter().all(|tag| {
         let is_same = |cell: &&str| {
-            *cell == tag.text || number(&tag.text).is_some_and(|own| number(cell) == Some(own))
+            *cell == tag.text || tag.number.is_some_and(|own| number_in(cell) == Some(own))
         };
         row.get(tag.column).is_some_and(is_same)
     })
@@ -166,11 +180,13 @@ fn header<'a>(
             .any(|tag| names.first() == Some(&tag.text.as_str()));
         let known = names.iter().filter(is_wanted).count();
         if has_cells(&line.text) || has_tag || known > 0 {
-            candidates.push((
-                (has_tag, known, remark.is_none(), filled_width(&names)),
-                line.number,
-                names,
-            ));
+            let rank = HeaderRank {
+                has_tag,
+                known_names: known,
+                is_no_comment: remark.is_none(),
+                width: filled_width(&names),
+            };
+            candidates.push((rank, line.number, names));
         }
     }
     // Of equal lines the first wins, since units stand under the names.
@@ -190,6 +206,7 @@ impl Picker {
                 found.push(FoundTag {
                     column,
                     text: text.trim().into(),
+                    number: number_in(text.trim()),
                 });
             }
             Ok(found)

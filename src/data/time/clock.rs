@@ -146,9 +146,7 @@ impl Clock {
                 imaginary: None,
                 is_complex: false,
             };
-            matched
-                .fields
-                .insert(matched.fields.len() - matched.truths.len(), field);
+            matched.fields.insert(matched.first_truth(), field);
             matched.inputs.push(fields + own);
         }
     }

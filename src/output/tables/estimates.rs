@@ -126,7 +126,7 @@ pub(super) fn estimate_columns(
         let smoothed = names::belief(states, SMOOTHED, complex);
         add(&mut columns, smoothed, Origin::Smoothed);
     }
-    let first_truth = matched.fields.len() - matched.truths.len();
+    let first_truth = matched.first_truth();
     let truths = experiment.states();
     let entry_of_axes = truths.entry_of_axes();
     for (position, &axis) in places.error_axes.iter().enumerate() {

@@ -11,6 +11,7 @@ use crate::recording::ResultPlaces;
 use crate::study::FilteredChunk;
 use crate::text::{cell, number};
 
+/// A live table flushes its output after each chunk of rows.
 pub struct LiveTable<W> {
     out: W,
     /// Each filter has the origins of its columns here.

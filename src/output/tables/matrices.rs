@@ -29,6 +29,7 @@ pub struct MatrixWriter {
     archives: Vec<Archive>,
 }
 
+/// An archive is the file of one filter, which has so many steps so far.
 struct Archive {
     name: String,
     shapes: MatrixShapes,
@@ -36,6 +37,7 @@ struct Archive {
     arrays: Vec<Array>,
 }
 
+/// An array is P or L, whose entries wait in a temporary file.
 struct Array {
     name: &'static str,
     columns: usize,
@@ -43,9 +45,15 @@ struct Array {
 }
 
 impl MatrixWriter {
-    pub fn new(folder: &Folder, experiment: &Experiment) -> io::Result<Self> {
+    /// Starts an archive for each filter, or none at all if the matrices are not wanted.
+    pub fn new(folder: &Folder, experiment: &Experiment, is_wanted: bool) -> io::Result<Self> {
+        let filters = if is_wanted {
+            &experiment.filters[..]
+        } else {
+            &[]
+        };
         let mut archives = Vec::new();
-        for (filter, name) in experiment.filters.iter().zip(files(experiment)) {
+        for (filter, name) in filters.iter().zip(files(experiment)) {
             let shapes = MatrixShapes::of(filter);
             let mut arrays = Vec::new();
             for (name, columns) in [("P.npy", Some(shapes.states)), ("L.npy", shapes.outputs)] {

@@ -45,9 +45,8 @@ pub fn open_log(
     }
     let layer = layers::nominal_layer(root.only(top::ALL)?, sources, files)?;
     let pipe = Pipe::share(
-        &options.path,
+        options,
         tables.iter().filter(|table| table.file.is_none()).count(),
-        options.is_live,
     )?;
     let opener = Opener {
         tables: &tables,
@@ -95,6 +94,7 @@ fn require_one_order(tables: &[DataTable], feeds: &[FeedSource]) -> Result<bool>
     }
 }
 
+/// An opener finds and opens the files of the tables.
 struct Opener<'a> {
     tables: &'a [DataTable<'a>],
     options: &'a ReadOptions,

@@ -13,6 +13,7 @@ use crate::scenario::scope::Scope;
 use crate::scenario::shapes::Dimensions;
 use crate::scenario::symbols::{DataColumn, Symbols};
 
+/// These are all the values that one table gives.
 pub struct TableValues {
     pub span: Span,
     pub stacks: bool,
@@ -27,6 +28,7 @@ pub struct NamedValue {
     pub entries: Vec<Term>,
 }
 
+/// A value is written in `columns` or in `truth`, or comes from the header.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ValueKind {
     Written,
@@ -83,6 +85,7 @@ pub fn read_values<'a>(
     })
 }
 
+/// A value reader looks up names among the columns of one file, and among the parameters.
 struct ValueReader<'f, 'a> {
     finder: Finder<'f>,
     layer: &'a Layer<'a>,

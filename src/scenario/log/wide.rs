@@ -8,6 +8,7 @@ use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::limits;
 use crate::scenario::shapes::Dimensions;
 
+/// A wide table has the merged columns, and says which entry of which table fills each.
 #[derive(Default)]
 pub struct WideTable {
     pub columns: Vec<Column>,

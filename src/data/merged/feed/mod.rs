@@ -61,6 +61,7 @@ impl FeedSource {
     }
 }
 
+/// A feed reads one table ahead of the steps, as far as sorting needs.
 pub struct Feed {
     pub source: FeedSource,
     /// Rows without a time are set beside those of other tables by their lines, or else by their count.
